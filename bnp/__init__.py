@@ -1,0 +1,1 @@
+"""K-means with outliers, solved to proven optimality."""

@@ -1,0 +1,68 @@
+"""The problem that every method solves."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pricing.kernels import Bools, Floats
+
+# Lets outlier costs of 0.1 and 0.2 fit a budget of 0.3.
+_BUDGET_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Choose at most K clusters, and outliers within the budget, at the least weighted cost.
+
+    The arrays are private C-ordered float64 copies, and nothing writes to them.
+
+    Attributes
+    ----------
+    points
+        (N, L), finite.
+    weights
+        (N,), positive: rows of weight zero are set aside before a problem is made.
+    outlier_costs, budget
+        The m_n and the M of Σ m_n y_n ≤ M; none is negative.
+    medoids
+        Whether each centre must be one of the points.
+    """
+
+    points: Floats
+    weights: Floats
+    outlier_costs: Floats
+    n_clusters: int
+    budget: float
+    medoids: bool = False
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    @property
+    def spendable(self) -> float:
+        """The budget with its allowance for rounding. Bounds hold for this larger figure."""
+        return self.budget * (1 + _BUDGET_ROUNDING)
+
+    @cached_property
+    def is_weighted(self) -> bool:
+        return bool(self.weights.min() < self.weights.max())
+
+    @cached_property
+    def outlier_count(self) -> int | None:
+        """The number of outliers allowed, or None if that depends on which they are."""
+        cheapest = float(self.outlier_costs.min())
+        if cheapest > self.spendable:
+            return 0
+        if cheapest == 0 or cheapest < self.outlier_costs.max():
+            return None
+        return math.floor(min(self.spendable / cheapest, len(self)))
+
+    def affords(self, outliers: Bools) -> bool:
+        """Whether the budget covers these points."""
+        return math.fsum(self.outlier_costs[np.flatnonzero(outliers)]) <= self.spendable

@@ -1,0 +1,1 @@
+"""The restricted master and the column generation loop. Internal: users import `bnp`."""

@@ -1,0 +1,1 @@
+"""From duals and branching decisions to columns and a bound. Internal: users import `bnp`."""

@@ -1,0 +1,61 @@
+"""The conflict graph of "apart" decisions, in which a column is an independent set."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from pricing.decisions import Pair
+from pricing.kernels import Bools, Floats, Ints, kernel
+
+
+class Conflicts(NamedTuple):
+    """The graph as flat arrays, for kernels.
+
+    A column takes one *option*, a maximal independent set, from each connected component.
+    """
+
+    edges: Ints  # (E, 2) items
+    items: Ints  # (C,) the items with an edge, one component after another
+    item_starts: Ints  # component g owns items[item_starts[g] : item_starts[g + 1]]
+    options: Bools  # (O, C), which of `items` each option allows
+    option_starts: Ints  # component g owns options[option_starts[g] : option_starts[g + 1]]
+
+
+def build_conflicts(edges: Iterable[Pair]) -> Conflicts:
+    """List the options of the graph with these edges."""
+    graph = nx.Graph(sorted(edges))
+    components = [sorted(component) for component in nx.connected_components(graph)]
+    items = [item for component in components for item in component]
+    options = [
+        sorted(map(sorted, nx.find_cliques(nx.complement(graph.subgraph(component)))))
+        for component in components
+    ]
+    allowed = [[item in option for item in items] for group in options for option in group]
+    return Conflicts(
+        edges=np.array(list(graph.edges), dtype=np.int64).reshape(-1, 2),
+        items=np.array(items, dtype=np.int64),
+        item_starts=np.cumsum([0, *map(len, components)], dtype=np.int64),
+        options=np.array(allowed, dtype=np.bool_).reshape(len(allowed), len(items)),
+        option_starts=np.cumsum([0, *map(len, options)], dtype=np.int64),
+    )
+
+
+@kernel
+def resolve_conflicts(conflicts: Conflicts, gains: Floats) -> None:
+    """Zero the `gains` of the items outside the independent set that gains most."""
+    items, options = conflicts.items, conflicts.options
+    for group in range(len(conflicts.item_starts) - 1):
+        first, last = conflicts.item_starts[group], conflicts.item_starts[group + 1]
+        best, most = 0, -1.0
+        for option in range(conflicts.option_starts[group], conflicts.option_starts[group + 1]):
+            total = 0.0
+            for slot in range(first, last):
+                if options[option, slot]:
+                    total += max(gains[items[slot]], 0.0)
+            if total > most:
+                best, most = option, total
+        for slot in range(first, last):
+            if not options[best, slot]:
+                gains[items[slot]] = 0.0

@@ -1,0 +1,33 @@
+"""The branching decisions on the path from the root to a node."""
+
+from dataclasses import dataclass
+
+Pair = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """Constraints on a clustering, in terms of point indices.
+
+    Attributes
+    ----------
+    together
+        Pairs that share a cluster, or are both outliers.
+    apart
+        Pairs that share no cluster.
+    dropped, kept
+        Points that are outliers (y_n = 1), and points that are not (y_n = 0).
+    """
+
+    together: tuple[Pair, ...] = ()
+    apart: tuple[Pair, ...] = ()
+    dropped: tuple[int, ...] = ()
+    kept: tuple[int, ...] = ()
+
+    def __add__(self, other: "Decisions") -> "Decisions":
+        return Decisions(
+            self.together + other.together,
+            self.apart + other.apart,
+            self.dropped + other.dropped,
+            self.kept + other.kept,
+        )

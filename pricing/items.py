@@ -1,0 +1,98 @@
+"""Points as pricing sees them at one node: merged, thinned and in conflict."""
+
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from pricing.conflicts import Conflicts, build_conflicts
+from pricing.decisions import Decisions
+from pricing.kernels import EPSILON, Bools, Floats, Ints, nearest_row
+
+
+@dataclass(frozen=True)
+class Items:
+    """Groups of points that a cluster takes whole or not at all.
+
+    Item i costs `inner_costs[i] + weights[i] * |positions[i] - c|²` in a cluster centred at c.
+
+    Attributes
+    ----------
+    of_point
+        Each point's item, or -1 if it is dropped.
+    position_errors
+        How far rounding, here and in normalisation, may have moved each item.
+    sites
+        The only places where a centre may stand (medoids), or None for anywhere.
+    """
+
+    positions: Floats
+    weights: Floats
+    inner_costs: Floats
+    conflicts: Conflicts
+    of_point: Ints
+    position_errors: Floats
+    sites: Floats | None
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def total(self, per_point: Floats) -> Floats:
+        """Sum a quantity over the points of each item."""
+        return np.bincount(self.of_point + 1, per_point, len(self) + 1)[1:]
+
+    def to_points(self, members: Bools) -> Bools:
+        """Turn (..., items) membership into (..., points) membership."""
+        return members[..., self.of_point] & (self.of_point >= 0)
+
+    def costs_at(self, centres: Floats) -> Floats:
+        """The (centres, items) matrix of costs."""
+        return cdist(centres, self.positions, "sqeuclidean") * self.weights + self.inner_costs
+
+    def best_centre(self, members: Bools) -> Floats:
+        """The cheapest centre for a non-empty set of items."""
+        weights = self.weights[members]
+        centroid = weights @ self.positions[members] / weights.sum()
+        if self.sites is None:
+            return centroid
+        return self.sites[nearest_row(self.sites, centroid[None], 0)]
+
+    def cost(self, members: Bools) -> float:
+        """The cost c_p of a non-empty set of items."""
+        distances = np.square(self.positions[members] - self.best_centre(members)).sum(axis=1)
+        return float(self.weights[members] @ distances + self.inner_costs[members].sum())
+
+
+def build_items(
+    points: Floats, weights: Floats, decisions: Decisions, *, medoids: bool = False
+) -> Items:
+    """Apply consistent `decisions` to (N, L) `points` with positive `weights`."""
+    n_points, dimension = points.shape
+    positions, weights, inner_costs = points.copy(), weights.copy(), np.zeros(n_points)
+    # Centring costs a few units in the last place, and a rotation L^1.5 of them.
+    errors = (8 + dimension**1.5) * EPSILON * np.linalg.norm(points, axis=1)
+
+    leaders = np.arange(n_points)
+    for component in nx.connected_components(nx.Graph(list(decisions.together))):
+        group = sorted(component)
+        leader, total = group[0], weights[group].sum()
+        positions[leader] = weights[group] @ points[group] / total
+        inner_costs[leader] = weights[group] @ np.square(points[group] - positions[leader]).sum(1)
+        weights[leader] = total
+        errors[leader] = len(group) * errors[group].max()
+        leaders[group] = leader
+
+    stays = leaders == np.arange(n_points)
+    stays[leaders[list(decisions.dropped)]] = False
+    of_point = np.where(stays, np.cumsum(stays) - 1, -1)[leaders]
+    edges = ((int(of_point[a]), int(of_point[b])) for a, b in decisions.apart)
+    return Items(
+        positions=positions[stays],
+        weights=weights[stays],
+        inner_costs=inner_costs[stays],
+        conflicts=build_conflicts(edge for edge in edges if min(edge) >= 0),
+        of_point=of_point,
+        position_errors=errors[stays],
+        sites=points if medoids else None,
+    )

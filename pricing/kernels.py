@@ -1,0 +1,62 @@
+"""What every compiled function shares: the decorator, the array types and the distance."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+# A kernel can see neither the clock nor Ctrl-C, so one call does about this many inner steps.
+WORK_PER_CALL = 20_000_000
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _compiled(function: _Function, **options: Any) -> _Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder is writable, so each process compiles for itself
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile with strict IEEE arithmetic, as anything that a bound rests on must be."""
+    return _compiled(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """Like `kernel`, for a small helper in an inner loop."""
+    return _compiled(function, inline="always")
+
+
+def vectorised(function: _Function) -> _Function:
+    """Like `kernel`, but sums may be reordered. Never use it where a bound is computed."""
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+@inlined
+def squared_distance(left: Floats, i: int, right: Floats, j: int) -> float:
+    """The squared distance from row `i` of `left` to row `j` of `right`."""
+    total = 0.0
+    for axis in range(left.shape[1]):
+        total += (left[i, axis] - right[j, axis]) ** 2
+    return total
+
+
+@kernel
+def nearest_row(rows: Floats, targets: Floats, j: int) -> int:
+    """The first of `rows` that is nearest to row `j` of `targets`."""
+    nearest, least = 0, np.inf
+    for i in range(len(rows)):
+        distance = squared_distance(rows, i, targets, j)
+        if distance < least:
+            nearest, least = i, distance
+    return nearest
