@@ -1,0 +1,154 @@
+"""The bound on a region: a price on outliers replaces their count, and a grid replaces the line."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnp.line.grid import Grid
+from bnp.line.region import Region, concatenated_ranges
+from bnp.line.solution import Expired
+from bnp.line.steps import cross_cluster, cross_outliers
+from bnp.line.summary import COST_ERROR
+from pricing.deadline import Deadline
+from pricing.kernels import EPSILON, WORK_PER_CALL, Floats, Ints, kernel
+
+
+@dataclass(frozen=True)
+class Path:
+    """The cheapest way through the layers at one price on outliers."""
+
+    price: float
+    nodes: Ints
+    spent: float
+    cost: float
+    bound: float
+
+
+class Relaxation:
+    """Shortest paths through the nodes that a region allows, one layer for each boundary."""
+
+    def __init__(
+        self, grid: Grid, region: Region, budget: float, deadline: Deadline, apexes: bool = True
+    ) -> None:
+        self.grid, self.region, self.budget, self.deadline = grid, region, budget, deadline
+        cuts, x = grid.cuts, grid.line.x
+        nodes, spans = concatenated_ranges(
+            2 * cuts.searchsorted(region.lows), 2 * cuts.searchsorted(region.highs)
+        )
+        exists = np.ones(2 * len(cuts) - 1, np.bool_)
+        exists[1::2] = apexes & (x[cuts[:-1]] < x[cuts[1:] - 1])  # equal points need no apex
+        kept = exists[nodes]
+        self.nodes, self._spans = nodes[kept], spans[kept]
+        self.offsets = region.layers[self._spans].searchsorted(np.arange(region.layers[-1] + 2))
+        self.work = 0
+
+        cells = self.nodes[self.nodes & 1 == 1] >> 1
+        self.is_coarse = len(cells) > 0
+        fullest = np.diff(cuts)[cells].max(initial=0)
+        self._position_error = len(self.offsets) * (COST_ERROR * fullest + 2 * EPSILON * len(x))
+        self._forward: tuple[float, Floats] | None = None
+
+    def path(self, price: float) -> Path:
+        values, parents = self._sweep(self.nodes, self.offsets, price)
+        self._forward = price, values
+        value = float(values[-1])
+        if value == math.inf:
+            return Path(price, self.nodes[:0], self.budget, value, value)
+        nodes = self.nodes[_trace(self.offsets, parents)]
+        spent = float(np.diff(self.grid.positions[nodes])[::2].sum())
+        cost = value - price * spent if spent else value
+        return Path(price, nodes[1:-1], spent, cost, value - self._refund(price))
+
+    def remainders(self, price: float) -> Floats:
+        """What each node adds to the priced cost of reaching it, to make a lower bound."""
+        offsets = len(self.nodes) - self.offsets[::-1]
+        return self._sweep(-self.nodes[::-1], offsets, price)[0][::-1] - self._refund(price)
+
+    def prune(self, price: float, cutoff: float) -> Region | None:
+        """What is left of the region without the positions that must cost `cutoff` or more."""
+        if self._forward is not None and self._forward[0] == price:
+            forward = self._forward[1]
+        else:
+            forward = self._sweep(self.nodes, self.offsets, price)[0]
+        room = cutoff - (forward + self.remainders(price))
+        spans = np.empty((3, len(self.nodes)), np.int64)
+        n_spans = _survivors(
+            self.grid.cuts, self.nodes, self._spans, self.region.layers, room, spans
+        )
+        layers, lows, highs = spans[:, :n_spans].copy()
+        complete = len(np.unique(layers)) == len(self.offsets) - 1
+        return Region(layers, lows, highs) if complete else None
+
+    def _refund(self, price: float) -> float:
+        """The price of the whole budget, and of any error in counting the outliers."""
+        return price * (self.budget + self._position_error) if price < math.inf else 0.0
+
+    def _sweep(self, nodes: Ints, offsets: Ints, price: float) -> tuple[Floats, Ints]:
+        values, parents = np.zeros(len(nodes)), np.empty(len(nodes), np.int64)
+        layer = 1
+        while layer < len(offsets) - 1:
+            if self.deadline.expired():
+                raise Expired
+            layer, work = _advance(self.grid, nodes, offsets, price, layer, values, parents)
+            self.work += work
+        return values, parents
+
+
+@kernel
+def _advance(
+    grid: Grid, nodes: Ints, offsets: Ints, price: float, layer: int, values: Floats, parents: Ints
+) -> tuple[int, int]:
+    """Fill layers from `layer` on, for one call's work. Returns the next layer and that work."""
+    work = 0
+    while layer < len(offsets) - 1 and work < WORK_PER_CALL // 2:
+        a, b, c = offsets[layer - 1], offsets[layer], offsets[layer + 1]
+        sources, known, targets = nodes[a:b], values[a:b], nodes[b:c]
+        if layer & 1:
+            cross_outliers(
+                grid.positions, price, sources, known, targets, values[b:c], parents[b:c]
+            )
+        else:
+            work += cross_cluster(grid, sources, known, targets, values[b:c], parents[b:c])
+        layer += 1
+    return layer, work
+
+
+@kernel
+def _trace(offsets: Ints, parents: Ints) -> Ints:
+    path = offsets[:-1].copy()
+    for layer in range(len(path) - 1, 0, -1):
+        path[layer - 1] += parents[path[layer]]
+    return path
+
+
+@kernel
+def _survivors(cuts: Ints, nodes: Ints, spans: Ints, layers: Ints, room: Floats, out: Ints) -> int:
+    """Write the layer, low and high of each span in which some node has room. Returns how many."""
+    count = 0
+    for i, node in enumerate(nodes):
+        if node & 1:
+            continue
+        # Each cut answers for itself, and for the cell after it if that is in the same span.
+        low = high = cuts[node >> 1]
+        alive = room[i] > 0
+        if i + 1 < len(nodes) and spans[i + 1] == spans[i]:
+            stop, here, there = cuts[(node >> 1) + 1], room[i], room[i + 1]
+            if nodes[i + 1] & 1:
+                alive, high = alive or there > 0 or room[i + 2] > 0, stop
+            elif alive and there > 0:
+                high = stop
+            elif alive:  # among equal points, the room is at most its linear interpolation
+                high += int((stop - low) * (here / (here - there)) * (1 + COST_ERROR))
+            elif there > 0:
+                reach = int((stop - low) * (there / (there - here)) * (1 + COST_ERROR))
+                alive, low, high = True, stop - reach, stop
+        if not alive:
+            continue
+        layer = layers[spans[i]]
+        if count and out[0, count - 1] == layer and out[2, count - 1] + 1 >= low:
+            out[2, count - 1] = high
+        else:
+            out[0, count], out[1, count], out[2, count] = layer, low, high
+            count += 1
+    return count

@@ -1,0 +1,78 @@
+"""The choice among the exact programmes."""
+
+import numpy as np
+
+from bnp.clustering import OUTLIER
+from bnp.line.heuristic import interval_heuristic
+from bnp.line.one_cluster import best_single_outlier, best_window
+from bnp.line.search import Search, search_bytes
+from bnp.line.solution import Expired, LineSolution, Unsuitable, require_memory
+from bnp.line.sorting import SortedProblem
+from bnp.line.summary import COST_ERROR
+from bnp.line.weighted import WeightedProgramme, require_small
+from bnp.problem import Problem
+from pricing.deadline import Deadline
+from pricing.kernels import Floats, Ints
+
+_ADVICE = 'use method="dp-heuristic" or method="heuristic"'
+
+
+def solve_line(problem: Problem, deadline: Deadline) -> LineSolution:
+    """Solve a 1-D problem exactly, or as far as the deadline allows.
+
+    Raises `Unsuitable` for unequal outlier costs, and past the limits on size and memory.
+    """
+    n_clusters, n_outliers = min(problem.n_clusters, len(problem)), outlier_count(problem)
+    one_mean = n_clusters == 1 and not problem.medoids
+    holes = problem.is_weighted and n_outliers > 0
+    if holes and not (one_mean and n_outliers == 1):
+        require_small(len(problem), n_outliers)
+    require_memory(search_bytes(len(problem), 1), _ADVICE)
+
+    data = SortedProblem(problem)
+    if (labels := _free_labels(data.line.x, n_clusters, n_outliers)) is not None:
+        return LineSolution(data.unsort(labels), 0.0, True)
+    # Only now is it known that there are more distinct points than clusters.
+    require_memory(search_bytes(len(problem), n_clusters), _ADVICE)
+
+    if one_mean and not holes:
+        cost, boundaries = best_window(data.line, n_outliers)
+        return LineSolution(data.labels(boundaries), data.bound(cost * (1 - COST_ERROR)), True)
+    if one_mean and n_outliers == 1:
+        cost, labels = best_single_outlier(data.line)
+        return LineSolution(data.unsort(labels), data.bound(cost * (1 - COST_ERROR)), True)
+    if holes:
+        try:
+            programme = WeightedProgramme(data.line, n_clusters, n_outliers, deadline)
+        except Expired:
+            return LineSolution(interval_heuristic(problem, deadline), 0.0, False)
+        bound = programme.lower_bound(n_clusters, n_outliers)
+        return LineSolution(data.unsort(programme.labels()), data.bound(bound), True)
+
+    search = Search(data.line, n_clusters, n_outliers, deadline)
+    search.run()
+    labels = data.labels(search.incumbent.boundaries)
+    return LineSolution(labels, data.bound(search.lower_bound), search.finished)
+
+
+def outlier_count(problem: Problem) -> int:
+    if problem.outlier_count is None:
+        raise Unsuitable(
+            "the exact 1-D programmes need outlier costs that are equal and positive; "
+            'use method="bnp", or method="dp-heuristic" for an answer without a proof'
+        )
+    return problem.outlier_count
+
+
+def _free_labels(x: Floats, n_clusters: int, n_outliers: int) -> Ints | None:
+    """Labels of cost zero, if the largest groups of equal points leave few enough outside."""
+    steps = x[1:] > x[:-1]
+    if np.count_nonzero(steps) >= n_clusters + n_outliers:
+        return None
+    sizes = np.diff(np.flatnonzero(steps), prepend=-1, append=len(x) - 1)
+    kept = np.sort(np.argsort(-sizes, kind="stable")[:n_clusters])
+    if len(x) - sizes[kept].sum() > n_outliers:
+        return None
+    names = np.full(len(sizes), OUTLIER)
+    names[kept] = np.arange(len(kept))
+    return names.repeat(sizes)

@@ -1,0 +1,39 @@
+"""Compile every kernel ahead of need."""
+
+import numpy as np
+
+from bnp.line.counting import count_outliers
+from bnp.line.grid import make_grid
+from bnp.line.heuristic import interval_heuristic
+from bnp.line.region import Region
+from bnp.line.relaxation import Relaxation
+from bnp.line.solve import solve_line
+from bnp.line.sorting import SortedProblem
+from bnp.line.tradeoff import line_tradeoff
+from bnp.problem import Problem
+from pricing.deadline import Deadline
+
+
+def warm_up(deadline: Deadline) -> None:
+    """Run a tiny problem through each programme, stopping between them at the deadline."""
+    x, ones, rising = np.arange(8.0)[:, None] ** 2, np.ones(8), np.arange(1.0, 9.0)
+    plain, never = Problem(x, ones, ones, 2, 1.0), Deadline()
+    for step in (
+        lambda: solve_line(plain, never),
+        lambda: _count(plain),
+        lambda: interval_heuristic(Problem(x, rising, rising, 2, 3.0), never),
+        lambda: solve_line(Problem(x, rising, ones, 2, 1.0), never),
+        lambda: solve_line(Problem(x, ones, ones, 1, 1.0), never),
+        lambda: solve_line(Problem(x, rising, ones, 1, 1.0), never),
+        lambda: line_tradeoff(plain, [2], [1], never),
+    ):
+        if deadline.expired():
+            return
+        step()
+
+
+def _count(problem: Problem) -> None:
+    """Run the exact equations, which the search reaches only when the price leaves a gap."""
+    region = Region.whole(len(problem), problem.n_clusters, 1)
+    grid = make_grid(SortedProblem(problem).line, region.positions())
+    count_outliers(Relaxation(grid, region, 1, Deadline()), 0.0, np.inf, 10**6)
