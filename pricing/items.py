@@ -70,8 +70,8 @@ def build_items(
     """Apply consistent `decisions` to (N, L) `points` with positive `weights`."""
     n_points, dimension = points.shape
     positions, weights, inner_costs = points.copy(), weights.copy(), np.zeros(n_points)
-    # Centring costs a few units in the last place, and a rotation L^1.5 of them.
-    errors = (8 + dimension**1.5) * EPSILON * np.linalg.norm(points, axis=1)
+    # Centring and averaging cost some units in the last place, and a rotation L^1.5 of them.
+    errors = (64 + 2 * dimension**1.5) * EPSILON * np.linalg.norm(points, axis=1)
 
     leaders = np.arange(n_points)
     for component in nx.connected_components(nx.Graph(list(decisions.together))):

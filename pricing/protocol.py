@@ -90,6 +90,11 @@ class Priced:
         """An upper bound on P(π)."""
         return float(self.values.min(initial=0.0))
 
+    def __add__(self, other: "Priced") -> "Priced":
+        """Two answers to the same request, as one."""
+        values, distinct = np.unique(np.append(self.values, other.values), return_index=True)
+        return Priced((self.columns + other.columns)[distinct], values, max(self.bound, other.bound))
+
 
 class Pricer(Protocol):
     """Solves the pricing problem. Past the deadline it returns what it has found and proved."""

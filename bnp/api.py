@@ -1,0 +1,165 @@
+"""`bnp.solve` and `bnp.lower_bound`."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bnp.inputs.data import read_data, read_init
+from bnp.inputs.options import read_options
+from bnp.methods import Hints, first_incumbent, run_method
+from bnp.normalise import normalise
+from bnp.reporting import make_result, make_stats
+from bnp.result import Bound, Result
+from bnp.runtime.clock import Clock
+from bnp.runtime.run import running
+from bnp.tree.relax import Relaxer
+
+
+def solve(
+    X: ArrayLike,
+    n_clusters: int,
+    n_outliers: float = 0,
+    *,
+    trim: float | None = None,
+    weights: ArrayLike | None = None,
+    outlier_costs: ArrayLike | None = None,
+    center: str = "mean",
+    method: str = "auto",
+    pricer: str = "auto",
+    master: str = "auto",
+    branching: str = "auto",
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    init: ArrayLike | None = None,
+    seed: int = 0,
+    verbose: bool = False,
+) -> Result:
+    """Find the best clustering with outliers, and a lower bound that proves it.
+
+    Minimises Σ w_n |x_n − centre|² over the points kept, with at most K clusters and outliers
+    that satisfy Σ m_n y_n ≤ M. A limit or Ctrl-C returns the best clustering so far, and the
+    bound is true however the run ends.
+
+    Parameters
+    ----------
+    X
+        The points, of shape (N, L) or (N,).
+    n_clusters, n_outliers
+        K and M. M is a whole number unless there are `outlier_costs`.
+    trim
+        M as a share: ⌈trim·N⌉ outliers, or that share of the sum of `outlier_costs`.
+    weights, outlier_costs
+        The w_n and the m_n, 1 by default. A point of weight 0 takes no part, and is labelled with
+        its nearest centre.
+    center
+        "mean", or "medoid" for centres that are points.
+    method
+        Exact: "bnp" (branch-and-price), "dp" (on a line), "compact" (the big-M model), or "auto"
+        for the fastest of them. Without proof: "heuristic" and "dp-heuristic".
+    pricer, master, branching
+        The parts of branch-and-price: "spatial", "interval" or "miqp"; "proximal" or "simplex";
+        "ryan-foster". Naming one selects that method.
+    gap
+        The relative gap at which a result is optimal.
+    time_limit, node_limit
+        Seconds from entry, without one-time compilation; and nodes of the tree.
+    init
+        A start that the result is no worse than: N labels (-1 for an outlier), or up to K centres.
+    seed
+        The same input and seed give the same result, unless the clock stops the run.
+    verbose
+        Whether to show progress on standard error.
+
+    Raises
+    ------
+    ValueError
+        For bad input, or options that cannot work together.
+
+    Examples
+    --------
+    >>> result = solve([0, 1, 2, 10, 11, 12, 99], n_clusters=2, n_outliers=1)
+    >>> print(result.status, result.objective, result.labels)
+    optimal 4.0 [ 0  0  0  1  1  1 -1]
+    """
+    clock = Clock()
+    data = read_data(X, weights, outlier_costs, center)
+    problem = data.trimmed(n_clusters, n_outliers, trim)
+    hints = Hints(read_init(init, data, problem))
+    options = read_options(
+        problem,
+        method=method,
+        pricer=pricer,
+        master=master,
+        branching=branching,
+        gap=gap,
+        time_limit=time_limit,
+        node_limit=node_limit,
+        seed=seed,
+        verbose=verbose,
+    )
+    with running(options, clock) as run:
+        return make_result(data, problem, run_method(problem, hints, run), run, clock)
+
+
+def lower_bound(
+    X: ArrayLike,
+    n_clusters: int,
+    n_outliers: float = 0,
+    *,
+    trim: float | None = None,
+    weights: ArrayLike | None = None,
+    outlier_costs: ArrayLike | None = None,
+    center: str = "mean",
+    pricer: str = "auto",
+    master: str = "auto",
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    init: ArrayLike | None = None,
+    seed: int = 0,
+    verbose: bool = False,
+) -> Bound:
+    """Bound the optimum from below by the root relaxation, with duals that prove the bound.
+
+    The arguments are those of `solve`, but `gap` is measured to the relaxation's own optimum. A
+    limit or Ctrl-C returns a weaker bound that is still true.
+
+    Examples
+    --------
+    >>> bound = lower_bound([0, 1, 2, 10, 11, 12, 99], n_clusters=2, n_outliers=1)
+    >>> bound.converged, round(bound.value, 2)
+    (True, 4.0)
+    """
+    clock = Clock()
+    data = read_data(X, weights, outlier_costs, center)
+    problem = data.trimmed(n_clusters, n_outliers, trim)
+    hints = Hints(read_init(init, data, problem))
+    options = read_options(
+        problem,
+        method="bnp",
+        pricer=pricer,
+        master=master,
+        branching="auto",
+        gap=gap,
+        time_limit=time_limit,
+        node_limit=None,
+        seed=seed,
+        verbose=verbose,
+    )
+    with running(options, clock) as run:
+        best = first_incumbent(problem, hints, run).best
+        pi, lam, sigma, converged = np.zeros(len(data.points)), 0.0, 0.0, best.cost == 0
+        if not converged and not clock.expired():
+            normalised = normalise(problem, best)
+            relaxer = Relaxer(normalised, best.labels, None, run)
+            converged = relaxer.converge()
+            if relaxer.ledger.root.duals is not None:
+                pi[data.rows], lam, sigma = normalised.restore(relaxer.ledger.root.duals)
+        return Bound(
+            value=float(pi.sum() - problem.n_clusters * sigma - problem.budget * lam),
+            pi=pi,
+            lam=lam,
+            sigma=sigma,
+            converged=converged,
+            interrupted=clock.interrupted,
+            stats=make_stats("bnp", problem, run, clock),
+        )

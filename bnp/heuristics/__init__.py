@@ -1,0 +1,1 @@
+"""Good clusterings, with no proof."""

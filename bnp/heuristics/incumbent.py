@@ -1,0 +1,71 @@
+"""The best clustering so far, and the attempts to improve it."""
+
+import numpy as np
+
+from bnp.clustering import OUTLIER, Clustering, evaluate
+from bnp.heuristics.lloyd import Assignment, distances_to_nearest, lloyd
+from bnp.heuristics.rounding import round_solution
+from bnp.heuristics.search import seed_centres, swap_search
+from bnp.problem import Problem
+from master.protocol import Fractional
+from pricing.deadline import Deadline
+from pricing.items import Items
+from pricing.kernels import Floats, Ints
+
+
+class Incumbent:
+    """Holds only clusterings that fit the budget, at costs recomputed from their labels."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, deadline: Deadline) -> None:
+        self._problem, self._rng, self._deadline = problem, rng, deadline
+        self.best = evaluate(problem, np.zeros(len(problem), dtype=np.int64))
+
+    def offer(self, labels: Ints) -> None:
+        """Keep a labelling with at most K clusters if it is feasible and better."""
+        if self._problem.affords(labels == OUTLIER) and labels.max() >= 0:
+            clustering = evaluate(self._problem, labels)
+            self.best = min(self.best, clustering, key=lambda candidate: candidate.cost)
+
+    def seed(self) -> None:
+        """Descend from fresh centres."""
+        problem = self._problem
+        if len(np.unique(problem.points[:, 0])) <= problem.n_clusters:
+            distinct, labels = np.unique(problem.points, axis=0, return_inverse=True)
+            if len(distinct) <= problem.n_clusters:
+                self.offer(labels.ravel())
+                return
+        self.descend(seed_centres(problem, self._rng, self._deadline))
+
+    def descend(self, start: Ints | Floats) -> None:
+        """Descend from a feasible labelling, or from (at most K, L) centres."""
+        if start.ndim == 1:
+            self.offer(start.astype(np.int64))
+        self._consider(self._local_optimum(start))
+
+    def search(self, effort: int) -> None:
+        """Try swaps on the best clustering."""
+        if self.best.cost > 0 and not self._deadline.expired():
+            start = self._local_optimum(self.best.labels)
+            self._consider(swap_search(self._problem, start, effort, self._rng, self._deadline))
+
+    def round(self, items: Items, solution: Fractional) -> None:
+        """Try to make a clustering of a master's solution."""
+        if len(solution.z) and not self._deadline.expired():
+            rounded = solution.columns, solution.z, ~items.to_points(solution.y <= 0.5)
+            self._consider(round_solution(self._problem, *rounded, self._rng, self._deadline))
+
+    def _local_optimum(self, start: Ints | Floats) -> Assignment:
+        problem, dropped = self._problem, None
+        if start.ndim == 1:
+            centres, dropped = evaluate(problem, start.astype(np.int64)).centres, start == OUTLIER
+        else:
+            centres = start.astype(np.float64)
+            if problem.medoids:
+                centres = problem.points[distances_to_nearest(centres, problem.points)[0]]
+        # Copies fill the missing places; the swap search moves such idle centres first.
+        centres = np.resize(centres, (problem.n_clusters, problem.dimension))
+        return lloyd(problem, centres, self._deadline, dropped=dropped)
+
+    def _consider(self, found: Assignment) -> None:
+        if found.cost < self.best.cost * (1 - 1e-12):
+            self.offer(found.labels)

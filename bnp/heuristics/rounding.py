@@ -1,0 +1,39 @@
+"""From a fractional solution of the master to a clustering."""
+
+import numpy as np
+
+from bnp.heuristics.lloyd import Assignment, lloyd
+from bnp.problem import Problem
+from pricing.deadline import Deadline
+from pricing.kernels import Bools, Floats
+from pricing.protocol import Columns
+
+
+def round_solution(
+    problem: Problem,
+    columns: Columns,
+    z: Floats,
+    outliers: Bools,
+    rng: np.random.Generator,
+    deadline: Deadline,
+) -> Assignment:
+    """Pick K columns that overlap little, greedily and at random, and descend from the better.
+
+    An integral solution comes back at no greater cost.
+    """
+    members = columns.members.astype(np.float32)
+    shared = members @ members.T
+    sizes = np.maximum(shared.diagonal(), 1)
+    unlike = (1 - shared / np.maximum.outer(sizes, sizes)) ** 2
+    support = (1 - unlike) ** 8 @ z  # near copies of a column vouch for it
+
+    attempts = []
+    for appeal in (support * z**0.01, z / rng.exponential(size=len(z))):
+        chosen = []
+        for _ in range(problem.n_clusters):
+            chosen.append(appeal.argmax())
+            appeal = appeal * unlike[chosen[-1]] ** 2
+            appeal[chosen[-1]] = 0
+        dropped = outliers if problem.affords(outliers) else None
+        attempts.append(lloyd(problem, columns.centres[chosen], deadline, dropped=dropped))
+    return min(attempts, key=lambda attempt: attempt.cost)

@@ -1,0 +1,131 @@
+"""The caller's points, weights and budget, and the problem that they pose."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bnp.clustering import OUTLIER
+from bnp.inputs.options import CENTERS
+from bnp.inputs.values import (
+    as_finite_array,
+    as_number,
+    as_per_point,
+    as_whole_number,
+    check_choice,
+)
+from bnp.problem import Problem
+from pricing.kernels import Floats, Ints
+
+# Within these, no square or sum of squares overflows or vanishes.
+_LARGEST_SPREAD, _SMALLEST_SPREAD = 1e100, 1e-100
+_LARGEST_WEIGHT, _SMALLEST_WEIGHT = 1e50, 1e-50
+
+
+@dataclass(frozen=True)
+class Data:
+    """All the caller's `points`, and the `problem` on those `rows` whose weight is positive."""
+
+    points: Floats
+    rows: Ints
+    problem: Problem
+    total_outlier_cost: float
+    has_outlier_costs: bool
+
+    def posing(self, n_clusters: object, n_outliers: object, name: str = "n_outliers") -> Problem:
+        """The problem with this K and M."""
+        k = as_whole_number("n_clusters", n_clusters, least=1)
+        budget = as_number(name, n_outliers)
+        if not self.has_outlier_costs:
+            as_whole_number(name, n_outliers)
+        problem = replace(self.problem, n_clusters=min(k, len(self.rows)), budget=budget)
+        if problem.spendable >= self.total_outlier_cost:
+            total = "the sum of outlier_costs" if self.has_outlier_costs else "the number of rows"
+            raise ValueError(
+                f"{name} allows every point to be an outlier: the budget {budget:g} must be below "
+                f"{total}, {self.total_outlier_cost:g}"
+            )
+        return problem
+
+    def trimmed(self, n_clusters: object, n_outliers: object, trim: object) -> Problem:
+        """The problem with this K, and M given as a budget or as a share."""
+        if trim is None:
+            return self.posing(n_clusters, n_outliers)
+        if as_number("n_outliers", n_outliers):
+            raise ValueError("give n_outliers or trim, not both")
+        budget = as_number("trim", trim, below=1) * self.total_outlier_cost
+        if not self.has_outlier_costs:
+            budget = math.ceil(budget * (1 - 1e-14))  # 0.07 * 100 is a hair above 7
+        return self.posing(n_clusters, budget, "trim")
+
+
+def read_data(
+    X: ArrayLike, weights: ArrayLike | None, outlier_costs: ArrayLike | None, center: str
+) -> Data:
+    """Check and copy the arrays."""
+    check_choice("center", center, CENTERS)
+    points = as_finite_array("X", X)
+    if not points.size:
+        raise ValueError("X has no columns" if len(points) else "X has no rows")
+    points = points.reshape(len(points), -1)
+    point_weights = as_per_point("weights", weights, len(points))
+    costs = as_per_point("outlier_costs", outlier_costs, len(points))
+    rows = np.flatnonzero(point_weights > 0)
+    if not len(rows):
+        raise ValueError("weights are all zero")
+    _check_magnitudes(points, point_weights, costs)
+
+    present = slice(None) if len(rows) == len(points) else rows
+    problem = Problem(
+        points[present], point_weights[present], costs[present], 1, 0.0, center == "medoid"
+    )
+    return Data(points, rows, problem, float(costs.sum()), outlier_costs is not None)
+
+
+def read_init(init: ArrayLike | None, data: Data, problem: Problem) -> Ints | Floats | None:
+    """A labelling of the problem's points, with one axis, or centres, with two."""
+    if init is None:
+        return None
+    array = as_finite_array("init", init)
+    n_points, dimension = data.points.shape
+    is_labelling = array.shape == (n_points,) and (dimension > 1 or problem.n_clusters < n_points)
+    if not is_labelling:
+        centres = array.reshape(-1, 1) if array.ndim == dimension == 1 else array
+        if centres.shape[1:] != (dimension,) or not 1 <= len(centres) <= problem.n_clusters:
+            raise ValueError(
+                f"init has shape {array.shape}; give {n_points} labels, or at most "
+                f"{problem.n_clusters} centres of {dimension} coordinates"
+            )
+        return centres
+
+    is_bad = (array % 1 != 0) | (array < OUTLIER)
+    if is_bad.any():
+        row = int(is_bad.argmax())
+        raise ValueError(f"init labels must be whole and at least -1, but row {row} has {array[row]:g}")
+    array = array[data.rows]
+    names = np.unique(array[array != OUTLIER])
+    if len(names) > problem.n_clusters:
+        raise ValueError(f"init has {len(names)} clusters, but n_clusters is {problem.n_clusters}")
+    if not problem.affords(array == OUTLIER):
+        raise ValueError(f"init has more outliers than the budget of {problem.budget:g} allows")
+    if not len(names):
+        return None
+    return np.where(array == OUTLIER, OUTLIER, np.searchsorted(names, array))
+
+
+def _check_magnitudes(points: Floats, weights: Floats, outlier_costs: Floats) -> None:
+    half_spread = (points.max(axis=0) / 2 - points.min(axis=0) / 2).max()
+    if half_spread > _LARGEST_SPREAD / 2:
+        row = np.abs(points).max(axis=1).argmax()
+        raise ValueError(f"X spans more than {_LARGEST_SPREAD:g} (see row {row}); rescale it")
+    if 0 < half_spread < _SMALLEST_SPREAD / 2:
+        raise ValueError(f"X spans less than {_SMALLEST_SPREAD:g}; rescale it")
+    for name, values in {"weights": weights, "outlier_costs": outlier_costs}.items():
+        is_bad = (values > _LARGEST_WEIGHT) | ((values > 0) & (values < _SMALLEST_WEIGHT))
+        if is_bad.any():
+            row = int(is_bad.argmax())
+            raise ValueError(
+                f"{name} must be 0 or between {_SMALLEST_WEIGHT:g} and {_LARGEST_WEIGHT:g}, "
+                f"but row {row} has {values[row]:g}"
+            )

@@ -1,0 +1,138 @@
+"""Each method of `bnp.solve`, from a problem to a clustering and a bound."""
+
+from dataclasses import dataclass
+
+from bnp import line
+from bnp.clustering import Clustering, evaluate
+from bnp.compact import solve_compact
+from bnp.heuristics.incumbent import Incumbent
+from bnp.heuristics.projection import projected_labellings
+from bnp.normalise import normalise
+from bnp.problem import Problem
+from bnp.runtime.run import Run
+from bnp.tree.relax import Relaxer
+from bnp.tree.scip_tree import search_tree
+from pricing.kernels import Floats, Ints
+
+_EFFORT_ALONE = 20
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Where to start: a labelling or centres, and the duals of a similar problem."""
+
+    init: Ints | Floats | None = None
+    pi: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a method found. `pi` holds the root's duals, if there was a root."""
+
+    method: str
+    clustering: Clustering
+    bound: float = 0.0
+    pi: Floats | None = None
+
+
+def run_method(problem: Problem, hints: Hints, run: Run) -> Outcome:
+    """Run the method that the options name."""
+    methods = {
+        "auto": _fastest_exact,
+        "bnp": _branch_and_price,
+        "compact": _compact,
+        "dp": _programme,
+        "dp-heuristic": _programme_heuristic,
+        "heuristic": _heuristic,
+    }
+    return methods[run.options.method](problem, hints, run)
+
+
+def first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) -> Incumbent:
+    """Seed, descend and swap."""
+    incumbent = Incumbent(problem, run.rng, run.deadline)
+    if hints.init is not None:
+        incumbent.descend(hints.init)
+    if hints.init is None or not run.deadline.expired():
+        incumbent.seed()
+    run.progress.incumbent = incumbent.best.cost
+    incumbent.search(effort)
+    run.progress.incumbent = incumbent.best.cost
+    return incumbent
+
+
+def _fastest_exact(problem: Problem, hints: Hints, run: Run) -> Outcome:
+    if problem.dimension == 1:
+        try:
+            return _programme(problem, hints, run)
+        except line.Unsuitable:
+            pass
+    return _branch_and_price(problem, hints, run)
+
+
+def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
+    incumbent, bound, pi = first_incumbent(problem, hints, run), 0.0, hints.pi
+    while incumbent.best.cost > 0 and not run.deadline.expired() and not run.is_out_of_nodes:
+        before = incumbent.best
+        normalised = normalise(problem, before)
+        unit = normalised.cost_unit
+        relaxer = Relaxer(normalised, before.labels, None if pi is None else pi / unit, run)
+        root = relaxer.ledger.root
+        children, columns = relaxer.explore(root, relaxer.node_of(root.decisions))
+        if children and not run.is_out_of_nodes and not run.deadline.expired():
+            search_tree(relaxer, children, columns)
+
+        incumbent.offer(relaxer.incumbent.best.labels)
+        bound = max(bound, relaxer.ledger.bound * unit)
+        pi = None if root.duals is None else root.duals.pi * unit
+        # If the first incumbent was far off, so was the scale, and tolerances may have left a gap.
+        if relaxer.ledger.bound >= relaxer.cutoff or incumbent.best.cost > before.cost / 2:
+            break
+    return Outcome("bnp", incumbent.best, bound, pi)
+
+
+def _compact(problem: Problem, hints: Hints, run: Run) -> Outcome:
+    incumbent = first_incumbent(problem, hints, run)
+    if incumbent.best.cost == 0 or run.deadline.expired() or run.is_out_of_nodes:
+        return Outcome("compact", incumbent.best)
+    normalised = normalise(problem, incumbent.best, margin=4)
+    progress, unit = run.progress, normalised.cost_unit
+
+    def report(nodes: int, cost: float, bound: float) -> None:
+        progress.nodes, progress.incumbent, progress.bound = nodes, cost * unit, bound * unit
+
+    solution = solve_compact(
+        normalised.problem,
+        evaluate(normalised.problem, incumbent.best.labels),
+        gap=run.options.gap,
+        node_limit=run.options.node_limit,
+        deadline=run.deadline,
+        report=report,
+    )
+    progress.nodes = solution.nodes
+    incumbent.offer(solution.labels)
+    return Outcome("compact", incumbent.best, solution.lower_bound * unit)
+
+
+def _programme(problem: Problem, hints: Hints, run: Run) -> Outcome:
+    solution = line.solve_line(problem, run.deadline)
+    if solution.finished or hints.init is None:
+        return Outcome("dp", evaluate(problem, solution.labels), solution.lower_bound)
+    incumbent = Incumbent(problem, run.rng, run.deadline)
+    incumbent.offer(solution.labels)
+    incumbent.descend(hints.init)
+    return Outcome("dp", incumbent.best, solution.lower_bound)
+
+
+def _programme_heuristic(problem: Problem, hints: Hints, run: Run) -> Outcome:
+    incumbent = Incumbent(problem, run.rng, run.deadline)
+    if hints.init is not None:
+        incumbent.descend(hints.init)
+    for labels in projected_labellings(problem, run.rng, run.deadline):
+        incumbent.descend(labels)
+        run.progress.incumbent = incumbent.best.cost
+    return Outcome("dp-heuristic", incumbent.best)
+
+
+def _heuristic(problem: Problem, hints: Hints, run: Run) -> Outcome:
+    return Outcome("heuristic", first_incumbent(problem, hints, run, _EFFORT_ALONE).best)

@@ -1,0 +1,89 @@
+"""Move a problem to coordinates in which solver tolerances mean something."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnp.clustering import Clustering
+from bnp.problem import Problem
+from master.node import Duals
+from pricing.kernels import EPSILON, Floats
+
+
+@dataclass(frozen=True)
+class Normalised:
+    """A problem with the same rows, whose incumbent costs about 1 per point.
+
+    Rounding apart, no cluster costs more here, times `cost_unit`, than in the original, so bounds
+    and duals carry back. Solutions go back as labels.
+    """
+
+    problem: Problem
+    cost_unit: float
+    budget_unit: float
+
+    def restore(self, duals: Duals) -> tuple[Floats, float, float]:
+        """The root's π, λ and σ in the original units, with the bound's allowance moved into σ."""
+        problem = self.problem
+        sigma = (duals.pi.sum() - problem.budget * duals.lam - duals.bound) / problem.n_clusters
+        lam = duals.lam * self.cost_unit / self.budget_unit
+        pi = np.minimum(duals.pi * self.cost_unit, lam * (problem.outlier_costs * self.budget_unit))
+        return pi, lam, float(sigma * self.cost_unit)
+
+
+def normalise(problem: Problem, incumbent: Clustering, *, margin: float = 1e4) -> Normalised:
+    """Centre, close wide gaps, rotate to principal axes and scale, given a positive cost.
+
+    A cluster that spans a closed gap still costs `margin` times the incumbent.
+    """
+    kept = incumbent.labels >= 0
+    weight_unit = _power_of_two(np.median(problem.weights[kept]))
+    length_unit = _power_of_two(math.sqrt(incumbent.cost / len(problem) / weight_unit))
+    # Powers of two scale exactly; the weights take up the rest, at one rounding each.
+    cost_unit = incumbent.cost / len(problem)
+    weights = problem.weights * (length_unit**2 / cost_unit)
+
+    widest = length_unit * math.sqrt(2 * margin * len(problem) / weights.min())
+    points = np.column_stack([_close_gaps(column, widest) for column in problem.points.T])
+    points /= length_unit
+    if 1 < problem.dimension <= len(problem):
+        spread = points[kept] - points[kept].mean(axis=0)
+        points = points @ np.linalg.eigh(spread.T @ spread).eigenvectors
+
+    costs = problem.outlier_costs
+    budget_unit = _power_of_two(np.median(costs[costs > 0])) if costs.any() else 1.0
+    scaled = Problem(
+        np.ascontiguousarray(points),
+        weights,
+        costs / budget_unit,
+        problem.n_clusters,
+        problem.budget / budget_unit,
+        problem.medoids,
+    )
+    return Normalised(scaled, cost_unit, budget_unit)
+
+
+def _power_of_two(value: float) -> float:
+    return 2.0 ** round(math.log2(value))
+
+
+def _close_gaps(column: Floats, widest: float) -> Floats:
+    """Put the median at 0, and shrink each empty stretch to at most `widest`.
+
+    No distance grows. A far point or cluster comes close enough to be held to full precision.
+    """
+    order = np.argsort(column)
+    values, middle = column[order], len(column) // 2
+    moved = np.empty_like(column)
+    moved[order[middle:]] = _distances_outward(values[middle:], widest)
+    moved[order[middle::-1]] = -_distances_outward(-values[middle::-1], widest)
+    return moved
+
+
+def _distances_outward(ascending: Floats, widest: float) -> Floats:
+    after_gap = np.flatnonzero(np.diff(ascending) > widest * (1 + 1e6 * EPSILON)) + 1
+    firsts, lasts = np.append(0, after_gap), np.append(after_gap, len(ascending)) - 1
+    offsets = np.append(0.0, np.cumsum(ascending[lasts] - ascending[firsts] + widest)[:-1])
+    sizes = lasts - firsts + 1
+    return ascending - np.repeat(ascending[firsts], sizes) + np.repeat(offsets, sizes)

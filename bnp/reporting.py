@@ -1,0 +1,75 @@
+"""From a method's outcome to a result in the caller's terms."""
+
+import numpy as np
+
+from bnp.clustering import OUTLIER
+from bnp.heuristics.lloyd import distances_to_nearest
+from bnp.inputs.data import Data
+from bnp.methods import Outcome
+from bnp.problem import Problem
+from bnp.result import Result, Stats, Status, relative_gap
+from bnp.runtime.clock import Clock
+from bnp.runtime.run import Run
+from bnp.tree.relax import choose_master, choose_pricer
+from pricing.kernels import Floats, Ints
+
+
+def make_result(data: Data, problem: Problem, outcome: Outcome, run: Run, clock: Clock) -> Result:
+    """Number the clusters, label the rows of weight zero, and name the status."""
+    clustering = outcome.clustering
+    order = np.lexsort(clustering.centres.T[::-1])
+    centres = clustering.centres[order]
+    labels = present = np.append(np.argsort(order), OUTLIER)[clustering.labels]
+    if len(problem) < len(data.points):
+        labels = distances_to_nearest(data.points, centres)[0]
+        labels[data.rows] = present
+
+    bound = min(max(outcome.bound, 0.0), clustering.cost)
+    gap = relative_gap(clustering.cost, bound)
+    run.progress.incumbent, run.progress.bound = clustering.cost, bound
+    return Result(
+        status=Status.OPTIMAL if gap <= run.options.gap else reason_for_gap(run, clock),
+        objective=clustering.cost,
+        lower_bound=float(bound),
+        gap=float(gap),
+        labels=labels,
+        centers=centres,
+        outliers=np.flatnonzero(labels == OUTLIER),
+        medoids=None if clustering.medoids is None else data.rows[clustering.medoids[order]],
+        ranges=_ranges(problem.points[:, 0], present) if problem.dimension == 1 else None,
+        stats=make_stats(outcome.method, problem, run, clock),
+    )
+
+
+def reason_for_gap(run: Run, clock: Clock) -> Status:
+    """The status of a run that did not close its gap."""
+    if clock.interrupted:
+        return Status.INTERRUPTED
+    if run.deadline.expired():
+        return Status.TIME_LIMIT
+    has_nodes = run.options.method in ("auto", "bnp", "compact")
+    return Status.NODE_LIMIT if has_nodes and run.is_out_of_nodes else Status.FEASIBLE
+
+
+def make_stats(method: str, problem: Problem, run: Run, clock: Clock) -> Stats:
+    return Stats(
+        method=method,
+        master=choose_master(problem, run.options) if method == "bnp" else None,
+        pricer=choose_pricer(problem, run.options) if method == "bnp" else None,
+        seconds=clock.seconds,
+        compile_seconds=clock.compile_seconds,
+        nodes=run.progress.nodes,
+        depth=run.depth,
+        rounds=run.effort.rounds,
+        exact_pricings=run.effort.exact_pricings,
+        master_seconds=run.effort.seconds["master"],
+        pricing_seconds=run.effort.seconds["pricing"],
+    )
+
+
+def _ranges(values: Floats, labels: Ints) -> Floats:
+    # The outliers' label, -1, falls on a spare last place.
+    least, greatest = np.full(labels.max() + 2, np.inf), np.full(labels.max() + 2, -np.inf)
+    np.minimum.at(least, labels, values)
+    np.maximum.at(greatest, labels, values)
+    return np.column_stack([least, greatest])[:-1]

@@ -1,0 +1,1 @@
+"""What surrounds a solve: the clock, Ctrl-C, compilation and the progress display."""

@@ -1,0 +1,68 @@
+"""The time limit and Ctrl-C."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from pricing.deadline import Deadline
+
+
+class Clock(Deadline):
+    """Runs from its creation, and stands still while kernels compile."""
+
+    def __init__(self) -> None:
+        self._began = time.perf_counter()
+        self.limit = math.inf
+        self.compile_seconds = 0.0
+        self.interrupted = False
+        self.on_tick: Callable[[], None] = lambda: None
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began - self.compile_seconds
+
+    def remaining(self) -> float:
+        return max(self.limit - self.seconds, 0.0)
+
+    def expired(self) -> bool:
+        self.on_tick()
+        return self.interrupted or self.seconds >= self.limit
+
+    @contextmanager
+    def catching_ctrl_c(self) -> Iterator[None]:
+        """Let the first Ctrl-C end the run cleanly. The second raises, as usual.
+
+        A program that set its own handler keeps it.
+        """
+        is_main = threading.current_thread() is threading.main_thread()
+        if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def interrupt(*_: object) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class Share(Deadline):
+    """A share of the time that a clock has left."""
+
+    def __init__(self, clock: Clock, share: float) -> None:
+        self._clock = clock
+        self._end = clock.seconds + share * clock.remaining()
+
+    def remaining(self) -> float:
+        return max(self._end - self._clock.seconds, 0.0)
+
+    def expired(self) -> bool:
+        return self._clock.expired() or self._clock.seconds >= self._end

@@ -1,0 +1,62 @@
+"""The state of a run, and its display on standard error."""
+
+import logging
+import math
+import sys
+from dataclasses import dataclass
+
+from bnp.result import relative_gap
+from bnp.runtime.clock import Clock
+
+_SECONDS_BETWEEN_REDRAWS = 0.1
+_SECONDS_BETWEEN_LINES = 2.0
+_HEADER = f"{'time':>9} {'nodes':>8} {'incumbent':>16} {'bound':>16} {'gap':>9}"
+
+
+@dataclass
+class Progress:
+    """How far a solve has come, in the user's units."""
+
+    nodes: int = 0
+    incumbent: float = math.inf
+    bound: float = 0.0
+
+
+class Display:
+    """One line redrawn in place on a terminal, or a line now and then in a log."""
+
+    def __init__(self, clock: Clock, verbose: bool) -> None:
+        self.progress = Progress()
+        self._clock, self._verbose = clock, verbose
+        self._in_place = verbose and sys.stderr.isatty()
+        self._has_header = False
+        self._next_draw = 0.0
+
+    def tick(self) -> None:
+        if self._verbose and self._clock.seconds >= self._next_draw:
+            self._draw()
+
+    def announce(self, message: str) -> None:
+        if self._verbose:
+            print("\r\x1b[K" * self._in_place + message, file=sys.stderr, flush=True)
+        else:
+            logging.getLogger("bnp").info(message)
+
+    def finish(self) -> None:
+        if self._verbose:
+            self._draw()
+            print(end="\n" * self._in_place, file=sys.stderr, flush=True)
+
+    def _draw(self) -> None:
+        if not self._has_header:
+            print(_HEADER, file=sys.stderr)
+            self._has_header = True
+        now, incumbent, bound = self._clock.seconds, self.progress.incumbent, self.progress.bound
+        known = math.isfinite(incumbent)
+        line = (
+            f"{now:8.1f}s {self.progress.nodes:8d} {f'{incumbent:.10g}' if known else '-':>16} "
+            f"{bound:16.10g} {f'{relative_gap(incumbent, bound):.4%}' if known else '-':>9}"
+        )
+        print(f"\r{line}" if self._in_place else f"{line}\n", end="", file=sys.stderr, flush=True)
+        pause = _SECONDS_BETWEEN_REDRAWS if self._in_place else _SECONDS_BETWEEN_LINES
+        self._next_draw = now + pause

@@ -1,0 +1,44 @@
+"""What the parts of one solve share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bnp.inputs.options import Options
+from bnp.runtime.clock import Clock
+from bnp.runtime.compilation import watching_compilation
+from bnp.runtime.progress import Display, Progress
+from master.loop import Effort
+from pricing.deadline import Deadline
+
+
+@dataclass
+class Run:
+    """A solve's options, deadline and random numbers, and what it has done so far."""
+
+    options: Options
+    deadline: Deadline
+    progress: Progress = field(default_factory=Progress)
+    effort: Effort = field(default_factory=Effort)
+    depth: int = 0
+    rng: np.random.Generator = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.rng = np.random.default_rng(self.options.seed)
+
+    @property
+    def is_out_of_nodes(self) -> bool:
+        limit = self.options.node_limit
+        return limit is not None and self.progress.nodes >= limit
+
+
+@contextmanager
+def running(options: Options, clock: Clock) -> Iterator[Run]:
+    """A run under the options' time limit, with Ctrl-C caught and progress shown if asked for."""
+    display = Display(clock, options.verbose)
+    clock.limit, clock.on_tick = options.time_limit, display.tick
+    with clock.catching_ctrl_c(), watching_compilation(clock, display.announce):
+        yield Run(options, clock, display.progress)
+    display.finish()

@@ -1,0 +1,209 @@
+"""The search tree in SCIP: its plug-ins, and what they do at a node.
+
+SCIP picks the next node, solves the LP over the columns so far and calls the pricer, which runs
+column generation once for the node and hands SCIP the bound. A constraint handler then cuts the
+node off or branches. It does so ahead of integrality, because SCIP's LP holds only a few of the
+columns and may look integral when the relaxation is not.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pyscipopt import (
+    SCIP_EVENTTYPE,
+    SCIP_PARAMSETTING,
+    SCIP_RESULT,
+    Conshdlr,
+    Model,
+)
+from pyscipopt import Pricer as ScipPricer
+
+from bnp.tree.ledger import Leaf
+from bnp.tree.relax import Relaxer
+from bnp.tree.scip_master import ScipMaster
+from master.node import Node
+from pricing.farkas import price_farkas
+from pricing.kernels import EPSILON, Bools
+from pricing.protocol import Columns
+
+_Answer = dict[str, Any]
+_FIRST = 100_000_000
+_SETTINGS = {
+    "misc/catchctrlc": False,
+    "misc/usesymmetry": 0,
+    "conflict/enable": False,
+    "nodeselection/bfs/stdpriority": _FIRST,
+    "nodeselection/bfs/maxplungedepth": 0,
+    # Keeps each LP short, so that limits and Ctrl-C are heard; a node does not need it solved.
+    "lp/iterlim": 2000,
+}
+
+
+@dataclass
+class _Visit:
+    """The node in focus. `children` is None until it has been explored."""
+
+    leaf: Leaf
+    node: Node
+    children: list[Leaf] | None = None
+
+
+def search_tree(relaxer: Relaxer, children: list[Leaf], columns: Columns) -> None:
+    """Explore everything below a root that was split into `children`, or stop at a limit."""
+    model = Model()
+    try:
+        _Tree(model, relaxer, children, columns).search()
+    finally:
+        model.free()
+
+
+class _Tree:
+    def __init__(self, model: Model, relaxer: Relaxer, children: list[Leaf], columns: Columns) -> None:
+        self._model, self._relaxer = model, relaxer
+        self._master = ScipMaster(model, relaxer.problem)
+        root = relaxer.ledger.root
+        self._root = relaxer.node_of(root.decisions)
+        self._visit = _Visit(root, self._root, children)
+        self._waiting: dict[int, Leaf] = {}
+        self._new_columns = list(columns.members)
+        self._error: BaseException | None = None
+        self._is_stopping = False
+
+    def search(self) -> None:
+        model, guard = self._model, self._guarded
+        model.hideOutput()
+        model.setPresolve(SCIP_PARAMSETTING.OFF)
+        model.setSeparating(SCIP_PARAMSETTING.OFF)
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        model.disablePropagation()
+        model.setParams(_SETTINGS)
+
+        # Once stopping, these claim more than was proved. Only the ledger's bounds are reported.
+        priced, cut_off = {"result": SCIP_RESULT.SUCCESS}, {"result": SCIP_RESULT.CUTOFF}
+        pricer = _Pricer(
+            guard(self._master.use_transformed, None),
+            guard(self._price, priced),
+            guard(self._price_farkas, priced),
+        )
+        model.includePricer(pricer, "clusters", "column generation", delay=True)
+        model.includeConshdlr(
+            _Brancher(guard(self._enforce, cut_off)),
+            "brancher",
+            "closes or splits each node",
+            enfopriority=_FIRST,
+            chckpriority=_FIRST,
+            needscons=False,
+        )
+        model.attachEventHandlerCallback(guard(self._focus, None), [SCIP_EVENTTYPE.NODEFOCUSED])
+        model.optimizeNogil()
+        if self._error is not None:
+            raise self._error
+
+    def _focus(self) -> None:
+        leaf = self._waiting.pop(self._model.getCurrentNode().getNumber(), None)
+        if leaf is not None:
+            self._visit = _Visit(leaf, self._relaxer.node_of(leaf.decisions))
+            self._master.restrict(leaf.decisions, self._visit.node)
+
+    def _explore(self) -> list[Leaf]:
+        """The children of the node in focus, which is explored on the first call."""
+        visit, relaxer = self._visit, self._relaxer
+        if visit.children is None:
+            visit.children = []
+            if visit.leaf.bound >= relaxer.cutoff:
+                relaxer.ledger.close(visit.leaf)
+            elif relaxer.run.is_out_of_nodes:
+                self._stop()
+            else:
+                visit.children, columns = relaxer.explore(visit.leaf, visit.node)
+                self._new_columns = list(columns.members) if visit.children else []
+        return visit.children
+
+    def _price(self) -> _Answer:
+        is_open = bool(self._explore())
+        for members in self._new_columns:
+            self._add(members)
+        self._new_columns = []
+        bound = self._visit.leaf.bound if is_open else self._model.infinity()
+        return {"result": SCIP_RESULT.SUCCESS, "lowerbound": bound, "stopearly": True}
+
+    def _price_farkas(self) -> _Answer:
+        """Add a column that the ray says will help, or prove from the ray that none can."""
+        visit, node = self._visit, self._visit.node
+        ray, sigma = self._master.ray()
+        ray = node.items.total(ray).clip(min=0)
+        members = price_farkas(node.items, ray)
+        if ray[members].sum() > sigma + 1e-9 and self._add(node.items.to_points(members)):
+            return {"result": SCIP_RESULT.SUCCESS}
+
+        ray, lam = node.cap(ray)
+        most = ray[price_farkas(node.items, ray)].sum() * (1 + len(ray) * EPSILON)
+        proof = node.lagrangian(ray, lam, -most)
+        if proof.bound > 0 and visit.children is None:
+            visit.leaf.duals, visit.leaf.bound = replace(proof, bound=math.inf), math.inf
+        self._explore()
+        return {"result": SCIP_RESULT.SUCCESS}
+
+    def _enforce(self) -> _Answer:
+        children, relaxer = self._explore(), self._relaxer
+        if (labels := self._master.integral_labels()) is not None and labels.max() < relaxer.problem.n_clusters:
+            relaxer.incumbent.offer(labels)
+        for child in children:
+            self._waiting[self._model.createChild(0, child.bound).getNumber()] = child
+        return {"result": SCIP_RESULT.BRANCHED if children else SCIP_RESULT.CUTOFF}
+
+    def _add(self, members: Bools) -> bool:
+        return bool(members.any()) and self._master.add(members, self._root.items.cost(members))
+
+    def _stop(self) -> None:
+        self._is_stopping = True
+        self._model.interruptSolve()
+
+    def _guarded(self, callback: Callable[[], Any], when_stopping: Any) -> Callable[..., Any]:
+        """Make a callback obey the deadline, and keep its exception, which SCIP would replace."""
+
+        def guarded(*_: object) -> Any:
+            try:
+                if not self._is_stopping and not self._relaxer.run.deadline.expired():
+                    return callback()
+            except BaseException as error:
+                self._error = error
+            self._stop()
+            return when_stopping
+
+        return guarded
+
+
+class _Pricer(ScipPricer):
+    def __init__(self, *callbacks: Callable[[], Any]) -> None:
+        self._begin, self._price, self._price_farkas = callbacks
+
+    def pricerinit(self) -> None:
+        self._begin()
+
+    def pricerredcost(self) -> _Answer:
+        return self._price()
+
+    def pricerfarkas(self) -> _Answer:
+        return self._price_farkas()
+
+
+class _Brancher(Conshdlr):
+    """Accepts no solution: the incumbent is kept outside SCIP, at its exact cost."""
+
+    def __init__(self, enforce: Callable[[], _Answer]) -> None:
+        self._enforce = enforce
+
+    def consenfolp(self, *_: Any) -> _Answer:
+        return self._enforce()
+
+    def consenfops(self, *_: Any) -> _Answer:
+        return self._enforce()
+
+    def conscheck(self, *_: Any) -> _Answer:
+        return {"result": SCIP_RESULT.INFEASIBLE}
+
+    def conslock(self, *_: Any) -> None:
+        """Locks only steer presolve and heuristics, which are off."""
