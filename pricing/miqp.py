@@ -1,0 +1,164 @@
+"""Exact pricing by the paper's convex big-M model, in SCIP. It is the reference for small N.
+
+    min Σ w_i s_i − Σ prize_i z_i    with    s_i ≥ |x_i − c|² − D_i (1 − z_i),  s_i ≥ 0.
+
+Item i gains only while c is in its *ball*, of radius √(prize_i / w_i). Some best column has its
+centre in the ball of every member, and all the tightening here rests on that.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from pyscipopt import Expr, Model, Variable, quicksum
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
+
+from pricing.deadline import Deadline
+from pricing.heuristic import descend
+from pricing.kernels import Bools, Floats, Ints
+from pricing.protocol import Priced, Request
+from pricing.scip import MAX_STEEPNESS, Centre, Search, quiet_model
+
+# The most items × (dimension + 3), which counts the entries of the big-M rows. A larger LP would
+# keep SCIP from the deadline for over a second.
+MAX_SIZE = 10_000
+
+# The smallest ball that a model may hold, relative to the box of its centre.
+_LEAST_RADIUS = MAX_STEEPNESS**-0.5
+# A row for each pair of balls that do not meet pays off only in small models.
+_MAX_ITEMS_FOR_PAIRS = 100
+# Prizes that come to this share of the total are conceded to the bound, and not modelled.
+_NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The columns over some `items` whose centre lies in a box, from `low` to `high`."""
+
+    items: Ints
+    offsets: Floats  # positions and box are relative to one item, to be accurate far from 0
+    low: Floats
+    high: Floats
+
+
+def price_miqp(request: Request, deadline: Deadline) -> Priced:
+    """Solve the pricing problem for means, to within the request's tolerance."""
+    if request.items.sites is not None:
+        raise ValueError('pricer="miqp" cannot price medoids; use pricer="auto"')
+    size = len(request.items) * (request.items.positions.shape[1] + 3)
+    if size > MAX_SIZE:
+        raise ValueError(
+            f'pricer="miqp" needs points × (dimension + 3) to be at most {MAX_SIZE:,}, '
+            f'and here it is {size:,}; use pricer="spatial"'
+        )
+    return _Pricing(request, deadline).solve()
+
+
+class _Pricing:
+    """One pricing problem, split into parts that SCIP can handle."""
+
+    def __init__(self, request: Request, deadline: Deadline) -> None:
+        self.request, self.items, self.deadline = request, request.items, deadline
+        self.prizes = np.maximum(request.prizes, 0.0)
+        self.radii = np.sqrt(self.prizes / self.items.weights) * (1 + 1e-9)  # rounded outwards
+        distances = cdist(self.items.positions, self.items.positions)
+        self.compatible = distances <= self.radii[:, None] + self.radii
+        first, second = self.items.conflicts.edges.T
+        self.compatible[first, second] = self.compatible[second, first] = False
+
+        known = descend(request, request.starts, -np.inf, deadline)
+        self.best, self.centres = known.best, list(known.columns.centres)
+
+    def solve(self) -> Priced:
+        modelled = self.prizes * len(self.prizes) > _NEGLIGIBLE * self.prizes.sum()
+        bound = min(map(self._bound, self._parts(np.flatnonzero(modelled))), default=0.0)
+        bound = min(bound, self.best) - self.prizes[~modelled].sum() - self.request.allowance
+        centres = np.reshape(self.centres, (-1, self.items.positions.shape[1]))
+        return descend(self.request, centres, float(bound), self.deadline)
+
+    def _parts(self, items: Ints) -> Iterator[_Part]:
+        """Parts that between them hold a best column, each with balls of a workable size."""
+        _, groups = connected_components(self.compatible[np.ix_(items, items)], directed=False)
+        for group in np.unique(groups):
+            rest = items[groups == group]
+            rest = rest[np.argsort(self.radii[rest], kind="stable")]
+            while len(rest):
+                whole, radius = self._enclose(rest), self.radii[rest[0]]
+                widest = (whole.high - whole.low).max() / 2
+                if radius >= _LEAST_RADIUS * widest or self.deadline.expired():
+                    yield whole
+                    break
+                # Either the smallest ball holds the centre, or its item can be left out.
+                yield self._enclose(rest[self.compatible[rest[0], rest]], radius)
+                rest = rest[1:]
+
+    def _enclose(self, items: Ints, reach: float = math.inf) -> _Part:
+        """The part whose centre is among `items`, and within `reach` of the first."""
+        offsets = self.items.positions[items] - self.items.positions[items[0]]
+        low, high = np.maximum(offsets.min(axis=0), -reach), np.minimum(offsets.max(axis=0), reach)
+        return _Part(items, offsets, low, high)
+
+    def _bound(self, part: _Part) -> float:
+        """A lower bound on the values of the part's columns."""
+        total = float(self.prizes[part.items].sum())
+        if -total >= self.best:
+            return -total
+        if len(part.items) == 1:
+            return self._value(part.items)
+        if self.deadline.expired():
+            return -total
+        with quiet_model() as model:
+            chosen = [model.addVar(vtype="B") for _ in part.items]
+            objective = self._formulate(model, part, chosen)
+            if objective is None:
+                return -total
+
+            def value_of(taken: Bools) -> float:
+                return self._value(part.items[taken])
+
+            tolerance = self.request.tolerance / 2
+            search = Search(
+                model, chosen, objective, total, value_of, self.best, lambda _: tolerance
+            )
+            search.run(self.deadline)
+            return max(search.bound, -total)
+
+    def _formulate(self, model: Model, part: _Part, chosen: list[Variable]) -> Expr | None:
+        """Add the rows, and return the objective over the total prize; None if time runs out."""
+        radii, prizes = self.radii[part.items], self.prizes[part.items]
+        half_widths = (part.high - part.low) / 2
+        unit = max(half_widths.max(), _LEAST_RADIUS * radii.min())
+        centre = Centre(model, half_widths / unit)
+        points = (part.offsets - (part.low + part.high) / 2) / unit
+
+        terms = []
+        for point, radius, prize, z in zip(points, radii / unit, prizes, chosen, strict=True):
+            if self.deadline.expired():
+                return None
+            lost = model.addVar(ub=1)  # w_i s_i, as a share of the prize
+            excess = centre.squared_distance(point) - centre.big_m(point) * (1 - z)
+            model.addCons(excess * float(radius**-2) <= lost)
+            terms.append(float(prize / prizes.sum()) * (lost - z))
+
+        if len(part.items) <= _MAX_ITEMS_FOR_PAIRS:
+            pairs = np.argwhere(np.triu(~self.compatible[np.ix_(part.items, part.items)]))
+        else:
+            slots = np.full(len(self.items), -1)
+            slots[part.items] = np.arange(len(part.items))
+            pairs = slots[self.items.conflicts.edges]
+        for first, second in pairs[pairs.min(axis=1) >= 0]:
+            model.addCons(chosen[first] + chosen[second] <= 1)
+        return quicksum(terms)
+
+    def _value(self, taken: Ints) -> float:
+        """The value of a column, whose centre is kept if it is the best so far."""
+        members = np.isin(np.arange(len(self.items)), taken)
+        if members[self.items.conflicts.edges].all(axis=1).any():
+            return math.inf
+        value = self.items.cost(members) - self.request.pi[members].sum() if len(taken) else 0.0
+        if value < self.best:
+            self.best = float(value)
+            self.centres.insert(0, self.items.best_centre(members))
+        return float(value)

@@ -1,0 +1,207 @@
+"""Searching a model in SCIP for a bound that does not rest on SCIP's tolerances.
+
+SCIP only rules solutions out. Each integral solution that it cannot rule out is valued by the
+caller, in plain arithmetic, and then forbidden. So a model need only be a relaxation, and the
+search can run on a margin past the best value, which is the room left for SCIP to be wrong.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pyscipopt import Conshdlr, Expr, Model, Variable, quicksum
+from pyscipopt.scip import PY_SCIP_EVENTTYPE as Event
+from pyscipopt.scip import PY_SCIP_PARAMSETTING as Setting
+from pyscipopt.scip import PY_SCIP_RESULT as Result
+
+from pricing.deadline import Deadline
+from pricing.kernels import Bools, Floats
+
+# SCIP's bounds are believed to within this share of a search's scale.
+MARGIN = 1e-6
+# Solutions within the margin of the best can be exponentially many. Each time the search has met
+# this many, it doubles what it concedes to be rid of them: one margin, three, seven...
+_TIES_PER_CONCESSION = 500
+# What a search's scale becomes in SCIP, whose absolute tolerances then lie far inside the margin.
+_SCIP_SCALE = 1e3
+# SCIP moves a coefficient by up to 1e-9 to make it whole, and heavy points magnify the error, so
+# squared distances in the unit box are understated by more than that.
+_UNDERSTATEMENT = 2e-8
+# The most that a squared distance in the unit box may be multiplied by, in units of the scale.
+MAX_STEEPNESS = 1e4
+
+_SETTINGS = {
+    "misc/catchctrlc": False,
+    # These keep one optimum of the model, which need not be the best by the caller's values.
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+    "misc/usesymmetry": 0,
+    # Asked for a tolerance below 1e-10, SoPlex complains on standard error.
+    "constraints/nonlinear/tightenlpfeastol": False,
+    "numerics/dualfeastol": 2e-7,
+    # Cuts barely move a big-M relaxation, so nodes are kept cheap.
+    "constraints/nonlinear/sepafreq": 1,
+    "constraints/nonlinear/propfreq": -1,
+    "separating/maxroundsroot": 5,
+    "separating/maxrounds": 2,
+    "branching/pscost/priority": 100_000,
+    "conflict/enable": False,
+    "nlp/disable": True,
+    "propagating/obbt/freq": -1,
+    "lp/presolving": False,
+    "lp/scaling": 0,
+    "timing/statistictiming": False,
+}
+
+
+@contextmanager
+def quiet_model() -> Iterator[Model]:
+    """An empty model that prints nothing. Neither it nor its variables may outlive the block."""
+    model = Model()
+    try:
+        model.hideOutput()
+        model.setPresolve(Setting.OFF)
+        model.setHeuristics(Setting.OFF)
+        model.setSeparating(Setting.OFF)
+        model.setParams(_SETTINGS)
+        yield model
+    finally:
+        model.free()
+
+
+class Centre:
+    """A centre c that ranges over a box about the origin, whose half-widths are at most 1.
+
+    Squared distances are linear in c and c², so one convex constraint an axis serves all points.
+    """
+
+    def __init__(self, model: Model, half_widths: Floats) -> None:
+        # SCIP would fix a variable whose range is as small as its tolerances.
+        self._half_widths = np.maximum(half_widths, 1e-2)
+        self._axes = [model.addVar(lb=-half, ub=half) for half in self._half_widths]
+        squares = [model.addVar(ub=half**2) for half in self._half_widths]
+        for axis, square in zip(self._axes, squares, strict=True):
+            model.addCons(axis * axis <= square)
+        self._norm = quicksum(squares)
+
+    def squared_distance(self, point: Floats) -> Expr:
+        product = quicksum(x * axis for x, axis in zip(point.tolist(), self._axes, strict=True))
+        return self._norm - 2 * product + float(point @ point - _UNDERSTATEMENT)
+
+    def big_m(self, point: Floats) -> float:
+        """The largest squared distance from `point` to the box."""
+        return float(np.square(np.abs(point) + self._half_widths).sum())
+
+
+@dataclass
+class Search:
+    """Minimises `value_of` over the settings of `binaries` that the model allows.
+
+    Attributes
+    ----------
+    objective
+        An underestimate of `value_of`, divided by `scale`.
+    value_of
+        The true value of a setting, or infinity if it is infeasible.
+    best
+        The least value known, which the search lowers.
+    tolerance
+        How far the bound may end below a given best value.
+    """
+
+    model: Model
+    binaries: Sequence[Variable]
+    objective: Expr
+    scale: float
+    value_of: Callable[[Bools], float]
+    best: float
+    tolerance: Callable[[float], float]
+    _judged: set[bytes] = field(default_factory=set)
+    _ties: int = 0
+    _cutoff: float = math.inf
+    _error: BaseException | None = None
+
+    @property
+    def bound(self) -> float:
+        """A lower bound on every value, during the run or after it."""
+        unexplored = self.model.getDualbound() / _SCIP_SCALE * self.scale
+        return min(self.best, min(unexplored, self._cutoff) - MARGIN * self.scale)
+
+    def run(self, deadline: Deadline, should_stop: Callable[[], bool] = lambda: False) -> None:
+        """Search until done or stopped. An exception in a callback is raised as itself."""
+        model = self.model
+
+        def poll() -> None:
+            if deadline.expired() or should_stop():
+                model.interruptSolve()
+
+        model.setObjective(_SCIP_SCALE * self.objective)
+        self._lower_cutoff()
+        model.setParam("limits/time", min(max(deadline.remaining(), 0.0), model.infinity()))
+        model.includeConshdlr(
+            _Referee(lambda: self._guard(self._judge)),
+            "referee",
+            "values and forbids each integral solution",
+            enfopriority=-1,  # just after integrality
+            chckpriority=-1,
+            needscons=False,
+        )
+        events = [Event.LPEVENT, Event.NODEFOCUSED, Event.ROWADDEDLP]
+        model.attachEventHandlerCallback(lambda *_: self._guard(poll), events)
+        model.optimizeNogil()
+        if self._error is not None:
+            raise self._error
+
+    def _judge(self) -> bool:
+        """Value the current solution and forbid it, unless that is done. Whether it was new."""
+        chosen = np.array([self.model.getSolVal(None, z) > 0.5 for z in self.binaries])
+        key = np.packbits(chosen).tobytes()
+        if key in self._judged:
+            return False
+        self._judged.add(key)
+        value, margin = self.value_of(chosen), MARGIN * self.scale
+        self._ties = 0 if value < self.best - margin else self._ties + (value < self.best + margin)
+        self.best = min(self.best, value)
+        self._lower_cutoff()
+        changes = (1 - z if on else z for z, on in zip(self.binaries, chosen, strict=True))
+        self.model.addCons(quicksum(changes) >= 1, removable=True, dynamic=True)
+        return True
+
+    def _lower_cutoff(self) -> None:
+        conceded = 2 ** (self._ties // _TIES_PER_CONCESSION) - 1
+        cutoff = self.best - self.tolerance(self.best) + (1 - conceded) * MARGIN * self.scale
+        if cutoff < self._cutoff:
+            self._cutoff = cutoff
+            self.model.setObjlimit(cutoff / self.scale * _SCIP_SCALE)
+
+    def _guard(self, callback: Callable[[], bool | None]) -> bool:
+        """Keep an exception in `callback` from SCIP, which would print it and raise another."""
+        try:
+            if self._error is None:
+                return bool(callback())
+        except BaseException as error:
+            self._error = error
+        self.model.interruptSolve()
+        return False
+
+
+class _Referee(Conshdlr):
+    """Accepts no solution, and has `forbid` cut off each one that a node arrives at."""
+
+    def __init__(self, forbid: Callable[[], bool]) -> None:
+        self._forbid = forbid
+
+    def consenfolp(self, *_: Any) -> dict[str, Any]:
+        return {"result": Result.CONSADDED if self._forbid() else Result.INFEASIBLE}
+
+    def consenfops(self, *_: Any) -> dict[str, Any]:
+        return self.consenfolp()
+
+    def conscheck(self, *_: Any) -> dict[str, Any]:
+        return {"result": Result.INFEASIBLE}
+
+    def conslock(self, *_: Any) -> None:
+        """Locks only steer dual reductions and heuristics, which are off."""
