@@ -1,149 +1,116 @@
-"""The exact Bellman equations, outlier count and all, on the states that the bound leaves open."""
+"""Settle a region exactly, by counting outliers in place of pricing them.
+
+Some optimum has at most one boundary between equal points. So fronts grow from both ends of the
+line without such boundaries, and meet at that one, whose place the budget then fixes.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from bnp.line.grid import Grid
+from bnp.line.fronts import Front, Limits, charge, grow_fronts, trace
 from bnp.line.relaxation import Relaxation
-from bnp.line.solution import Expired
-from bnp.line.steps import cross_cluster, cross_outliers
-from pricing.kernels import WORK_PER_CALL, Bools, Floats, Ints, kernel
+from bnp.line.summary import COST_ERROR, Line, fit
+from pricing.kernels import WORK_PER_CALL, Ints, kernel
 
-MAX_STATES = 8_000_000
-_CHUNK = 100_000
+# In the time of one cluster cost on the grid, and of one off it, this many pairs are ruled out.
+_PAIRS_PER_WORK = 6
+_PAIRS_PER_FIT = 50
 
 
-class _States(NamedTuple):
-    """Partial clusterings that stop at a node.
+def count_outliers(relaxation: Relaxation, limits: Limits) -> tuple[float, Ints | None]:
+    """A bound on the region and the boundaries that meet it, unless all reach the cutoff.
 
-    A tally is twice the number of outliers, plus one once a boundary has parted equal points.
-    Some optimum does that at most once.
+    Each position in the region that lies between unequal points must be a cut of the grid.
     """
+    cuts, x, nodes = relaxation.grid.cuts, relaxation.grid.line.x, relaxation.nodes
+    clean = np.ones(len(cuts), np.bool_)
+    clean[1:-1] = x[cuts[1:-1] - 1] < x[cuts[1:-1]]
+    entries = np.flatnonzero(clean[nodes >> 1])
+    layers = np.split(entries, entries.searchsorted(relaxation.offsets[1:-1]))
 
-    nodes: Ints
-    tallies: Ints
-    values: Floats
-    parents: Ints
+    least, best = limits.cutoff, None
+    ahead = relaxation.backward(limits.price) - relaxation.refund(limits.price)
+    left = grow_fronts(relaxation, [(nodes[e], ahead[e]) for e in layers], limits)
+    if left[-1].values.min(initial=math.inf) < least:
+        state = int(left[-1].values.argmin())
+        least, best = float(left[-1].values[state]), cuts[np.array(trace(left, state)) >> 1]
 
-
-class _Layer(NamedTuple):
-    nodes: Ints
-    remainders: Floats
-    parts_ties: Bools
-
-
-class TooMuchWork(Exception):
-    """The programme would pass its allowance of work or of states."""
-
-
-def count_outliers(
-    relaxation: Relaxation, price: float, cutoff: float, max_work: int
-) -> tuple[float, Ints | None]:
-    """A bound on the region and the boundaries that meet it, unless all cost `cutoff` or more.
-
-    Every position in the region must be a cut of the relaxation's grid.
-    """
-    grid, offsets, x = relaxation.grid, relaxation.offsets, relaxation.grid.line.x
-    remainders = relaxation.remainders(price)
-    parts_ties = np.zeros(len(grid.cuts), np.bool_)
-    parts_ties[1:-1] = x[grid.cuts[1:-1] - 1] == x[grid.cuts[1:-1]]
-
-    zero = np.zeros(1, np.int64)
-    states, trail, room = _States(zero, zero, np.zeros(1), zero), [], MAX_STATES
-    for index in range(1, len(offsets) - 1):
-        here = slice(offsets[index], offsets[index + 1])
-        nodes = relaxation.nodes[here]
-        layer = _Layer(nodes, remainders[here], parts_ties[nodes >> 1])
-        states = _extend(relaxation, states, layer, index % 2 == 1, price, cutoff, max_work, room)
-        if not len(states.nodes):
-            return math.inf, None
-        trail.append((states.nodes, states.parents))
-        room -= len(states.nodes)
-
-    state, path = int(states.values.argmin()), []
-    for nodes, parents in reversed(trail):
-        path.append(nodes[state])
-        state = parents[state]
-    return float(states.values.min()), grid.cuts[np.array(path[:0:-1]) >> 1]
+    parting = np.flatnonzero(relaxation.region.sizes() > [len(e) for e in layers])
+    if len(parting):
+        behind = relaxation.forward(limits.price) - relaxation.refund(limits.price)
+        mirrored = [(-nodes[e[::-1]], behind[e[::-1]]) for e in reversed(layers)]
+        right = grow_fronts(relaxation, mirrored, limits)
+        for layer in parting.tolist():
+            meeting = _meet(relaxation, left[:layer], right[: -1 - layer], least, limits)
+            least, best = meeting or (least, best)
+    return (math.inf, None) if best is None else (least, best[1:-1])
 
 
-def _extend(
-    relaxation: Relaxation,
-    states: _States,
-    layer: _Layer,
-    skipping: bool,
-    price: float,
-    cutoff: float,
-    max_work: int,
-    room: int,
-) -> _States:
-    """The states of the next layer, reached across outliers if `skipping`, else a cluster."""
-    grid, n_outliers = relaxation.grid, int(relaxation.budget)
-    # States compete if they agree on what the move leaves alone: points kept, or outliers.
-    keys = states.tallies - 2 * grid.cuts[states.nodes >> 1] if skipping else states.tallies
-    order = np.argsort(keys * len(grid.positions) + states.nodes)
-    keys = keys[order]
-    groups = np.flatnonzero(np.diff(keys, prepend=keys[0] - 1, append=keys[-1] + 1))
-    sources = _States(states.nodes[order], keys, states.values[order], order)
+def _meet(
+    relaxation: Relaxation, left: list[Front], right: list[Front], least: float, limits: Limits
+) -> tuple[float, Ints] | None:
+    """The cheapest join of two paths at the one layer between them, if it is under `least`."""
+    layer, cuts, region = len(left), relaxation.grid.cuts, relaxation.region
+    # The near side holds the other end of the cluster. Positions are signed to rise from there.
+    near, far, sign = (left, right, 1) if layer % 2 == 0 else (right, left, -1)
+    here = region.layers == layer
+    spans = np.sort(sign * np.column_stack([region.lows[here], region.highs[here]]), axis=1)
+    starts = sign * cuts[np.abs(near[-1].nodes) >> 1]
+    reaches = sign * cuts[np.abs(far[-1].nodes) >> 1] + far[-1].dropped - limits.n_outliers
+    order = reaches.argsort()
+    ends = Front(reaches[order], far[-1].dropped[order], far[-1].values[order], order)
 
-    unparted = _Layer(*(column[~layer.parts_ties] for column in layer))
-    n_parted = int((keys[groups[:-1]] & 1).sum())
-    n_pairs = n_parted * len(unparted.nodes) + (len(groups) - 1 - n_parted) * len(layer.nodes)
-    if relaxation.work + n_pairs > max_work:
-        raise TooMuchWork
-
-    size = min(n_pairs, _CHUNK + len(layer.nodes))
-    chunks, group = [], 0
-    while group < len(groups) - 1:
-        if relaxation.deadline.expired():
-            raise Expired
-        nodes, tallies, parents = np.empty((3, size), np.int64)
-        out = _States(nodes, tallies, np.empty(size), parents)
-        group, count, work = _extend_groups(
-            grid, sources, groups, group, layer, unparted, skipping, n_outliers, price, cutoff, out
+    found, state = np.full(3, -1), 0
+    while state < len(starts):
+        state, least, pairs = _join(
+            relaxation.grid.line, starts, near[-1], ends, spans, limits, state, least, found
         )
-        chunks.append([column[:count].copy() for column in out])
-        relaxation.work += work
-        room -= count
-        if room < 0 or relaxation.work > max_work:
-            raise TooMuchWork
-    return _States(*map(np.concatenate, zip(*chunks, strict=True)))
+        charge(relaxation, pairs // _PAIRS_PER_WORK, limits)
+    if found[0] < 0:
+        return None
+    before, after = (
+        cuts[np.array(trace(*side)) >> 1] for side in ((near, found[0]), (far, found[1]))
+    )
+    return least, np.concatenate([before, [abs(found[2])], after[::-1]])[::sign].copy()
 
 
 @kernel
-def _extend_groups(
-    grid: Grid,
-    sources: _States,
-    groups: Ints,
-    group: int,
-    layer: _Layer,
-    unparted: _Layer,
-    skipping: bool,
-    n_outliers: int,
-    price: float,
-    cutoff: float,
-    out: _States,
-) -> tuple[int, int, int]:
-    """Extend groups from `group` on. Returns the next group, the states written and the work."""
-    reached, parents = np.empty(len(layer.nodes)), np.empty(len(layer.nodes), np.int64)
-    count = work = 0
-    while group < len(groups) - 1 and count < _CHUNK and work < WORK_PER_CALL // 2:
-        a, b = groups[group], groups[group + 1]
-        key, nodes, values = sources.tallies[a], sources.nodes[a:b], sources.values[a:b]
-        targets, remainders, parts_ties = unparted if key & 1 else layer
-        if skipping:
-            cross_outliers(grid.positions, 0.0, nodes, values, targets, reached, parents)
-            work += len(targets)
-        else:
-            work += cross_cluster(grid, nodes, values, targets, reached, parents)
-        for t, target in enumerate(targets):
-            tally = key + parts_ties[t] + (2 * grid.cuts[target >> 1] if skipping else 0)
-            dropped = tally >> 1
-            if dropped <= n_outliers and reached[t] + price * dropped + remainders[t] < cutoff:
-                out.nodes[count], out.tallies[count], out.values[count] = target, tally, reached[t]
-                out.parents[count] = sources.parents[a + parents[t]]
-                count += 1
-        group += 1
-    return group, count, work
+def _join(
+    line: Line,
+    starts: Ints,
+    near: Front,
+    far: Front,
+    spans: Ints,
+    limits: Limits,
+    state: int,
+    least: float,
+    found: Ints,
+) -> tuple[int, float, int]:
+    """Join near states from `state` on. Returns the next state, the least cost and the pairs.
+
+    `found` receives the two states and the boundary. `far.nodes` holds, in rising order, where the
+    boundary falls if the near side has no outliers.
+    """
+    pairs = 0
+    while state < len(starts) and pairs < WORK_PER_CALL:
+        start, dropped = starts[state], near.dropped[state]
+        for span in range(len(spans)):
+            low, high = max(spans[span, 0], start + 1), spans[span, 1]
+            cost, costed_at = 0.0, start
+            for i in range(np.searchsorted(far.nodes, low - dropped), len(far.nodes)):
+                end, outside = far.nodes[i] + dropped, near.values[state] + far.values[i]
+                if end > high:
+                    break
+                pairs += 1
+                # Costs rise with the end, so the last one computed rules out most pairs.
+                if dropped + far.dropped[i] > limits.n_outliers or outside + cost >= least:
+                    continue
+                if end > costed_at:
+                    first, stop = (start, end) if end > 0 else (-end, -start)
+                    cost, costed_at = fit(line, first, stop)[0] * (1 - 4 * COST_ERROR), end
+                    pairs += _PAIRS_PER_FIT
+                if outside + cost < least:
+                    least, found[0], found[1], found[2] = outside + cost, state, far.parents[i], end
+        state, pairs = state + 1, pairs + _PAIRS_PER_WORK * len(spans)
+    return state, least, pairs

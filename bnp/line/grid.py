@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnp.line.solution import Expired
 from bnp.line.summary import (
     COST_ERROR,
     Line,
@@ -21,6 +22,7 @@ from bnp.line.summary import (
     store,
     summarise,
 )
+from pricing.deadline import Deadline
 from pricing.kernels import Bools, Floats, Ints, inlined, kernel
 
 
@@ -53,7 +55,7 @@ def grid_bytes(n_cuts: int) -> int:
     return 2 * n_cuts * (24 * n_cuts.bit_length() + 128)
 
 
-def make_grid(line: Line, cuts: Ints) -> Grid:
+def make_grid(line: Line, cuts: Ints, deadline: Deadline) -> Grid:
     """`cuts` must rise strictly from 0 to the number of points."""
     n_nodes, n_levels = 2 * len(cuts), (len(cuts) - 1).bit_length()
     levels = np.frexp(np.arange(2 << n_levels))[1].astype(np.int64) - 2
@@ -62,6 +64,8 @@ def make_grid(line: Line, cuts: Ints) -> Grid:
     onward, behind = np.zeros((2, n_nodes, 6))
     _fill_cells(grid, onward, behind)
     for level in range(n_levels):
+        if deadline.expired():
+            raise Expired
         _fill_level(grid, level, onward, behind)
     return grid
 
@@ -130,10 +134,13 @@ def medoid_cost(grid: Grid, level: int, start: int, end: int) -> tuple[float, fl
 
 
 @kernel
-def bisect(line: Line, cuts: Ints, wanted: Bools, grain: float) -> tuple[Ints, float]:
+def bisect(
+    line: Line, cuts: Ints, wanted: Bools, grain: float, max_cuts: int
+) -> tuple[Ints, float]:
     """Halve the wanted cells until weight × width² is at most `grain` in each.
 
-    Returns the new cuts, and the largest such size left. Equal points are never parted.
+    Returns the new cuts, and the largest such size left. Equal points are never parted, and
+    halving stops once there are more than `max_cuts`.
     """
     x = line.x
     found, largest = [cuts[0]], 0.0
@@ -143,7 +150,7 @@ def bisect(line: Line, cuts: Ints, wanted: Bools, grain: float) -> tuple[Ints, f
             start, stop = found[-1], stops[-1]
             width = x[stop - 1] - x[start]
             size = summarise(line, start, stop).weight * width * width if wanted[p] else 0.0
-            if size > grain:
+            if size > grain and len(found) <= max_cuts:
                 stops.append(first_beyond(x, start, stop - 1, x[start], width / 2))
             else:
                 largest = max(largest, size)

@@ -36,7 +36,7 @@ def interval_heuristic(problem: Problem, deadline: Deadline) -> Ints:
     intervals_suffice = n_outliers == 0 or (n_outliers is not None and not problem.is_weighted)
     if intervals_suffice and search_bytes(len(problem), n_clusters) < MEMORY_LIMIT // 16:
         search = Search(line, n_clusters, min(n_outliers or 0, len(problem) - 1), deadline)
-        search.run(_SEARCH_ROUNDS)
+        search.run(max_rounds=_SEARCH_ROUNDS)
         return data.labels(search.incumbent.boundaries)
 
     problem = replace(
@@ -78,21 +78,16 @@ def _improve_by_price(
     n_points = len(problem)
     if best.cost == 0 or 8 * problem.n_clusters**2 > _MAX_NODES:
         return best
-    region, grain = Region.whole(n_points, problem.n_clusters, n_points), _GRAIN * best.cost
-    while (
-        region.count_nodes(cuts := region.cuts(line, grain / problem.n_clusters)[0])
-        > 2 * _MAX_NODES
-    ):
-        grain *= 8
+    region = Region.whole(n_points, problem.n_clusters, n_points)
+    grain = _GRAIN * best.cost / problem.n_clusters
+    cuts = region.cuts(line, grain, _MAX_NODES // (2 * problem.n_clusters))[0]
 
     # In units in which the budget is N. A cost past the budget need only stay past it.
-    fees = (
-        np.minimum(problem.outlier_costs, 4 * problem.budget) / problem.budget
-        if problem.budget
-        else 4.0 * (problem.outlier_costs > 0)
-    )
+    fees = 4.0 * (problem.outlier_costs > 0)
+    if problem.budget:
+        fees = np.minimum(problem.outlier_costs, 4 * problem.budget) / problem.budget
     spent = n_points * np.append(0.0, fees.cumsum())
-    grid = make_grid(line, cuts)._replace(positions=spent[cuts].repeat(2))
+    grid = make_grid(line, cuts, deadline)._replace(positions=spent[cuts].repeat(2))
     relaxation = Relaxation(grid, region, n_points, deadline, apexes=False)
     bracket = best_price(relaxation, best.cost / n_points, 2 * best.cost, worthwhile=1e-3)
     for path in bracket.paths:

@@ -45,7 +45,7 @@ def _cost_removals(line: Line, first: int, costs: Floats) -> None:
     """The cost of the whole line without each point in turn, from `first` on."""
     stop = first + len(costs)
     heads, tails = _prefixes(line, first, stop), _suffixes(line, first, stop)
-    before, after = summarise(line, np.int64(0), first), summarise(line, stop, len(line.x))
+    before, after = summarise(line, 0, first), summarise(line, stop, len(line.x))
     for i in range(len(costs)):
         costs[i] = merge(merge(before, load(heads, i)), merge(load(tails, i + 1), after)).cost
 

@@ -32,20 +32,31 @@ class Region:
         """The number of positions in each layer."""
         return np.bincount(self.layers, self.highs - self.lows + 1).astype(np.int64)
 
-    def cuts(self, line: Line, grain: float) -> tuple[Ints, float]:
-        """The ends of all spans, with the cells inside them halved down to `grain`."""
+    def cuts(self, line: Line, grain: float, max_cuts: int) -> tuple[Ints, float]:
+        """The ends of all spans, with the cells inside them halved down to `grain`.
+
+        The grain grows if that makes too many cuts. Also returns the size of the largest cell.
+        """
         ends = np.union1d(self.lows, self.highs)
         opened = np.searchsorted(np.sort(self.lows), ends, side="right")
         closed = np.searchsorted(np.sort(self.highs), ends, side="right")
-        return bisect(line, ends, opened > closed, grain)
+        max_cuts = max(max_cuts, len(ends))
+        while True:
+            cuts, largest = bisect(line, ends, opened > closed, grain, max_cuts)
+            if len(cuts) <= max_cuts:
+                return cuts, largest
+            grain = 4 * grain or largest
 
-    def positions(self) -> Ints:
-        """Every position that some boundary may take."""
-        return np.unique(concatenated_ranges(self.lows, self.highs)[0])
+    def cuts_at(self, positions: Ints) -> Ints:
+        """The ends of all spans, with those of the sorted `positions` that lie inside them."""
+        firsts, stops = positions.searchsorted(self.lows), positions.searchsorted(self.highs)
+        inside = positions[concatenated_ranges(firsts, stops - 1)[0]]
+        return np.unique(np.concatenate([self.lows, inside, self.highs]))
 
-    def count_nodes(self, cuts: Ints) -> int:
-        """At least the number of pairs of a layer and a node."""
-        return int((2 * (cuts.searchsorted(self.highs) - cuts.searchsorted(self.lows)) + 1).sum())
+    def count(self, positions: Ints) -> int:
+        """The number of pairs of a layer and one of the sorted `positions` that it may take."""
+        stops = positions.searchsorted(self.highs, side="right")
+        return int((stops - positions.searchsorted(self.lows)).sum())
 
     def split(self, layer: int, position: int) -> list["Region"]:
         """The parts with that boundary up to `position`, and beyond it; those that exist."""

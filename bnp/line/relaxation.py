@@ -8,10 +8,10 @@ import numpy as np
 from bnp.line.grid import Grid
 from bnp.line.region import Region, concatenated_ranges
 from bnp.line.solution import Expired
-from bnp.line.steps import cross_cluster, cross_outliers
+from bnp.line.steps import WORK_PER_STEP, cross_cluster, cross_outliers
 from bnp.line.summary import COST_ERROR
 from pricing.deadline import Deadline
-from pricing.kernels import EPSILON, WORK_PER_CALL, Floats, Ints, kernel
+from pricing.kernels import EPSILON, Floats, Ints, kernel
 
 
 @dataclass(frozen=True)
@@ -58,20 +58,23 @@ class Relaxation:
         nodes = self.nodes[_trace(self.offsets, parents)]
         spent = float(np.diff(self.grid.positions[nodes])[::2].sum())
         cost = value - price * spent if spent else value
-        return Path(price, nodes[1:-1], spent, cost, value - self._refund(price))
+        return Path(price, nodes[1:-1], spent, cost, value - self.refund(price))
 
-    def remainders(self, price: float) -> Floats:
-        """What each node adds to the priced cost of reaching it, to make a lower bound."""
+    def forward(self, price: float) -> Floats:
+        """The least priced cost from the left end of the line to each node of each layer."""
+        if self._forward is None or self._forward[0] != price:
+            self.path(price)
+        assert self._forward is not None
+        return self._forward[1]
+
+    def backward(self, price: float) -> Floats:
+        """The least priced cost from each node of each layer to the right end."""
         offsets = len(self.nodes) - self.offsets[::-1]
-        return self._sweep(-self.nodes[::-1], offsets, price)[0][::-1] - self._refund(price)
+        return self._sweep(-self.nodes[::-1], offsets, price)[0][::-1]
 
     def prune(self, price: float, cutoff: float) -> Region | None:
         """What is left of the region without the positions that must cost `cutoff` or more."""
-        if self._forward is not None and self._forward[0] == price:
-            forward = self._forward[1]
-        else:
-            forward = self._sweep(self.nodes, self.offsets, price)[0]
-        room = cutoff - (forward + self.remainders(price))
+        room = cutoff + self.refund(price) - self.forward(price) - self.backward(price)
         spans = np.empty((3, len(self.nodes)), np.int64)
         n_spans = _survivors(
             self.grid.cuts, self.nodes, self._spans, self.region.layers, room, spans
@@ -80,7 +83,7 @@ class Relaxation:
         complete = len(np.unique(layers)) == len(self.offsets) - 1
         return Region(layers, lows, highs) if complete else None
 
-    def _refund(self, price: float) -> float:
+    def refund(self, price: float) -> float:
         """The price of the whole budget, and of any error in counting the outliers."""
         return price * (self.budget + self._position_error) if price < math.inf else 0.0
 
@@ -101,7 +104,7 @@ def _advance(
 ) -> tuple[int, int]:
     """Fill layers from `layer` on, for one call's work. Returns the next layer and that work."""
     work = 0
-    while layer < len(offsets) - 1 and work < WORK_PER_CALL // 2:
+    while layer < len(offsets) - 1 and work < WORK_PER_STEP:
         a, b, c = offsets[layer - 1], offsets[layer], offsets[layer + 1]
         sources, known, targets = nodes[a:b], values[a:b], nodes[b:c]
         if layer & 1:

@@ -8,10 +8,12 @@ import heapq
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from bnp.line.counting import TooMuchWork, count_outliers
+from bnp.line.counting import count_outliers
+from bnp.line.fronts import Limits, TooMuchWork
 from bnp.line.grid import grid_bytes, make_grid
 from bnp.line.incumbent import Incumbent, count_kept
 from bnp.line.price import Bracket, best_price
@@ -25,19 +27,24 @@ from pricing.kernels import Ints
 # The search is over when nothing can beat the incumbent by this share of its cost.
 TOLERANCE = 3e-11
 
-_MAX_CUTS = 400_000
+_MAX_CUTS = 600_000
 _MAX_NODES = 16_000_000
 _FIRST_GRAIN = 1 / 16
 _REFINEMENT = 1 / 24
 # Refine if the grid explains this share of the gap; the rest is the price's doing.
 _GRID_SHARE = 0.2
-_COUNTING_WORK = 2_000_000
+
+# Work is counted in cluster costs.
+_ROUND_WORK = 100_000
+_COUNTING_WORK = 500_000
+_TRUNK_WORK = 10_000_000
+_PATIENCE = 300_000_000
 
 
 def search_bytes(n_points: int, n_clusters: int) -> int:
     """The memory for the sorted line and the first grids. Later ones are held to fixed limits."""
-    n_cuts = min(n_points, 12 * n_clusters)
-    return 72 * n_points + grid_bytes(n_cuts) + 4 * n_clusters * n_cuts * 64
+    n_cuts = min(n_points, 8 * n_clusters)
+    return 72 * n_points + grid_bytes(n_cuts) + 4 * n_clusters * n_cuts * 128
 
 
 @dataclass(frozen=True, order=True)
@@ -59,9 +66,10 @@ class Search:
         whole = Region.whole(len(line.x), n_clusters, n_outliers)
         self._open = [_Task(0.0, whole, math.inf, price)]
         self._least_closed = math.inf
+        self._tolerance = TOLERANCE
         self._work = 0
         self._trunk: _Task | None = None
-        self._trunk_work = 4 * _COUNTING_WORK
+        self._next_retry = 0
 
     @property
     def finished(self) -> bool:
@@ -73,9 +81,15 @@ class Search:
 
     @property
     def _cutoff(self) -> float:
-        return self.incumbent.cost * (1 - TOLERANCE)
+        return self.incumbent.cost * (1 - self._tolerance)
 
-    def run(self, max_rounds: float = math.inf) -> None:
+    @cached_property
+    def _steps(self) -> Ints:
+        """The positions between unequal points."""
+        return np.flatnonzero(self._line.x[1:] > self._line.x[:-1]) + 1
+
+    def run(self, gap: float = 0.0, max_rounds: float = math.inf) -> None:
+        """Search to the end, or settle for a relative `gap` once that has proved to be slow."""
         with suppress(Expired):
             while not self.finished and max_rounds > 0 and not self._deadline.expired():
                 successors = self._explore(self._open[0])
@@ -84,9 +98,11 @@ class Search:
                     heapq.heappush(self._open, task)
                 self._retry_trunk()
                 max_rounds -= 1
+                if self._work > _PATIENCE:
+                    self._tolerance = max(TOLERANCE, gap * (1 - 1e-3))
 
     def _explore(self, task: _Task) -> list[_Task]:
-        cuts, grain, crowded = self._choose_cuts(task)
+        cuts, grain = self._choose_cuts(task)
         relaxation = self._relax(task.region, cuts)
         price = min(task.price, self._cutoff) if self._n_outliers else math.inf
         bracket = best_price(relaxation, price, self._cutoff)
@@ -95,35 +111,38 @@ class Search:
             return []
         grid_error = self._try_paths(relaxation, bracket)
         region = relaxation.prune(price, self._cutoff)
-        self._work += relaxation.work + 100_000
+        self._work += relaxation.work + _ROUND_WORK
         if region is None:
             return []
         if not self._n_outliers and not relaxation.is_coarse:
             self._least_closed = min(self._least_closed, bound)
             return []
 
+        # When memory has held the grid back, it can get finer only if the region has shrunk.
+        can_refine = (
+            0 < grain <= task.grain or region.sizes().sum() < 0.9 * task.region.sizes().sum()
+        )
+        grid_matters = grid_error > _GRID_SHARE * (self._cutoff - bound) or len(bracket.paths) == 1
         task = _Task(bound, region, grain, price)
-        if relaxation.is_coarse and not crowded:
-            if bracket.under is bracket.over or grid_error > _GRID_SHARE * (self._cutoff - bound):
-                return [replace(task, grain=grain * _REFINEMENT)]
+        if relaxation.is_coarse and can_refine and grid_matters:
+            return [replace(task, grain=grain * _REFINEMENT)]
         if self._n_outliers and self._count(task, _COUNTING_WORK):
             return []
-        self._trunk = self._trunk or task
+        if not self._trunk:
+            self._trunk, self._next_retry = task, 2 * self._work + _TRUNK_WORK
         return [replace(task, region=part) for part in self._branch(region, relaxation, bracket)]
 
-    def _choose_cuts(self, task: _Task) -> tuple[Ints, float, bool]:
-        """The cuts, the size of the largest cell, and whether memory forced a coarser grid."""
+    def _choose_cuts(self, task: _Task) -> tuple[Ints, float]:
+        """Cuts at the task's grain or as near as memory allows, and the largest cell's size."""
         grain = min(task.grain, _FIRST_GRAIN * self.incumbent.cost / self._n_clusters)
-        crowded = False
-        while True:
-            cuts, largest = task.region.cuts(self._line, grain)
-            fits = len(cuts) <= _MAX_CUTS and task.region.count_nodes(cuts) <= _MAX_NODES
-            if fits or grain == math.inf:
-                return cuts, largest, crowded
-            grain, crowded = grain / _REFINEMENT or math.ulp(0.0), True
+        cuts, largest = task.region.cuts(self._line, grain, _MAX_CUTS)
+        if (excess := 2 * task.region.count(cuts) / _MAX_NODES) > 1:
+            return task.region.cuts(self._line, grain, int(len(cuts) / excess))
+        return cuts, largest
 
     def _relax(self, region: Region, cuts: Ints) -> Relaxation:
-        return Relaxation(make_grid(self._line, cuts), region, self._n_outliers, self._deadline)
+        grid = make_grid(self._line, cuts, self._deadline)
+        return Relaxation(grid, region, self._n_outliers, self._deadline)
 
     def _try_paths(self, relaxation: Relaxation, bracket: Bracket) -> float:
         """Offer the paths to the incumbent. Returns how far the grid understates their cost."""
@@ -151,15 +170,13 @@ class Search:
 
     def _count(self, task: _Task, max_work: int) -> bool:
         """Settle a region by the exact equations, if that takes little enough work."""
-        sizes = task.region.sizes()
-        if sizes.sum() > min(max_work // 50, _MAX_NODES // 4) and sizes.max() > 1:
+        n_nodes = task.region.count(self._steps) - len(task.region.layers)
+        if n_nodes > min(max_work // 50, _MAX_CUTS):
             return False
-        cuts = task.region.positions()
-        if len(cuts) > _MAX_CUTS:
-            return False
-        relaxation = self._relax(task.region, cuts)
+        relaxation = self._relax(task.region, task.region.cuts_at(self._steps))
+        limits = Limits(self._n_outliers, task.price, self._cutoff, max_work)
         try:
-            bound, boundaries = count_outliers(relaxation, task.price, self._cutoff, max_work)
+            bound, boundaries = count_outliers(relaxation, limits)
         except TooMuchWork:
             return False
         finally:
@@ -170,11 +187,12 @@ class Search:
         return True
 
     def _retry_trunk(self) -> None:
-        """Give the first region that was split as much work as splitting has taken.
+        """Give the first region that was split a few times the work done so far.
 
         Splitting is exponential when many choices tie, and the exact equations never are.
         """
-        if self._trunk and self._n_outliers and self._work > self._trunk_work and not self.finished:
-            self._trunk_work = 4 * self._work
-            if self._count(self._trunk, 2 * self._work):
+        if self._trunk and self._n_outliers and self._work > self._next_retry and not self.finished:
+            before = self._work
+            if self._count(self._trunk, 4 * before):
                 self._open.clear()
+            self._next_retry = self._work + before

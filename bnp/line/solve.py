@@ -17,9 +17,10 @@ from pricing.kernels import Floats, Ints
 _ADVICE = 'use method="dp-heuristic" or method="heuristic"'
 
 
-def solve_line(problem: Problem, deadline: Deadline) -> LineSolution:
+def solve_line(problem: Problem, deadline: Deadline, gap: float = 0.0) -> LineSolution:
     """Solve a 1-D problem exactly, or as far as the deadline allows.
 
+    A search that is still open after a few seconds' work finishes at the relative `gap`, if given.
     Raises `Unsuitable` for unequal outlier costs, and past the limits on size and memory.
     """
     n_clusters, n_outliers = min(problem.n_clusters, len(problem)), outlier_count(problem)
@@ -50,7 +51,7 @@ def solve_line(problem: Problem, deadline: Deadline) -> LineSolution:
         return LineSolution(data.unsort(programme.labels()), data.bound(bound), True)
 
     search = Search(data.line, n_clusters, n_outliers, deadline)
-    search.run()
+    search.run(gap=gap)
     labels = data.labels(search.incumbent.boundaries)
     return LineSolution(labels, data.bound(search.lower_bound), search.finished)
 

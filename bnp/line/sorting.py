@@ -37,7 +37,7 @@ class SortedProblem:
 
     def bound(self, scaled: float) -> float:
         """A lower bound on the line, in the problem's units, rounded down."""
-        return max(0.0, math.nextafter(self.cost(scaled * (1 - 2 * EPSILON) - _UNDERFLOW), 0.0))
+        return max(0.0, math.nextafter(self.cost(scaled * (1 - 8 * EPSILON) - _UNDERFLOW), 0.0))
 
     def unsort(self, sorted_labels: Ints) -> Ints:
         labels = np.empty(len(self.order), np.int64)

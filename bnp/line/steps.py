@@ -8,8 +8,10 @@ import numpy as np
 
 from bnp.line.grid import Grid, mean_cost, medoid_cost
 from bnp.line.summary import COST_ERROR
-from pricing.kernels import EPSILON, Floats, Ints, kernel
+from pricing.kernels import EPSILON, WORK_PER_CALL, Floats, Ints, kernel
 
+# Work is counted in cluster costs, each of which is several inner steps.
+WORK_PER_STEP = WORK_PER_CALL // 5
 # A medoid takes a binary search, and so about this many times as long as a mean.
 MEDOID_WORK = 10
 

@@ -91,7 +91,7 @@ def _interval_columns(
     leaves q alone, so each entry starts from its own last value.
     """
     n_points = len(line.x)
-    grid = make_grid(line, np.arange(n_points + 1))
+    grid = make_grid(line, np.arange(n_points + 1), deadline)
     costs, bounds = np.full((2, n_clusters + 1, n_points + 1), np.inf)
     costs[:, 0] = bounds[:, 0] = 0.0
     for m in range(n_outliers + 1):

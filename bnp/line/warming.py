@@ -3,6 +3,7 @@
 import numpy as np
 
 from bnp.line.counting import count_outliers
+from bnp.line.fronts import Limits
 from bnp.line.grid import make_grid
 from bnp.line.heuristic import interval_heuristic
 from bnp.line.region import Region
@@ -16,7 +17,7 @@ from pricing.deadline import Deadline
 
 def warm_up(deadline: Deadline) -> None:
     """Run a tiny problem through each programme, stopping between them at the deadline."""
-    x, ones, rising = np.arange(8.0)[:, None] ** 2, np.ones(8), np.arange(1.0, 9.0)
+    x, ones, rising = np.arange(8.0)[:, None] // 2, np.ones(8), np.arange(1.0, 9.0)
     plain, never = Problem(x, ones, ones, 2, 1.0), Deadline()
     for step in (
         lambda: solve_line(plain, never),
@@ -35,5 +36,5 @@ def warm_up(deadline: Deadline) -> None:
 def _count(problem: Problem) -> None:
     """Run the exact equations, which the search reaches only when the price leaves a gap."""
     region = Region.whole(len(problem), problem.n_clusters, 1)
-    grid = make_grid(SortedProblem(problem).line, region.positions())
-    count_outliers(Relaxation(grid, region, 1, Deadline()), 0.0, np.inf, 10**6)
+    grid = make_grid(SortedProblem(problem).line, np.arange(len(problem) + 1), Deadline())
+    count_outliers(Relaxation(grid, region, 1, Deadline()), Limits(1, 0.0, np.inf, 10**6))
