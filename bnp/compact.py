@@ -22,7 +22,7 @@ from pricing.scip import MAX_STEEPNESS, Centre, Search, quiet_model
 
 # Larger LPs would keep SCIP from the deadline for over a second. The size is points × clusters ×
 # (dimension + 3), which counts the entries of the big-M rows.
-MAX_POINTS = 1000
+MAX_POINTS = 500
 MAX_SIZE = 12_000
 
 # The model is scaled to the incumbent, so it is built again when that falls to this share.

@@ -61,15 +61,15 @@ _SETTINGS = {
 def quiet_model() -> Iterator[Model]:
     """An empty model that prints nothing. Neither it nor its variables may outlive the block."""
     model = Model()
-    try:
-        model.hideOutput()
-        model.setPresolve(Setting.OFF)
-        model.setHeuristics(Setting.OFF)
-        model.setSeparating(Setting.OFF)
-        model.setParams(_SETTINGS)
-        yield model
-    finally:
-        model.free()
+    model.hideOutput()
+    model.setPresolve(Setting.OFF)
+    model.setHeuristics(Setting.OFF)
+    model.setSeparating(Setting.OFF)
+    model.setParams(_SETTINGS)
+    yield model
+    # After an exception it is left to the collector: a traceback holds its variables, and showing
+    # a freed one crashes the process.
+    model.free()
 
 
 class Centre:

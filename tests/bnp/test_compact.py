@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -118,8 +119,11 @@ def test_an_exception_in_report_reaches_the_caller(capfd):
         if nodes >= 5:
             raise LookupError("mine")
 
-    with pytest.raises(LookupError, match="mine"):
+    with pytest.raises(LookupError, match="mine") as caught:
         solve(*CLOUD, report=report)
+    assert "Search(" in str(caught.getrepr(showlocals=True))  # a debugger can look inside
+    del caught
+    gc.collect()
     assert capfd.readouterr() == ("", "")
 
 
