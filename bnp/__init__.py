@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bnp.result import Bound, Result, Stats, Status
     from bnp.table import tradeoff
 else:
-    # Loading Numba and SCIP takes a second, which `bnp --help` and an early Ctrl-C should not wait for.
+    # Numba and SCIP take a second to load; `bnp --help` and an early Ctrl-C should not wait.
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'bnp' has no attribute {name!r}")

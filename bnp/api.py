@@ -12,6 +12,7 @@ from bnp.result import Bound, Result
 from bnp.runtime.clock import Clock
 from bnp.runtime.run import running
 from bnp.tree.relax import Relaxer
+from bnp.warm_up import finish_compiling
 
 
 def solve(
@@ -98,7 +99,9 @@ def solve(
         verbose=verbose,
     )
     with running(options, clock) as run:
-        return make_result(data, problem, run_method(problem, hints, run), run, clock)
+        outcome = run_method(problem, hints, run)
+        finish_compiling(outcome.method, clock)
+        return make_result(data, problem, outcome, run, clock)
 
 
 def lower_bound(
@@ -154,12 +157,13 @@ def lower_bound(
             converged = relaxer.converge()
             if relaxer.ledger.root.duals is not None:
                 pi[data.rows], lam, sigma = normalised.restore(relaxer.ledger.root.duals)
+        finish_compiling("bnp", clock)
         return Bound(
             value=float(pi.sum() - problem.n_clusters * sigma - problem.budget * lam),
             pi=pi,
             lam=lam,
             sigma=sigma,
-            converged=converged,
+            converged=bool(converged),
             interrupted=clock.interrupted,
             stats=make_stats("bnp", problem, run, clock),
         )

@@ -78,9 +78,9 @@ def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
         unit = normalised.cost_unit
         relaxer = Relaxer(normalised, before.labels, None if pi is None else pi / unit, run)
         root = relaxer.ledger.root
-        children, columns = relaxer.explore(root, relaxer.node_of(root.decisions))
+        children, clusters = relaxer.explore(root, relaxer.root_node)
         if children and not run.is_out_of_nodes and not run.deadline.expired():
-            search_tree(relaxer, children, columns)
+            search_tree(relaxer, children, clusters)
 
         incumbent.offer(relaxer.incumbent.best.labels)
         bound = max(bound, relaxer.ledger.bound * unit)

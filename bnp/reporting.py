@@ -10,7 +10,7 @@ from bnp.problem import Problem
 from bnp.result import Result, Stats, Status, relative_gap
 from bnp.runtime.clock import Clock
 from bnp.runtime.run import Run
-from bnp.tree.relax import choose_master, choose_pricer
+from bnp.tree.parts import choose_master, choose_pricer
 from pricing.kernels import Floats, Ints
 
 

@@ -107,7 +107,7 @@ def tradeoff(
     bounds = np.minimum(bounds, objectives)
     statuses = [
         Status.OPTIMAL
-        if relative_gap(objectives[place], bounds[place]) <= options.gap
+        if relative_gap(objectives.item(place), bounds.item(place)) <= options.gap
         else reasons.get(place, unreached)
         for place in np.ndindex(shape)
     ]
@@ -119,7 +119,8 @@ def tradeoff(
         "lower_bound": bounds.ravel(),
         "status": np.array([status.value for status in statuses]),
     }
-    return np.rec.fromarrays(list(columns.values()), names=list(columns))
+    fields = [(name, column.dtype) for name, column in columns.items()]
+    return np.rec.fromarrays(columns.values(), fields)
 
 
 def _listed(name: str, value: object) -> list[object]:
@@ -157,7 +158,9 @@ def _from_one_programme(
     if largest.dimension > 1 or run.options.method not in ("auto", "dp") or not has_unit_costs:
         return {}
     try:
-        found = line.line_tradeoff(largest, sorted(set(counts)), list(map(int, budgets)), run.deadline)
+        found = line.line_tradeoff(
+            largest, sorted(set(counts)), list(map(int, budgets)), run.deadline
+        )
     except line.Unsuitable:
         return {}
     return {(k, m): values for (k, m), values in found.items()}

@@ -1,6 +1,6 @@
 """Run the suites of BNP_DATA/benchmarks.csv, and check each result against its reference value.
 
-    python experiments/suite_benchmark.py classic outliers --time-limit 20 > table.csv
+python experiments/suite_benchmark.py classic outliers --time-limit 20 > table.csv
 """
 
 import argparse
@@ -14,7 +14,18 @@ from bnp.files import read_table
 
 # Reference values are rounded to about six digits.
 ROUNDING = 1e-5
-FIELDS = "suite file n_clusters n_outliers status objective lower_bound gap nodes seconds".split()
+FIELDS = [
+    "suite",
+    "file",
+    "n_clusters",
+    "n_outliers",
+    "status",
+    "objective",
+    "lower_bound",
+    "gap",
+    "nodes",
+    "seconds",
+]
 
 
 def main() -> None:

@@ -11,23 +11,29 @@ import numpy as np
 
 from master.node import Duals, Node
 from master.protocol import Fractional, Master
+from master.schedule import Schedule
 from pricing.deadline import Deadline
 from pricing.heuristic import price_heuristic
 from pricing.kernels import Floats
 from pricing.protocol import Priced, Pricer, Request
 
-L = dict(review=4, first=4, maxi=16, mini=2, starts=2)
+_ROUNDS_PER_REVIEW = 4
 
 
 class Goal(Protocol):
     """What the caller wants from a node."""
+
+    @property
+    def bound(self) -> float:
+        """The best bound proved so far."""
+        ...
 
     def target(self, solution: Fractional) -> float:
         """The bound at which to stop, given the master's latest solution."""
         ...
 
     def record(self, duals: Duals) -> None:
-        """Take note of a newly proved bound."""
+        """Keep these feasible duals if they raise the bound."""
         ...
 
 
@@ -57,61 +63,58 @@ class Relaxation:
 
 @dataclass(frozen=True)
 class ColumnGeneration:
-    """The loop, with what it keeps from node to node.
-
-    `precision` is the share of the bound that is not worth proving.
-    """
+    """The loop, with what it keeps from node to node. `gap` is the relative gap that is wanted."""
 
     exact_pricer: Pricer
-    precision: float
+    gap: float
     rng: np.random.Generator
     deadline: Deadline
     effort: Effort = field(default_factory=Effort)
 
-    def run(self, node: Node, master: Master, goal: Goal, bound: float) -> Relaxation:
-        """Raise `bound` until it meets the goal, the master can do no more, or time is up."""
-        next_proof, pause = L["first"], L["first"]
+    def run(self, node: Node, master: Master, goal: Goal) -> Relaxation | None:
+        """Raise the bound until it meets the goal or can rise no more. None if time runs out."""
+        schedule = Schedule(self.gap)
         for round_ in itertools.count():
-            self.effort.rounds += 1
             with self.effort.timing("master"):
                 pi, lam = node.cap(master.solve(self.deadline))
-            with self.effort.timing("pricing"):
-                priced = price_heuristic(Request(node.items, pi, self._starts(node, master, pi)), self.deadline)
-            hoped = node.lagrangian(pi, lam, priced.best).bound
-            is_last = master.is_stalled or master.is_optimal(priced) or self.deadline.expired()
-            if is_last or round_ % L["review"] == 0:
-                solution = master.solution()
-                target = goal.target(solution)
-
-            if is_last or hoped >= target or round_ >= next_proof:
-                is_rough = bound < 0.95 * hoped
-                slack = 0.1 * (hoped - bound) if is_rough else max(0.5 * (hoped - target), 0.1 * self.precision * abs(hoped))
-                exact = self._prove(node, pi, priced, slack)
-                duals = node.lagrangian(pi, lam, exact.bound)
-                if duals.bound > bound:
-                    bound = duals.bound
-                    goal.record(duals)
-                missed = node.n_clusters * (priced.best - exact.best) > 0.1 * abs(target - hoped)
-                pause = L["mini"] if missed else min(2 * pause, L["maxi"])
-                next_proof = round_ + pause
-                priced = exact + priced
-                hoped = node.lagrangian(pi, lam, priced.best).bound
-                is_last = not is_rough and (master.is_stalled or master.is_optimal(priced))
-
-            if bound >= target or is_last or self.deadline.expired():
+            priced = self._price_heuristically(node, master, pi)
+            if self.deadline.expired():
                 break
+            # The bound, if the heuristic has missed nothing.
+            hoped = node.lagrangian(pi, lam, priced.best).bound
+
+            is_done = master.is_stalled or master.is_optimal(priced)
+            if is_done or round_ % _ROUNDS_PER_REVIEW == 0:
+                target = goal.target(master.solution())
+
+            if is_done or hoped >= target or schedule.is_due(round_):
+                slack = schedule.slack(goal.bound, hoped, target)
+                priced += self._price_exactly(node, pi, priced, slack)
+                goal.record(node.lagrangian(pi, lam, priced.bound))
+                before, hoped = hoped, node.lagrangian(pi, lam, priced.best).bound
+                schedule.note(round_, goal.bound, before, hoped, target)
+
+                is_done = master.is_stalled or master.is_optimal(priced) or schedule.is_futile
+                if goal.bound >= target or (is_done and not schedule.was_rough):
+                    return Relaxation(pi, master.solution(), goal.bound >= target)
+            if self.deadline.expired():
+                break
+
             with self.effort.timing("master"):
                 master.add(priced, hoped)
-        return Relaxation(pi, master.solution(), bound >= target)
+        return None
 
-    def _starts(self, node: Node, master: Master, pi: Floats) -> Floats:
-        """The master's centres, and some items at random."""
-        drawn = self.rng.integers(len(pi), size=L["starts"] * node.n_clusters + 10)
-        return np.concatenate([master.starts(), node.items.positions[drawn]])
+    def _price_heuristically(self, node: Node, master: Master, pi: Floats) -> Priced:
+        """Descend from the master's centres, and from some items at random."""
+        drawn = self.rng.integers(len(pi), size=2 * node.n_clusters + 10)
+        starts = np.concatenate([master.starts(), node.items.positions[drawn]])
+        self.effort.rounds += 1
+        with self.effort.timing("pricing"):
+            return price_heuristic(Request(node.items, pi, starts), self.deadline)
 
-    def _prove(self, node: Node, pi: Floats, priced: Priced, slack: float) -> Priced:
-        """Price exactly, giving up at most `slack` of the bound."""
-        request = Request(node.items, pi, priced.columns.centres[:1], slack / node.n_clusters)
+    def _price_exactly(self, node: Node, pi: Floats, known: Priced, slack: float) -> Priced:
+        """Prove a bound, giving up at most `slack` of it."""
+        request = Request(node.items, pi, known.columns.centres[:1], slack / node.n_clusters)
         self.effort.exact_pricings += 1
         with self.effort.timing("pricing"):
             return self.exact_pricer(request, self.deadline)

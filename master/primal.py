@@ -8,6 +8,7 @@ from pricing.kernels import Bools, Floats, Ints, kernel
 from pricing.protocol import Columns
 
 _NEGLIGIBLE = 1e-12
+_COSTS_AT_ONCE = 1_000_000
 
 
 def assign_to_centres(
@@ -18,26 +19,40 @@ def assign_to_centres(
     `allowed` says which items in conflict each centre may take. What they leave uncovered is
     charged at π, which makes the value an estimate.
     """
-    items = node.items
-    costs = items.costs_at(centres)
-    costs[:, items.conflicts.items] += np.where(allowed, 0.0, np.inf)
-    centre, item, amount = _fill(np.ascontiguousarray(costs.T), z)
-    cost = costs[centre, item]
-    cost = np.where(np.isinf(cost), pi[item], cost)
+    centre, item, amount, cost = _parts(node, centres, allowed, z)
+    is_covered = np.isfinite(cost)
+    cost = np.where(is_covered, cost, pi[item])
 
-    spend = node.outlier_costs[item] * amount
     candidates = np.flatnonzero(node.droppable[item] & (cost > 0))
-    order = candidates[np.argsort(node.outlier_costs[item[candidates]] / cost[candidates])]
-    left = node.budget - (np.cumsum(spend[order]) - spend[order])
+    prices = node.outlier_costs[item[candidates]]
+    order = np.argsort(prices / cost[candidates])
+    candidates, spend = candidates[order], (prices * amount[candidates])[order]
+    left = node.budget - np.append(0.0, np.cumsum(spend))[:-1]
+    share = np.divide(left.clip(0, spend), spend, out=np.ones(len(spend)), where=spend > 0)
     dropped = np.zeros(len(item))
-    fits = np.divide(left, spend[order], out=np.ones(len(order)), where=spend[order] > 0)
-    dropped[order] = amount[order] * fits.clip(0, 1)
+    dropped[candidates] = amount[candidates] * share
 
     served = amount - dropped
-    members = np.zeros(costs.shape, dtype=np.bool_)
-    members[centre, item] = (served > 0.5 * np.minimum(z[centre], 1)) & (costs[centre, item] < np.inf)
-    y = np.bincount(item, dropped, len(items))
-    return Fractional(Columns(centres, members), z, y, float(served @ cost))
+    members = np.zeros((len(z), len(pi)), dtype=np.bool_)
+    members[centre, item] = is_covered & (served > 0.5 * np.minimum(z[centre], 1))
+    y = np.bincount(item, dropped, len(pi)).astype(np.float64)
+    return Fractional(Columns(centres, members), z, y, float((served * cost).sum()))
+
+
+def _parts(
+    node: Node, centres: Floats, allowed: Bools, z: Floats
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """The centre, item, amount and unit cost of each part of each item."""
+    items, batches = node.items, []
+    involved, size = items.conflicts.items, max(_COSTS_AT_ONCE // len(z), 1)
+    for first in range(0, len(items), size):
+        costs = items.costs_at(centres, slice(first, first + size))
+        here = (first <= involved) & (involved < first + size)
+        costs[:, involved[here] - first] += np.where(allowed[:, here], 0.0, np.inf)
+        centre, item, amount = _fill(np.ascontiguousarray(costs.T), z)
+        batches.append((centre.copy(), item + first, amount.copy(), costs[centre, item]))
+    centre, item, amount, cost = map(np.concatenate, zip(*batches, strict=True))
+    return centre, item, amount, cost
 
 
 @kernel
@@ -50,7 +65,7 @@ def _fill(costs: Floats, z: Floats) -> tuple[Ints, Ints, Floats]:
     for i in range(n_items):
         missing = 1.0
         for _ in range(n_centres):
-            best, least = -1, np.inf
+            best, least = 0, np.inf
             for j in range(n_centres):
                 if costs[i, j] <= least and used_by[j] != i:
                     best, least = j, costs[i, j]

@@ -14,30 +14,26 @@ from master.node import Node
 from master.protocol import Fractional, Start
 from pricing.deadline import Deadline
 from pricing.kernels import Floats
-from pricing.protocol import Columns, Priced
+from pricing.protocol import Columns, Priced, column_key
 
 _TOLERANCE = 1e-9
-_SECONDS_PER_CALL = 0.25
-S = dict(width=1.0, grow=2.0, maxw=0.1)
+_NARROWEST, _WIDEST = 1e-4, 0.02
 
 
 class SimplexMaster:
     """A `Master` that reaches tight tolerances, slowly if clusters are large."""
 
-    def __init__(self, node: Node, start: Start) -> None:
+    def __init__(self, node: Node, start: Start, max_rounds: float = math.inf) -> None:
         self._node, size = node, len(node.items)
-        self._centre, columns, z = start.restricted_to(node.items)
-        self._width = min(max(S["width"] * math.sqrt(max(start.gap, 0) / max(size, 1)), 1e-4), S["maxw"])
+        self._centre, columns, _ = start.restricted_to(node.items)
+        self._width = min(max(math.sqrt(max(start.gap, 0) / size), _NARROWEST), _WIDEST)
         self._best_hope = -math.inf
-        self._columns, self._costs = columns[:0], np.zeros(0)
-        self._known: set[bytes] = set()
-        self._lp = self._build()
-        self._append(columns)
-        self._move_box()
-        self._pi, self._sigma, self._failed = self._centre, 0.0, False
+        self._load(columns)
+        self._pi, self._sigma, self._rounds_left = self._centre, 0.0, max_rounds
         self._primal = np.concatenate([np.zeros(size), np.ones(size), np.zeros(size)])
 
     def solve(self, deadline: Deadline) -> Floats:
+        self._rounds_left -= 1
         for _ in range(2):
             # A call that ends with no pivot made has failed; any other was cut short to listen.
             self._lp.solve(dual=False)
@@ -49,15 +45,15 @@ class SimplexMaster:
                 return self._pi
             if deadline.expired():
                 return self._pi
-            self._rebuild(np.arange(len(self._columns)))
-        self._failed = True
+            self._load(self._columns)
+        self._rounds_left = 0
         return self._pi
 
     def solution(self) -> Fractional:
         z = self._z
         used = np.flatnonzero(z > _TOLERANCE)
         columns, z = self._columns[used], z[used]
-        y = np.clip(1 - z @ columns.members, 0, self._node.droppable)
+        y = np.clip(1 - columns.cover(z), 0, self._node.droppable)
         value = math.inf if self._uses_slack else float(z @ self._costs[used])
         return Fractional(columns, z, y, value)
 
@@ -70,7 +66,7 @@ class SimplexMaster:
     def add(self, priced: Priced, hoped: float) -> None:
         improving = self._improving(priced)
         if not len(improving):
-            self._width *= S["grow"]
+            self._width *= 2
         if hoped > self._best_hope or not len(improving):
             self._centre, self._best_hope = self._pi, hoped
             self._move_box()
@@ -78,7 +74,7 @@ class SimplexMaster:
 
     @property
     def is_stalled(self) -> bool:
-        return self._failed
+        return self._rounds_left <= 0
 
     @property
     def _z(self) -> Floats:
@@ -97,7 +93,9 @@ class SimplexMaster:
 
     def _improving(self, priced: Priced) -> Columns:
         columns = priced.columns[priced.values + self._sigma < -_TOLERANCE]
-        return columns[np.array([_key(row) not in self._known for row in columns.members], bool)]
+        return columns[
+            np.array([column_key(row) not in self._known for row in columns.members], bool)
+        ]
 
     def _build(self) -> LP:
         """Rows: cover, budget, K. Columns: y, slack, surplus; the clusters follow."""
@@ -112,16 +110,18 @@ class SimplexMaster:
             [1.0] * size + [-lp.infinity()] * 2,
             [lp.infinity()] * size + [node.budget, node.n_clusters],
         )
+        costs = enumerate(node.outlier_costs)
         lp.addCols(
-            [[(i, 1.0), (size, cost)] if cost else [(i, 1.0)] for i, cost in enumerate(node.outlier_costs)],
+            [[(i, 1.0), (size, cost)] if cost else [(i, 1.0)] for i, cost in costs],
             ubs=np.where(node.droppable, lp.infinity(), 0.0).tolist(),
         )
         lp.addCols([[(i, sign)] for sign in (1.0, -1.0) for i in range(size)])
         return lp
 
-    def _rebuild(self, rows: np.ndarray) -> None:
-        columns = self._columns[rows]
-        self._columns, self._costs, self._known = columns[:0], np.zeros(0), set()
+    def _load(self, columns: Columns) -> None:
+        """Start a fresh LP."""
+        self._columns, self._costs = columns[:0], np.zeros(0)
+        self._known: set[bytes] = set()
         self._lp = self._build()
         self._append(columns)
         self._move_box()
@@ -129,8 +129,8 @@ class SimplexMaster:
     def _append(self, columns: Columns) -> None:
         items, new = self._node.items, []
         for j, members in enumerate(columns.members):
-            if members.any() and _key(members) not in self._known:
-                self._known.add(_key(members))
+            if members.any() and column_key(members) not in self._known:
+                self._known.add(column_key(members))
                 new.append(j)
         columns = columns[np.array(new, dtype=np.int64)]
         costs = [items.cost(members) for members in columns.members]
@@ -144,7 +144,3 @@ class SimplexMaster:
         limits = [self._centre + self._width, -np.maximum(self._centre - self._width, 0)]
         for column, cost in enumerate(np.concatenate(limits).tolist(), start=size):
             self._lp.chgObj(column, cost)
-
-
-def _key(members: np.ndarray) -> bytes:
-    return np.packbits(members).tobytes()

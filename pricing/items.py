@@ -40,15 +40,16 @@ class Items:
 
     def total(self, per_point: Floats) -> Floats:
         """Sum a quantity over the points of each item."""
-        return np.bincount(self.of_point + 1, per_point, len(self) + 1)[1:]
+        return np.bincount(self.of_point + 1, per_point, len(self) + 1)[1:].astype(np.float64)
 
     def to_points(self, members: Bools) -> Bools:
         """Turn (..., items) membership into (..., points) membership."""
         return members[..., self.of_point] & (self.of_point >= 0)
 
-    def costs_at(self, centres: Floats) -> Floats:
-        """The (centres, items) matrix of costs."""
-        return cdist(centres, self.positions, "sqeuclidean") * self.weights + self.inner_costs
+    def costs_at(self, centres: Floats, part: slice = slice(None)) -> Floats:
+        """The (centres, items) matrix of costs, for all the items or a part of them."""
+        distances = cdist(centres, self.positions[part], "sqeuclidean")
+        return distances * self.weights[part] + self.inner_costs[part]
 
     def best_centre(self, members: Bools) -> Floats:
         """The cheapest centre for a non-empty set of items."""

@@ -27,11 +27,20 @@ class Columns:
     def __getitem__(self, index: "np.ndarray | slice") -> "Columns":
         return Columns(self.centres[index], self.members[index])
 
+    def cover(self, z: Floats) -> Floats:
+        """For each item, Σ z_p over the columns p that hold it."""
+        return np.einsum("j,ji->i", z, self.members)
+
     def __add__(self, other: "Columns") -> "Columns":
         return Columns(
             np.concatenate([self.centres, other.centres]),
             np.concatenate([self.members, other.members]),
         )
+
+
+def column_key(members: Bools) -> bytes:
+    """What tells one column from another."""
+    return np.packbits(members).tobytes()
 
 
 @dataclass(frozen=True)
@@ -65,7 +74,7 @@ class Request:
         moved = np.sqrt(items.weights) * items.position_errors
         n_operations = len(items.of_point) + 256 * items.positions.shape[1]
         in_sums = 8 * n_operations * EPSILON * self.pi.sum()
-        in_positions = moved @ (2 * np.sqrt(self.pi) + moved)
+        in_positions = (moved * (2 * np.sqrt(self.pi) + moved)).sum()
         return float(in_sums + in_positions)
 
 
@@ -93,7 +102,9 @@ class Priced:
     def __add__(self, other: "Priced") -> "Priced":
         """Two answers to the same request, as one."""
         values, distinct = np.unique(np.append(self.values, other.values), return_index=True)
-        return Priced((self.columns + other.columns)[distinct], values, max(self.bound, other.bound))
+        return Priced(
+            (self.columns + other.columns)[distinct], values, max(self.bound, other.bound)
+        )
 
 
 class Pricer(Protocol):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bnp.clustering import OUTLIER, Clustering, evaluate
+from bnp.clustering import OUTLIER, evaluate
 from bnp.heuristics.lloyd import Assignment, distances_to_nearest, lloyd
 from bnp.heuristics.rounding import round_solution
 from bnp.heuristics.search import seed_centres, swap_search

@@ -21,8 +21,9 @@ def round_solution(
 
     An integral solution comes back at no greater cost.
     """
-    members = columns.members.astype(np.float32)
-    shared = members @ members.T
+    bits = np.packbits(columns.members, axis=1)
+    bits = np.pad(bits, ((0, 0), (0, -bits.shape[1] % 8))).view(np.uint64)
+    shared = np.array([np.bitwise_count(row & bits).sum(axis=1) for row in bits], dtype=float)
     sizes = np.maximum(shared.diagonal(), 1)
     unlike = (1 - shared / np.maximum.outer(sizes, sizes)) ** 2
     support = (1 - unlike) ** 8 @ z  # near copies of a column vouch for it

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bnp.clustering import OUTLIER
-from bnp.inputs.options import CENTERS
+from bnp.inputs.choices import CENTERS
 from bnp.inputs.values import (
     as_finite_array,
     as_number,
@@ -30,21 +30,22 @@ class Data:
     points: Floats
     rows: Ints
     problem: Problem
-    total_outlier_cost: float
-    has_outlier_costs: bool
+    outlier_costs: Floats | None
 
     def posing(self, n_clusters: object, n_outliers: object, name: str = "n_outliers") -> Problem:
         """The problem with this K and M."""
         k = as_whole_number("n_clusters", n_clusters, least=1)
         budget = as_number(name, n_outliers)
-        if not self.has_outlier_costs:
+        if self.outlier_costs is None:
             as_whole_number(name, n_outliers)
         problem = replace(self.problem, n_clusters=min(k, len(self.rows)), budget=budget)
-        if problem.spendable >= self.total_outlier_cost:
-            total = "the sum of outlier_costs" if self.has_outlier_costs else "the number of rows"
+        total, what = len(self.points), "the number of rows"
+        if self.outlier_costs is not None:
+            total, what = self.outlier_costs.sum(), "the sum of outlier_costs"
+        if problem.spendable >= total:
             raise ValueError(
-                f"{name} allows every point to be an outlier: the budget {budget:g} must be below "
-                f"{total}, {self.total_outlier_cost:g}"
+                f"{name} allows every point to be an outlier: the budget {budget:.12g} must be "
+                f"below {what}, {total:.12g}"
             )
         return problem
 
@@ -54,10 +55,15 @@ class Data:
             return self.posing(n_clusters, n_outliers)
         if as_number("n_outliers", n_outliers):
             raise ValueError("give n_outliers or trim, not both")
-        budget = as_number("trim", trim, below=1) * self.total_outlier_cost
-        if not self.has_outlier_costs:
-            budget = math.ceil(budget * (1 - 1e-14))  # 0.07 * 100 is a hair above 7
+        share = as_number("trim", trim, below=1)
+        budget = budget_for_share(share, len(self.points), self.outlier_costs)
         return self.posing(n_clusters, budget, "trim")
+
+
+def budget_for_share(share: float, n_points: int, outlier_costs: Floats | None) -> float:
+    if outlier_costs is not None:
+        return share * float(outlier_costs.sum())
+    return math.ceil(share * n_points * (1 - 1e-14))  # 0.07 * 100 is a hair above 7
 
 
 def read_data(
@@ -80,7 +86,7 @@ def read_data(
     problem = Problem(
         points[present], point_weights[present], costs[present], 1, 0.0, center == "medoid"
     )
-    return Data(points, rows, problem, float(costs.sum()), outlier_costs is not None)
+    return Data(points, rows, problem, None if outlier_costs is None else costs)
 
 
 def read_init(init: ArrayLike | None, data: Data, problem: Problem) -> Ints | Floats | None:
@@ -102,7 +108,9 @@ def read_init(init: ArrayLike | None, data: Data, problem: Problem) -> Ints | Fl
     is_bad = (array % 1 != 0) | (array < OUTLIER)
     if is_bad.any():
         row = int(is_bad.argmax())
-        raise ValueError(f"init labels must be whole and at least -1, but row {row} has {array[row]:g}")
+        raise ValueError(
+            f"init labels must be whole and at least -1, but row {row} has {array[row]:g}"
+        )
     array = array[data.rows]
     names = np.unique(array[array != OUTLIER])
     if len(names) > problem.n_clusters:

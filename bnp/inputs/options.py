@@ -3,14 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from bnp.inputs.choices import BRANCHINGS, MASTERS, METHODS, PRICERS
 from bnp.inputs.values import as_number, as_whole_number, check_choice
 from bnp.problem import Problem
-
-CENTERS = ("mean", "medoid")
-METHODS = ("auto", "bnp", "dp", "compact", "heuristic", "dp-heuristic")
-PRICERS = ("auto", "spatial", "interval", "miqp")
-MASTERS = ("auto", "simplex", "proximal")
-BRANCHINGS = ("auto", "ryan-foster")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,23 +12,27 @@ from numpy.typing import ArrayLike
 from pricing.kernels import Floats
 
 
-def as_number(name: str, value: object, *, below: float = math.inf) -> float:
+def as_number(name: str, value: Any, *, below: float = math.inf) -> float:
     """A finite number from 0 up to, but not including, `below`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if not _is_real(value):
         raise ValueError(f"{name} must be a number, not {reprlib.repr(value)}")
-    if not 0 <= value < min(below, np.finfo(np.float64).max.item()):
+    if not 0 <= value < below or int(value).bit_length() > 1023:
         limit = "finite" if below == math.inf else f"below {below:g}"
         raise ValueError(f"{name} must be at least 0 and {limit}, not {value}")
     return float(value)
 
 
-def as_whole_number(name: str, value: object, *, least: int = 0) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+def as_whole_number(name: str, value: Any, *, least: int = 0) -> int:
+    if not _is_real(value) or not -math.inf < value < math.inf or value % 1 != 0:
         raise ValueError(f"{name} must be a whole number, not {reprlib.repr(value)}")
     whole = math.floor(value)
     if whole < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
     return whole
+
+
+def _is_real(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
@@ -36,7 +41,7 @@ def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
         raise ValueError(f"{name} must be one of {listed}, not {reprlib.repr(value)}")
 
 
-def as_finite_array(name: str, value: ArrayLike) -> Floats:
+def as_finite_array(name: str, value: Any) -> Floats:
     """A C-ordered float64 copy, with one or two axes."""
     if hasattr(value, "toarray"):
         raise ValueError(f"{name} is sparse; pass {name}.toarray()")

@@ -32,6 +32,15 @@ class Clock(Deadline):
         return self.interrupted or self.seconds >= self.limit
 
     @contextmanager
+    def standing_still(self) -> Iterator[None]:
+        """Count all that happens meanwhile as compilation."""
+        before, began = self.compile_seconds, time.perf_counter()
+        try:
+            yield
+        finally:
+            self.compile_seconds = before + time.perf_counter() - began
+
+    @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
         """Let the first Ctrl-C end the run cleanly. The second raises, as usual.
 

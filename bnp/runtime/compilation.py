@@ -12,7 +12,9 @@ from bnp.runtime.clock import Clock
 NOTICE = "Compiling kernels. This happens once, takes up to a minute and is outside the time limit."
 
 
-def watching_compilation(clock: Clock, announce: Callable[[str], None]) -> AbstractContextManager[None]:
+def watching_compilation(
+    clock: Clock, announce: Callable[[str], None]
+) -> AbstractContextManager[None]:
     """While this is entered, compilation in this thread stops the clock."""
     return event.install_listener("numba:compile", _Listener(clock, announce))
 

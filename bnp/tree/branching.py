@@ -1,4 +1,10 @@
-"""Choose how to split a node: on a pair of points (Ryan–Foster), or on one point's y."""
+"""Choose how to split a node: on a pair of points (Ryan–Foster), or on one point's y.
+
+A point on a cluster's border changes sides for almost nothing. So each candidate is scored by what
+its two children would cost at the node's duals, and the greatest product wins.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,51 +17,72 @@ _MAX_COLUMNS = 60
 _FRACTIONAL = 1e-9
 # Keeps a point on the very border of a cluster eligible, so that the rule is complete.
 _LEAST_DEPTH = 1e-6
-B = dict(y=1.0)
+
+
+class _Candidate(NamedTuple):
+    score: float
+    branches: list[Decisions]
 
 
 def choose_branches(node: Node, solution: Fractional, pi: Floats) -> list[Decisions]:
-    """Decisions that between them cover the node and each cut off `solution`; none if integral.
+    """Decisions that between them cover the node and each cut off `solution`; none if integral."""
+    # What it costs a column to give up each member, or to take in each other item.
+    depths = pi - node.items.costs_at(solution.columns.centres)
+    np.negative(depths, out=depths, where=~solution.columns.members)
+    depths = np.maximum(depths, _LEAST_DEPTH, out=depths)
 
-    A point on a cluster's border changes sides for almost nothing. So each candidate is scored by
-    what its two children would cost at the duals `pi`, and the greatest product wins.
-    """
-    items, z, y, members = node.items, solution.z, solution.y, solution.columns.members
-    gains = pi - items.costs_at(solution.columns.centres)
-    depths = np.maximum(np.where(members, gains, -gains), 0) + _LEAST_DEPTH
+    candidates = _best_pair(node, solution, depths), _best_outlier(node, solution, depths, pi)
+    best = max(candidates, key=lambda candidate: candidate.score)
+    return best.branches if best.score > 0 else []
 
-    candidates = _deep_items(members, depths, z)
-    pair_scores = _score_pairs(members.T[candidates], depths.T[candidates], z)
-    to_drop = z @ (members * depths) + (1 - y) * _LEAST_DEPTH
-    to_keep = y * np.where(members, pi + _LEAST_DEPTH, depths).min(axis=0, initial=np.inf).clip(max=pi + 1)
-    is_fractional = (np.minimum(y, 1 - y) > _FRACTIONAL) & node.droppable
-    y_scores = np.where(is_fractional, B["y"] * to_drop * to_keep, 0)
 
-    def point(item: int) -> int:
-        return int((items.of_point == item).argmax())
+def _best_pair(node: Node, solution: Fractional, depths: Floats) -> _Candidate:
+    members, z = solution.columns.members, solution.z
+    items = _deep_items(members, depths, z)
+    if len(items) < 2:
+        return _Candidate(0.0, [])
+    scores = _score_pairs(members[:, items].T.copy(), depths[:, items].T.copy(), z)
+    a, b = np.unravel_index(scores.argmax(), scores.shape)
+    pair = ((_point_of(node, items[a]), _point_of(node, items[b])),)
+    return _Candidate(scores[a, b], [Decisions(together=pair), Decisions(apart=pair)])
 
-    if y_scores.max(initial=0) > pair_scores.max(initial=0):
-        item = int(y_scores.argmax())
-        keep, drop = Decisions(kept=(point(item),)), Decisions(dropped=(point(item),))
-        return [keep, drop] if node.outlier_costs[item] <= node.budget else [keep]
-    if pair_scores.any():
-        a, b = candidates[list(np.unravel_index(pair_scores.argmax(), pair_scores.shape))]
-        pair = ((point(a), point(b)),)
-        return [Decisions(together=pair), Decisions(apart=pair)]
-    return []
+
+def _best_outlier(node: Node, solution: Fractional, depths: Floats, pi: Floats) -> _Candidate:
+    members, y = solution.columns.members, solution.y
+    is_doubtful = np.minimum(y, 1 - y) > _FRACTIONAL
+    if node.outlier_costs[y > 0.5].sum() > node.budget and not is_doubtful.any():
+        is_doubtful = y > 0.5  # they fit the budget only within the LP's tolerance
+    items = np.flatnonzero(is_doubtful & node.droppable)
+    if not len(items):
+        return _Candidate(0.0, [])
+
+    members, depths = members[:, items], depths[:, items]
+    to_drop = solution.z @ (members * depths) + _LEAST_DEPTH
+    to_keep = y[items] * np.minimum(
+        depths.min(0, where=~members, initial=np.inf), pi[items] + _LEAST_DEPTH
+    )
+    best = (to_drop * to_keep).argmax()
+    point = (_point_of(node, items[best]),)
+    branches = [Decisions(kept=point)]
+    if node.outlier_costs[items[best]] <= node.budget:
+        branches.append(Decisions(dropped=point))
+    return _Candidate(to_drop[best] * to_keep[best], branches)
+
+
+def _point_of(node: Node, item: int) -> int:
+    return int((node.items.of_point == item).argmax())
 
 
 def _deep_items(members: Bools, depths: Floats, z: Floats) -> Ints:
     """For overlapping columns, the item deepest in both and the deepest in one alone."""
-    cover = members.sum(axis=0)
-    contested = np.flatnonzero(members[:, cover > 1].any(axis=1))
-    chosen = contested[np.argsort(-np.minimum(z, np.abs(1 - z))[contested])[:_MAX_COLUMNS]]
-    found = set()
-    for j in chosen:
+    contested = np.flatnonzero(members[:, members.sum(axis=0) > 1].any(axis=1))
+    by_doubt = np.argsort(-np.minimum(z, np.abs(1 - z))[contested], kind="stable")
+    found: set[int] = set()
+    for j in contested[by_doubt[:_MAX_COLUMNS]]:
         own = np.flatnonzero(members[j])
         shared = members[:, own]
         rivals = np.flatnonzero(shared.any(axis=1))
-        rivals = rivals[np.argsort(-z[rivals])[:_MAX_COLUMNS]]
+        rivals = rivals[np.argsort(-z[rivals], kind="stable")[:_MAX_COLUMNS]]
         depth = np.minimum(depths[j, own], depths[np.ix_(rivals, own)])
         for side in (shared[rivals], ~shared[rivals]):
             found.update(own[(depth * side).argmax(axis=1)].tolist())

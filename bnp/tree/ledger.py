@@ -40,10 +40,10 @@ class Ledger:
     def bound(self) -> float:
         return min([self._least_closed, *(leaf.bound for leaf in self._open)])
 
-    def split(self, leaf: Leaf, branches: list[Decisions], start: Start) -> list[Leaf]:
+    def split(self, leaf: Leaf, branches: list[Decisions]) -> list[Leaf]:
         """Replace a leaf by one child for each of `branches`, which must cover it."""
         children = [
-            Leaf(leaf.decisions + branch, start, leaf.depth + 1, leaf.duals, leaf.bound)
+            Leaf(leaf.decisions + branch, leaf.start, leaf.depth + 1, leaf.duals, leaf.bound)
             for branch in branches
         ]
         self._open.update(children)

@@ -6,7 +6,8 @@ from pyscipopt import Model, Variable, quicksum
 from bnp.problem import Problem
 from master.node import Node
 from pricing.decisions import Decisions
-from pricing.kernels import Bools, Floats
+from pricing.kernels import Bools, Floats, Ints
+from pricing.protocol import column_key
 
 
 class ScipMaster:
@@ -33,7 +34,7 @@ class ScipMaster:
 
     def add(self, members: Bools, cost: float) -> bool:
         """Add a column unless it is there already."""
-        key = np.packbits(members).tobytes()
+        key = column_key(members)
         if key in self._known:
             return False
         self._known.add(key)
@@ -57,7 +58,10 @@ class ScipMaster:
         for a, b in decisions.apart:
             forbidden |= members[:, a] & members[:, b]
         kept = np.flatnonzero(node.items.to_points(~node.droppable))
-        for variable in [*(self._z[j] for j in np.flatnonzero(forbidden)), *(self._y[n] for n in kept)]:
+        for variable in [
+            *(self._z[j] for j in np.flatnonzero(forbidden)),
+            *(self._y[n] for n in kept),
+        ]:
             if variable.getUbLocal() > 0:
                 model.chgVarUb(variable, 0.0)
         for n in np.flatnonzero(node.items.of_point < 0):
@@ -68,7 +72,7 @@ class ScipMaster:
         pi = np.array([self._model.getDualfarkasLinear(row) for row in self._covers])
         return pi, -self._model.getDualfarkasLinear(self._count)
 
-    def integral_labels(self) -> np.ndarray | None:
+    def integral_labels(self) -> Ints | None:
         """The clustering that the LP's solution stands for, if its z are whole."""
         z = np.array([variable.getLPSol() for variable in self._z])
         if not len(z) or np.abs(z - z.round()).max() > 1e-6 or z.max() < 0.5:

@@ -26,7 +26,6 @@ from bnp.tree.scip_master import ScipMaster
 from master.node import Node
 from pricing.farkas import price_farkas
 from pricing.kernels import EPSILON, Bools
-from pricing.protocol import Columns
 
 _Answer = dict[str, Any]
 _FIRST = 100_000_000
@@ -36,9 +35,11 @@ _SETTINGS = {
     "conflict/enable": False,
     "nodeselection/bfs/stdpriority": _FIRST,
     "nodeselection/bfs/maxplungedepth": 0,
-    # Keeps each LP short, so that limits and Ctrl-C are heard; a node does not need it solved.
-    "lp/iterlim": 2000,
+    "lp/presolving": False,
+    "lp/scaling": 0,
 }
+# Past this SCIP's degenerate LP costs more than the node itself, and is deaf to Ctrl-C meanwhile.
+_MOST_POINTS_FOR_LP = 1000
 
 
 @dataclass
@@ -50,24 +51,24 @@ class _Visit:
     children: list[Leaf] | None = None
 
 
-def search_tree(relaxer: Relaxer, children: list[Leaf], columns: Columns) -> None:
+def search_tree(relaxer: Relaxer, children: list[Leaf], clusters: list[Bools]) -> None:
     """Explore everything below a root that was split into `children`, or stop at a limit."""
     model = Model()
     try:
-        _Tree(model, relaxer, children, columns).search()
+        _Tree(model, relaxer, children, clusters).search()
     finally:
         model.free()
 
 
 class _Tree:
-    def __init__(self, model: Model, relaxer: Relaxer, children: list[Leaf], columns: Columns) -> None:
+    def __init__(
+        self, model: Model, relaxer: Relaxer, children: list[Leaf], clusters: list[Bools]
+    ) -> None:
         self._model, self._relaxer = model, relaxer
         self._master = ScipMaster(model, relaxer.problem)
-        root = relaxer.ledger.root
-        self._root = relaxer.node_of(root.decisions)
-        self._visit = _Visit(root, self._root, children)
+        self._visit = _Visit(relaxer.ledger.root, relaxer.root_node, children)
         self._waiting: dict[int, Leaf] = {}
-        self._new_columns = list(columns.members)
+        self._new_columns = clusters
         self._error: BaseException | None = None
         self._is_stopping = False
 
@@ -79,6 +80,8 @@ class _Tree:
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
         model.disablePropagation()
         model.setParams(_SETTINGS)
+        if len(self._relaxer.problem) > _MOST_POINTS_FOR_LP:
+            model.setParam("lp/solvefreq", -1)
 
         # Once stopping, these claim more than was proved. Only the ledger's bounds are reported.
         priced, cut_off = {"result": SCIP_RESULT.SUCCESS}, {"result": SCIP_RESULT.CUTOFF}
@@ -102,8 +105,8 @@ class _Tree:
             raise self._error
 
     def _focus(self) -> None:
-        leaf = self._waiting.pop(self._model.getCurrentNode().getNumber(), None)
-        if leaf is not None:
+        current = self._model.getCurrentNode()
+        if current is not None and (leaf := self._waiting.pop(current.getNumber(), None)):
             self._visit = _Visit(leaf, self._relaxer.node_of(leaf.decisions))
             self._master.restrict(leaf.decisions, self._visit.node)
 
@@ -117,8 +120,7 @@ class _Tree:
             elif relaxer.run.is_out_of_nodes:
                 self._stop()
             else:
-                visit.children, columns = relaxer.explore(visit.leaf, visit.node)
-                self._new_columns = list(columns.members) if visit.children else []
+                visit.children, self._new_columns = relaxer.explore(visit.leaf, visit.node)
         return visit.children
 
     def _price(self) -> _Answer:
@@ -148,14 +150,17 @@ class _Tree:
 
     def _enforce(self) -> _Answer:
         children, relaxer = self._explore(), self._relaxer
-        if (labels := self._master.integral_labels()) is not None and labels.max() < relaxer.problem.n_clusters:
+        # Columns from different nodes may add up to a better clustering.
+        labels = self._master.integral_labels()
+        if labels is not None and labels.max() < relaxer.problem.n_clusters:
             relaxer.incumbent.offer(labels)
         for child in children:
             self._waiting[self._model.createChild(0, child.bound).getNumber()] = child
         return {"result": SCIP_RESULT.BRANCHED if children else SCIP_RESULT.CUTOFF}
 
     def _add(self, members: Bools) -> bool:
-        return bool(members.any()) and self._master.add(members, self._root.items.cost(members))
+        points = self._relaxer.root_node.items
+        return bool(members.any()) and self._master.add(members, points.cost(members))
 
     def _stop(self) -> None:
         self._is_stopping = True
