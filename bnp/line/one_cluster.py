@@ -13,9 +13,8 @@ def best_window(line: Line, n_outliers: int) -> tuple[float, Ints]:
     """With equal weights the cluster is one of M + 1 windows. Returns its cost and boundaries."""
     width = len(line.x) - n_outliers
     costs = np.empty(n_outliers + 1)
-    step = min(width, _WINDOWS_PER_CALL)
-    for first in range(0, len(costs), step):
-        _cost_windows(line, first, width, costs[first : first + step])
+    for first in range(0, len(costs), _WINDOWS_PER_CALL):
+        _cost_windows(line, first, min(first + _WINDOWS_PER_CALL, len(costs)), width, costs)
     start = int(costs.argmin())
     return float(costs[start]), np.array([start, start + width])
 
@@ -31,13 +30,14 @@ def best_single_outlier(line: Line) -> tuple[float, Ints]:
 
 
 @kernel
-def _cost_windows(line: Line, first: int, width: int, costs: Floats) -> None:
-    """The costs of consecutive windows, which must all reach the start of the last."""
-    last = first + len(costs) - 1
-    heads, tails = _suffixes(line, first, last), _prefixes(line, first + width, last + width)
-    shared = summarise(line, last, first + width)
-    for i in range(len(costs)):
-        costs[i] = merge(merge(load(heads, i), shared), load(tails, i)).cost
+def _cost_windows(line: Line, start: int, stop: int, width: int, costs: Floats) -> None:
+    """The costs of the windows that begin in a range, in batches that share a middle part."""
+    for first in range(start, stop, width):
+        last = min(first + width, stop) - 1
+        heads, tails = _suffixes(line, first, last), _prefixes(line, first + width, last + width)
+        shared = summarise(line, last, first + width)
+        for i in range(len(heads)):
+            costs[first + i] = merge(merge(load(heads, i), shared), load(tails, i)).cost
 
 
 @kernel

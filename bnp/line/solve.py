@@ -7,7 +7,7 @@ from bnp.line.heuristic import interval_heuristic
 from bnp.line.one_cluster import best_single_outlier, best_window
 from bnp.line.search import Search, search_bytes
 from bnp.line.solution import Expired, LineSolution, Unsuitable, require_memory
-from bnp.line.sorting import SortedProblem
+from bnp.line.sorting import LEAST_WEIGHT, SortedProblem
 from bnp.line.summary import COST_ERROR
 from bnp.line.weighted import WeightedProgramme, require_small
 from bnp.problem import Problem
@@ -23,7 +23,7 @@ def solve_line(problem: Problem, deadline: Deadline, gap: float = 0.0) -> LineSo
     A search that is still open after a few seconds' work finishes at the relative `gap`, if given.
     Raises `Unsuitable` for unequal outlier costs, and past the limits on size and memory.
     """
-    n_clusters, n_outliers = min(problem.n_clusters, len(problem)), outlier_count(problem)
+    n_clusters, n_outliers = min(problem.n_clusters, len(problem)), require_plain(problem)
     one_mean = n_clusters == 1 and not problem.medoids
     holes = problem.is_weighted and n_outliers > 0
     if holes and not (one_mean and n_outliers == 1):
@@ -56,7 +56,13 @@ def solve_line(problem: Problem, deadline: Deadline, gap: float = 0.0) -> LineSo
     return LineSolution(labels, data.bound(search.lower_bound), search.finished)
 
 
-def outlier_count(problem: Problem) -> int:
+def require_plain(problem: Problem) -> int:
+    """Refuse what no exact programme can take. Returns the number of outliers allowed."""
+    if problem.weights.min() < LEAST_WEIGHT * float(problem.weights.max()):
+        raise Unsuitable(
+            f"the exact 1-D programmes need weights within a factor of {1 / LEAST_WEIGHT:.0e}; "
+            'use method="bnp" or method="dp-heuristic"'
+        )
     if problem.outlier_count is None:
         raise Unsuitable(
             "the exact 1-D programmes need outlier costs that are equal and positive; "

@@ -4,6 +4,9 @@ Each takes the values at ascending `sources` to ascending `targets`, and notes t
 target came from. To travel leftwards, negate the nodes.
 """
 
+from collections.abc import Callable
+from typing import cast
+
 import numpy as np
 
 from bnp.line.grid import Grid, mean_cost, medoid_cost
@@ -14,6 +17,9 @@ from pricing.kernels import EPSILON, WORK_PER_CALL, Floats, Ints, kernel
 WORK_PER_STEP = WORK_PER_CALL // 5
 # A medoid takes a binary search, and so about this many times as long as a mean.
 MEDOID_WORK = 10
+
+# An unsigned index skips the test for counting from the end, which halves the inner loop's time.
+_unsigned = cast(Callable[[int], int], np.uint64)
 
 
 @kernel
@@ -28,37 +34,44 @@ def cross_cluster(
     halves, levels, discounts = grid.halves, grid.levels, grid.discounts
     medoids, n_targets = grid.line.medoids, len(targets)
     earliest, latest = np.empty(n_targets, np.int64), np.empty(n_targets, np.int64)
-    stride, work = 1, n_targets
-    while 2 * stride <= n_targets:
+    t, stride, work = 0, 1, n_targets
+    while stride < n_targets:
         stride *= 2
-    while stride:
-        for t in range(stride - 1, n_targets, 2 * stride):
-            first = earliest[t - stride] if t >= stride else 0
-            final = latest[t + stride] if t + stride < n_targets else len(sources) - 1
-            target, floor, ceiling = targets[t], np.inf, np.inf
-            best = from_source = to_source = first
-            for s in range(first, final + 1):
-                if sources[s] > target:
-                    break
-                start, end = (sources[s], target) if target > 0 else (-target, -sources[s])
-                level, error = levels[start ^ end], 0.0
-                if level < 0:
-                    cost = discounts[start]
-                elif medoids:
-                    cost, error = medoid_cost(grid, level, start, end)
-                else:
-                    cost = mean_cost(halves, level, start, end)
-                discount = discounts[start] + discounts[end]
-                error += COST_ERROR * (cost + discount) + 8 * EPSILON * abs(values[s])
-                value = values[s] + (cost - discount)
-                if value - error < ceiling:
-                    to_source = s
-                    from_source = s if value + error < floor else from_source
-                    best = s if value - error < floor else best
-                    floor, ceiling = min(floor, value - error), min(ceiling, value + error)
-            reached[t], parents[t], earliest[t], latest[t] = floor, best, from_source, to_source
-            work += final - first + 1
-        stride //= 2
+    for visit in range(n_targets):  # the two outer targets, then those between at halving strides
+        first, final = 0, len(sources) - 1
+        if visit == 1:
+            t, first = n_targets - 1, earliest[0]
+        elif visit > 1:
+            t += 2 * stride
+            while t >= n_targets - 1:
+                t = stride = stride // 2
+            first, final = earliest[t - stride], latest[min(t + stride, n_targets - 1)]
+
+        target, floor, ceiling = targets[t], np.inf, np.inf
+        best = from_source = to_source = first
+        for s in range(first, final + 1):
+            source, before = sources[_unsigned(s)], values[_unsigned(s)]
+            if source > target:
+                break
+            left, right = (source, target) if target > 0 else (-target, -source)
+            start, end = _unsigned(left), _unsigned(right)
+            level, error = levels[start ^ end], 0.0
+            if level < 0:
+                cost = discounts[start]
+            elif medoids:
+                cost, error = medoid_cost(grid, level, left, right)
+            else:
+                cost = mean_cost(halves, level, start, end)
+            discount = discounts[start] + discounts[end]
+            error += COST_ERROR * (cost + discount) + 8 * EPSILON * abs(before)
+            value = before + (cost - discount)
+            if value - error < ceiling:
+                to_source = s
+                from_source = s if value + error < floor else from_source
+                best = s if value - error < floor else best
+                floor, ceiling = min(floor, value - error), min(ceiling, value + error)
+        reached[t], parents[t], earliest[t], latest[t] = floor, best, from_source, to_source
+        work += final - first + 1
     return work * MEDOID_WORK if medoids else work
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bnp.line.grid import Grid, grid_bytes, make_grid, mean_cost, medoid_cost
 from bnp.line.solution import Expired, Unsuitable, require_memory
-from bnp.line.solve import outlier_count
+from bnp.line.solve import require_plain
 from bnp.line.sorting import SortedProblem
 from bnp.line.steps import MEDOID_WORK, cross_cluster
 from bnp.line.summary import Line
@@ -34,7 +34,7 @@ def line_tradeoff(
     deadline: Deadline,
 ) -> dict[tuple[int, int], tuple[float, float]]:
     """The objective and the lower bound for each (K, m), or for those reached by the deadline."""
-    outlier_count(problem)
+    require_plain(problem)
     n_points = len(problem)
     n_clusters, n_outliers = min(max(cluster_counts), n_points), min(max(outlier_counts), n_points)
     holes = problem.is_weighted and n_outliers > 0

@@ -140,6 +140,7 @@ def test_an_interrupted_run_is_feasible_and_its_bound_true(n_points, weighting, 
     ("problem", "message"),
     [
         (make_problem([0, 1, 5], 1, 1, outlier_costs=[1, 2, 1]), 'equal.*method="bnp"'),
+        (make_problem([0, 1, 5], 2, weights=[1e-200, 1, 1e200]), 'factor.*method="bnp"'),
         (make_problem(range(301), 2, 1, weights=range(1, 302)), 'N ≤ 300.*method="bnp"'),
         (make_problem(range(200), 2, 99, weights=range(1, 201)), 'N·M ≤.*method="bnp"'),
         (make_problem(range(50_000), 20_000), 'limit of 2 GiB.*method="dp-heuristic"'),
