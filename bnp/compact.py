@@ -58,6 +58,12 @@ def solve_compact(
 
     `report` is told the nodes, the incumbent's cost and the bound whenever one of them changes.
     """
+    check_compact(problem)
+    return _Run(problem, start, gap, node_limit, deadline, report).solve()
+
+
+def check_compact(problem: Problem) -> None:
+    """Raise a `ValueError` unless the model can take this problem."""
     if problem.medoids:
         raise ValueError('method="compact" cannot place medoids; use method="bnp"')
     size = len(problem) * problem.n_clusters * (problem.dimension + 3)
@@ -67,7 +73,6 @@ def solve_compact(
             f"clusters × (dimension + 3); here they are {len(problem):,} and {size:,}, "
             'so use method="bnp"'
         )
-    return _Run(problem, start, gap, node_limit, deadline, report).solve()
 
 
 @dataclass

@@ -10,6 +10,9 @@ from bnp.problem import Problem
 from master.node import Duals
 from pricing.kernels import EPSILON, Floats
 
+# Rotation fits pricing's boxes to the data. With more axes it takes long and helps little.
+_MOST_AXES_TO_ROTATE = 64
+
 
 @dataclass(frozen=True)
 class Normalised:
@@ -47,7 +50,7 @@ def normalise(problem: Problem, incumbent: Clustering, *, margin: float = 1e4) -
     widest = length_unit * math.sqrt(2 * margin * len(problem) / weights.min())
     points = np.column_stack([_close_gaps(column, widest) for column in problem.points.T])
     points /= length_unit
-    if 1 < problem.dimension <= len(problem):
+    if 1 < problem.dimension <= _MOST_AXES_TO_ROTATE:
         spread = points[kept] - points[kept].mean(axis=0)
         points = points @ np.linalg.eigh(spread.T @ spread).eigenvectors
 
@@ -73,6 +76,9 @@ def _close_gaps(column: Floats, widest: float) -> Floats:
 
     No distance grows. A far point or cluster comes close enough to be held to full precision.
     """
+    column = np.ascontiguousarray(column)
+    if np.ptp(column) <= widest:
+        return column - np.partition(column, len(column) // 2)[len(column) // 2]
     order = np.argsort(column)
     values, middle = column[order], len(column) // 2
     moved = np.empty_like(column)

@@ -33,10 +33,10 @@ def make_result(data: Data, problem: Problem, outcome: Outcome, run: Run, clock:
         lower_bound=float(bound),
         gap=float(gap),
         labels=labels,
-        centers=centres,
+        centers=centres + data.origin,
         outliers=np.flatnonzero(labels == OUTLIER),
         medoids=None if clustering.medoids is None else data.rows[clustering.medoids[order]],
-        ranges=_ranges(problem.points[:, 0], present) if problem.dimension == 1 else None,
+        ranges=_ranges(problem.points, present) + data.origin if problem.dimension == 1 else None,
         stats=make_stats(outcome.method, problem, run, clock),
     )
 
@@ -67,9 +67,9 @@ def make_stats(method: str, problem: Problem, run: Run, clock: Clock) -> Stats:
     )
 
 
-def _ranges(values: Floats, labels: Ints) -> Floats:
+def _ranges(points: Floats, labels: Ints) -> Floats:
     # The outliers' label, -1, falls on a spare last place.
     least, greatest = np.full(labels.max() + 2, np.inf), np.full(labels.max() + 2, -np.inf)
-    np.minimum.at(least, labels, values)
-    np.maximum.at(greatest, labels, values)
+    np.minimum.at(least, labels, points[:, 0])
+    np.maximum.at(greatest, labels, points[:, 0])
     return np.column_stack([least, greatest])[:-1]

@@ -87,7 +87,7 @@ class ColumnGeneration:
             if is_done or round_ % _ROUNDS_PER_REVIEW == 0:
                 target = goal.target(master.solution())
 
-            if is_done or hoped >= target or schedule.is_due(round_):
+            if is_done or hoped >= target or schedule.is_due(round_, goal.bound):
                 slack = schedule.slack(goal.bound, hoped, target)
                 priced += self._price_exactly(node, pi, priced, slack)
                 goal.record(node.lagrangian(pi, lam, priced.bound))

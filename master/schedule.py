@@ -19,8 +19,8 @@ class Schedule:
     _pause: int = _FIRST_PAUSE
     _next_round: int = _FIRST_PAUSE
 
-    def is_due(self, round_: int) -> bool:
-        return round_ >= self._next_round
+    def is_due(self, round_: int, bound: float) -> bool:
+        return round_ >= self._next_round or (round_ == 1 and bound <= 0)
 
     def slack(self, bound: float, hoped: float, target: float) -> float:
         """How much of the hoped-for bound the next proof may give up.

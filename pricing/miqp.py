@@ -47,13 +47,18 @@ def price_miqp(request: Request, deadline: Deadline) -> Priced:
     """Solve the pricing problem for means, to within the request's tolerance."""
     if request.items.sites is not None:
         raise ValueError('pricer="miqp" cannot price medoids; use pricer="auto"')
-    size = len(request.items) * (request.items.positions.shape[1] + 3)
+    check_miqp_size(*request.items.positions.shape)
+    return _Pricing(request, deadline).solve()
+
+
+def check_miqp_size(n_points: int, dimension: int) -> None:
+    """Raise a `ValueError` if the model would be too large."""
+    size = n_points * (dimension + 3)
     if size > MAX_SIZE:
         raise ValueError(
             f'pricer="miqp" needs points × (dimension + 3) to be at most {MAX_SIZE:,}, '
             f'and here it is {size:,}; use pricer="spatial"'
         )
-    return _Pricing(request, deadline).solve()
 
 
 class _Pricing:

@@ -66,7 +66,9 @@ def price_spatial(request: Request, deadline: Deadline) -> Priced:
     while size and not deadline.expired():
         if stack.spans[size - 1, 1] + n_live > len(undecided):
             undecided = np.resize(undecided, 4 * len(undecided))
-        size, best, bound = _search(balls, stack, undecided, centres, tolerance, size, best, bound)
+        size, best, bound = _search(
+            balls, stack, undecided, centres, tolerance, WORK_PER_CALL, size, best, bound
+        )
     bound = stack.bounds[:size].min(initial=bound)
 
     starts = np.concatenate([centres[~np.isnan(centres[:, 0])], known.columns.centres])
@@ -98,6 +100,7 @@ def _search(
     undecided: Ints,
     centres: Floats,
     tolerance: float,
+    most_work: int,
     size: int,
     best: float,
     bound: float,
@@ -112,7 +115,7 @@ def _search(
     chords, step = np.empty(_PULL + dimension), np.empty(dimension)
     gains = np.zeros(len(weights))
     work = 0
-    while size > 0 and work < WORK_PER_CALL:
+    while size > 0 and work < most_work:
         box = size - 1
         start, first = spans[box, 0], spans[box, 1]
         if 2 * first - start > len(undecided):

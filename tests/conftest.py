@@ -1,4 +1,15 @@
+import pytest
 from hypothesis import settings
+
+from bnp.heuristics.incumbent import Incumbent
+
+pytest.register_assert_rewrite("tests.support")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def no_swap_search(monkeypatch):
+    """Leave the tree to find the optimum, so that a bound which is too high cannot hide."""
+    monkeypatch.setattr(Incumbent, "search", lambda *_, **__: None)

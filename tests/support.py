@@ -1,5 +1,6 @@
 """Random instances, shared data and a deadline that tests control."""
 
+import itertools
 import json
 import os
 from pathlib import Path
@@ -7,9 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bnp.files import read_table
 from bnp.problem import Problem
 from pricing.deadline import Deadline
 from pricing.decisions import Decisions
+from tests import truth
 
 DATA = Path(os.environ.get("BNP_DATA") or "missing")
 needs_data = pytest.mark.skipif(not os.environ.get("BNP_DATA"), reason="BNP_DATA is not set")
@@ -75,3 +78,46 @@ def make_problem(points, n_clusters, n_outliers=0, weights=None, outlier_costs=N
         float(n_outliers),
         center == "medoid",
     )
+
+
+def load(name):
+    """The points of a file in BNP_DATA/data."""
+    table = read_table(DATA / "data" / name)
+    return table.numbers(range(table.n_columns))
+
+
+def case_options(case):
+    """A hard case's keyword arguments."""
+    return {
+        key: case[key] for key in case.keys() - {"name", "why", "points", "optimum", "lp_bound"}
+    }
+
+
+def instances_with_a_root_gap(count, first_seed=10_000):
+    """Random instances whose LP bound falls short, each with its optimum."""
+    seeds = itertools.count(first_seed)
+    while count:
+        points, options = random_instance(next(seeds))
+        if options["n_outliers"] and options["n_clusters"] > 1:
+            optimum = truth.optimum(points, **options)
+            if truth.lp_bound(points, **options) < optimum * (1 - 1e-4):
+                count -= 1
+                yield points, options, optimum
+
+
+def assert_is_sound(result, points, options, optimum):
+    """The labels are feasible and cost the objective, and neither bound nor status is false."""
+    weights, costs = options.get("weights"), options.get("outlier_costs", np.ones(len(points)))
+    cost = truth.cost_of(points, result.labels, weights, options.get("center", "mean"))
+    assert result.objective == pytest.approx(cost, rel=1e-12, abs=0)
+    assert len(set(result.labels) - {-1}) == len(result.centers) <= options["n_clusters"]
+    assert np.asarray(costs)[result.outliers].sum() <= options.get("n_outliers", 0) + 1e-12
+    assert 0 <= result.lower_bound <= optimum * (1 + 1e-14)
+    assert result.objective >= optimum * (1 - 1e-12)
+    assert result.gap * result.objective == pytest.approx(result.objective - result.lower_bound)
+
+
+def assert_is_optimal(result, points, options, optimum, gap=1e-7):
+    assert_is_sound(result, points, options, optimum)
+    assert result.status == "optimal"
+    assert result.gap <= gap

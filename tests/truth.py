@@ -11,6 +11,17 @@ def subsets(n_points):
     return (np.arange(1 << n_points)[:, None] >> np.arange(n_points) & 1).astype(bool)
 
 
+def obey(decisions, n_points):
+    """Which subsets the branching decisions allow as clusters."""
+    members = subsets(n_points)
+    allowed = ~members[:, list(decisions.dropped)].any(axis=1)
+    for a, b in decisions.together:
+        allowed &= members[:, a] == members[:, b]
+    for a, b in decisions.apart:
+        allowed &= ~(members[:, a] & members[:, b])
+    return allowed
+
+
 def subset_costs(points, weights=None, center="mean", sites_anywhere=False):
     """The cost of every subset, from pairwise distances, so that no centroid is rounded."""
     points = np.asarray(points, dtype=float).reshape(len(points), -1)
@@ -40,8 +51,16 @@ def optimum(points, n_clusters, n_outliers=0, weights=None, outlier_costs=None, 
     return float(best[spent <= n_outliers * (1 + 1e-14)].min())
 
 
-def lp_bound(points, n_clusters, n_outliers=0, weights=None, outlier_costs=None, center="mean"):
-    """The value of the master LP with a column for every subset."""
+def lp_bound(
+    points,
+    n_clusters,
+    n_outliers=0,
+    weights=None,
+    outlier_costs=None,
+    center="mean",
+    decisions=None,
+):
+    """The value of the master LP with a column for every allowed subset; infinite if it has none."""
     n_points = len(points)
     costs = subset_costs(points, weights, center)
     spend = np.ones(n_points) if outlier_costs is None else np.asarray(outlier_costs, dtype=float)
@@ -53,7 +72,13 @@ def lp_bound(points, n_clusters, n_outliers=0, weights=None, outlier_costs=None,
         ]
     )
     limits = [*[-1.0] * n_points, n_outliers, n_clusters]
-    return linprog(np.append(costs, np.zeros(n_points)), A_ub=rows, b_ub=limits).fun
+    most = np.full(len(costs) + n_points, np.inf)
+    if decisions is not None:
+        most[: len(costs)][~obey(decisions, n_points)] = 0
+        most[len(costs) :][list(decisions.kept)] = 0
+    bounds = np.column_stack([np.zeros(len(most)), most])
+    solved = linprog(np.append(costs, np.zeros(n_points)), rows, limits, bounds=bounds)
+    return np.inf if solved.status == 2 else solved.fun
 
 
 def cost_of(points, labels, weights=None, center="mean"):

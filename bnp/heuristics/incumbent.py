@@ -3,14 +3,14 @@
 import numpy as np
 
 from bnp.clustering import OUTLIER, evaluate
-from bnp.heuristics.lloyd import Assignment, distances_to_nearest, lloyd
+from bnp.heuristics.lloyd import Assignment, lloyd
 from bnp.heuristics.rounding import round_solution
-from bnp.heuristics.search import seed_centres, swap_search
+from bnp.heuristics.search import draw_sample, seed_centres, swap_search
 from bnp.problem import Problem
 from master.protocol import Fractional
 from pricing.deadline import Deadline
 from pricing.items import Items
-from pricing.kernels import Floats, Ints
+from pricing.kernels import Floats, Ints, nearest_row
 
 
 class Incumbent:
@@ -27,14 +27,19 @@ class Incumbent:
             self.best = min(self.best, clustering, key=lambda candidate: candidate.cost)
 
     def seed(self) -> None:
-        """Descend from fresh centres."""
+        """Descend from fresh centres; on large data, from the best found on a sample."""
         problem = self._problem
         if len(np.unique(problem.points[:, 0])) <= problem.n_clusters:
             distinct, labels = np.unique(problem.points, axis=0, return_inverse=True)
             if len(distinct) <= problem.n_clusters:
                 self.offer(labels.ravel())
                 return
-        self.descend(seed_centres(problem, self._rng, self._deadline))
+        sample = draw_sample(problem, self._rng)
+        centres = seed_centres(sample, self._rng, self._deadline)
+        if sample is not problem:
+            start = lloyd(sample, centres, self._deadline)
+            centres = swap_search(sample, start, 1, self._rng, self._deadline).centres
+        self.descend(centres)
 
     def descend(self, start: Ints | Floats) -> None:
         """Descend from a feasible labelling, or from (at most K, L) centres."""
@@ -59,9 +64,11 @@ class Incumbent:
         if start.ndim == 1:
             centres, dropped = evaluate(problem, start.astype(np.int64)).centres, start == OUTLIER
         else:
-            centres = start.astype(np.float64)
+            centres = np.ascontiguousarray(start, dtype=np.float64)
             if problem.medoids:
-                centres = problem.points[distances_to_nearest(centres, problem.points)[0]]
+                centres = problem.points[
+                    [nearest_row(problem.points, centres, k) for k in range(len(centres))]
+                ]
         # Copies fill the missing places; the swap search moves such idle centres first.
         centres = np.resize(centres, (problem.n_clusters, problem.dimension))
         return lloyd(problem, centres, self._deadline, dropped=dropped)

@@ -1,5 +1,7 @@
 """Outlier-robust seeding, and a swap search over Lloyd's local optima."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -9,20 +11,33 @@ from pricing.deadline import Deadline
 from pricing.kernels import Floats
 
 _CANDIDATES_PER_CENTRE = 4
-_SEEDING_SAMPLE = 20_000
+_SAMPLE_SIZE = 10_000
 # Trials are rationed by size and not by the clock, so that runs can be repeated.
-_COORDINATES_PER_UNIT_OF_EFFORT = 2_000_000
+_POINTS_PER_UNIT_OF_EFFORT = 400_000
+
+
+def draw_sample(problem: Problem, rng: np.random.Generator) -> Problem:
+    """A like problem on fewer points, or the problem itself if it is small."""
+    size = max(_SAMPLE_SIZE, 20 * problem.n_clusters)
+    if size >= len(problem):
+        return problem
+    rows = rng.choice(len(problem), size, replace=False)
+    return replace(
+        problem,
+        points=problem.points[rows],
+        weights=problem.weights[rows],
+        outlier_costs=problem.outlier_costs[rows],
+        budget=problem.budget * size / len(problem),
+    )
 
 
 def seed_centres(problem: Problem, rng: np.random.Generator, deadline: Deadline) -> Floats:
     """Greedy k-means++ with costs capped at the dearest inlier's, so outliers do not attract it."""
-    n_sampled = min(len(problem), max(_SEEDING_SAMPLE, 4 * problem.n_clusters))
-    rows = rng.choice(len(problem), n_sampled, replace=False)
-    points, weights = problem.points[rows], problem.weights[rows]
-    total = problem.outlier_costs.sum()
-    n_inliers = max(1, n_sampled - round(n_sampled * problem.budget / total if total else 0))
+    points, weights, total = problem.points, problem.weights, problem.outlier_costs.sum()
+    inlier_share = 1 - problem.budget / total if total > problem.budget else 0
+    n_inliers = max(1, round(inlier_share * len(problem)))
 
-    centres = points[: problem.n_clusters].copy()
+    centres = points[rng.choice(len(problem), problem.n_clusters, replace=False)]
     costs = weights * cdist(centres[:1], points, "sqeuclidean")[0]
     for k in range(1, len(centres)):
         if deadline.expired() or not costs.any():
@@ -40,9 +55,9 @@ def swap_search(
 ) -> Assignment:
     """Disturb the centres and descend again, until that has failed often enough in a row."""
     patience = effort * (10 + 3 * problem.n_clusters)
-    n_trials = effort * _COORDINATES_PER_UNIT_OF_EFFORT // problem.points.size
+    n_trials = effort * _POINTS_PER_UNIT_OF_EFFORT // (len(problem) * (1 + problem.dimension // 16))
     cost, failures = best.cost, 0
-    for _ in range(max(n_trials, 2)):
+    for _ in range(n_trials):
         if failures >= patience or cost == 0 or deadline.expired():
             break
         trial = lloyd(problem, _disturb(problem, best, rng), deadline, previous=best)

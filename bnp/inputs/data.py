@@ -25,9 +25,13 @@ _LARGEST_WEIGHT, _SMALLEST_WEIGHT = 1e50, 1e-50
 
 @dataclass(frozen=True)
 class Data:
-    """All the caller's `points`, and the `problem` on those `rows` whose weight is positive."""
+    """All the caller's `points`, and the `problem` on those `rows` whose weight is positive.
+
+    Both are measured from `origin`, which is 0 unless the caller's integers outgrow a float.
+    """
 
     points: Floats
+    origin: Floats
     rows: Ints
     problem: Problem
     outlier_costs: Floats | None
@@ -74,7 +78,7 @@ def read_data(
     points = as_finite_array("X", X)
     if not points.size:
         raise ValueError("X has no columns" if len(points) else "X has no rows")
-    points = points.reshape(len(points), -1)
+    points, origin = _exactly(X, points.reshape(len(points), -1))
     point_weights = as_per_point("weights", weights, len(points))
     costs = as_per_point("outlier_costs", outlier_costs, len(points))
     rows = np.flatnonzero(point_weights > 0)
@@ -86,7 +90,7 @@ def read_data(
     problem = Problem(
         points[present], point_weights[present], costs[present], 1, 0.0, center == "medoid"
     )
-    return Data(points, rows, problem, None if outlier_costs is None else costs)
+    return Data(points, origin, rows, problem, None if outlier_costs is None else costs)
 
 
 def read_init(init: ArrayLike | None, data: Data, problem: Problem) -> Ints | Floats | None:
@@ -103,7 +107,9 @@ def read_init(init: ArrayLike | None, data: Data, problem: Problem) -> Ints | Fl
                 f"init has shape {array.shape}; give {n_points} labels, or at most "
                 f"{problem.n_clusters} centres of {dimension} coordinates"
             )
-        return centres
+        if np.abs(centres / 2 - data.points[0] / 2).max() > _LARGEST_SPREAD:
+            raise ValueError(f"init has a centre more than {_LARGEST_SPREAD:g} from the data")
+        return centres - data.origin
 
     is_bad = (array % 1 != 0) | (array < OUTLIER)
     if is_bad.any():
@@ -120,6 +126,20 @@ def read_init(init: ArrayLike | None, data: Data, problem: Problem) -> Ints | Fl
     if not len(names):
         return None
     return np.where(array == OUTLIER, OUTLIER, np.searchsorted(names, array))
+
+
+def _exactly(X: ArrayLike, points: Floats) -> tuple[Floats, Floats]:
+    """The points and their origin, which moves if that saves the last digits of large integers."""
+    origin = np.zeros(points.shape[1])
+    if max(points.max(), -points.min()) >= 2**53 and np.asarray(X).dtype.kind in "iu":
+        whole = np.asarray(X).reshape(points.shape)
+        for axis, column in enumerate(whole.T):
+            middle = np.partition(column, len(column) // 2)[len(column) // 2]
+            origin[axis] = middle
+            # The median is subtracted in two parts, each of which a float holds exactly.
+            high, low = divmod(int(origin[axis]), 2**32)
+            points[:, axis] = ((column >> 32) - float(high)) * 2**32 + (column % 2**32 - float(low))
+    return points, origin
 
 
 def _check_magnitudes(points: Floats, weights: Floats, outlier_costs: Floats) -> None:

@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from bnp.compact import check_compact
 from bnp.inputs.choices import BRANCHINGS, MASTERS, METHODS, PRICERS
 from bnp.inputs.values import as_number, as_whole_number, check_choice
 from bnp.problem import Problem
+from pricing.miqp import check_miqp_size
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,10 +55,12 @@ def read_options(
         if pricer == "interval":
             other = "auto" if problem.medoids else "spatial"
             raise ValueError(f"pricer='interval' {needs_line}; use pricer={other!r}")
-    if problem.medoids and method == "compact":
-        raise ValueError("method='compact' cannot solve for medoids; use method='bnp'")
     if problem.medoids and pricer != "auto":
         raise ValueError(f"pricer={pricer!r} cannot price medoids; use pricer='auto'")
+    if method == "compact":
+        check_compact(problem)
+    if pricer == "miqp":
+        check_miqp_size(len(problem), problem.dimension)
 
     is_unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
     return Options(

@@ -1,0 +1,191 @@
+"""What `bnp.solve` promises of its result, for every method."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bnp
+from bnp import line
+from tests import truth
+from tests.support import assert_is_optimal, assert_is_sound, random_instance
+
+METHODS = ["auto", "bnp", "dp", "compact", "heuristic", "dp-heuristic"]
+seeds = st.integers(0, 10**6)
+
+
+def blobs(n_points, dimension, seed=0):
+    rng = np.random.default_rng(seed)
+    centres = 6 * rng.normal(size=(4, dimension))
+    points = centres[rng.integers(4, size=n_points)] + rng.normal(size=(n_points, dimension))
+    points[:5] *= 10
+    return points
+
+
+@pytest.mark.parametrize("center", ["mean", "medoid"])
+@pytest.mark.parametrize("dimension", [1, None])
+def test_auto_agrees_with_enumeration(center, dimension):
+    for seed in range(1000, 1100):
+        points, options = random_instance(seed, dimension)
+        options["center"] = center
+        result = bnp.solve(points, **options, gap=1e-7)
+        assert_is_optimal(result, points, options, truth.optimum(points, **options))
+
+
+def test_compact_agrees_with_enumeration():
+    for seed in range(30):
+        points, options = random_instance(seed, max_points=8)
+        result = bnp.solve(points, **options, method="compact", gap=1e-7)
+        assert_is_optimal(result, points, options, truth.optimum(points, **options))
+
+
+@pytest.mark.parametrize("method", ["heuristic", "dp-heuristic"])
+@pytest.mark.parametrize("center", ["mean", "medoid"])
+def test_heuristics_are_feasible_and_mostly_right_but_claim_nothing(method, center):
+    n_right = 0
+    for seed in range(60):
+        points, options = random_instance(seed)
+        options["center"] = center
+        result, optimum = (
+            bnp.solve(points, **options, method=method),
+            truth.optimum(points, **options),
+        )
+        assert_is_sound(result, points, options, optimum)
+        assert result.status == ("feasible" if result.objective > 0 else "optimal")
+        n_right += result.objective <= optimum * (1 + 1e-9)
+    assert n_right >= 48
+
+
+@pytest.mark.parametrize("center", ["mean", "medoid"])
+def test_the_programme_and_the_tree_agree_on_hundreds_of_points(center):
+    points = blobs(300, 1)
+    by_dp = bnp.solve(points, 4, 12, center=center)
+    by_tree = bnp.solve(points, 4, 12, center=center, method="bnp", gap=1e-7)
+    assert (by_dp.stats.method, by_tree.status) == ("dp", "optimal")
+    assert by_tree.objective == pytest.approx(by_dp.objective, rel=1e-7)
+    assert by_tree.lower_bound <= by_dp.objective
+
+
+def test_auto_falls_back_to_the_tree_when_the_programme_refuses(monkeypatch):
+    def refuse(*_):
+        raise line.Unsuitable("too large")
+
+    monkeypatch.setattr(line, "solve_line", refuse)
+    result = bnp.solve([0, 1, 5, 6, 50], 2, 1)
+    assert (result.status, result.objective, result.stats.pricer) == ("optimal", 1, "interval")
+    with pytest.raises(ValueError, match="too large"):
+        bnp.solve([0, 1, 5, 6, 50], 2, 1, method="dp")
+
+
+@given(seed=seeds, power=st.integers(-80, 80), offset=st.sampled_from([0, 2**20, 2**40]))
+def test_neither_units_nor_offsets_nor_row_order_matter(seed, power, offset):
+    points, options = random_instance(seed)
+    points, order = points.round(), np.random.default_rng(seed).permutation(len(points))
+    optimum = truth.optimum(points, **options) * 4.0**power
+    options = {key: value[order] if np.ndim(value) else value for key, value in options.items()}
+    points = (points[order] + offset) * 2.0**power
+    result = bnp.solve(points, **options, method="bnp", gap=1e-7)
+    assert_is_optimal(result, points, options, optimum)
+
+
+@given(seed=seeds, distance=st.sampled_from([1e6, 1e9, 1e12, 1e15]), n_far=st.integers(1, 4))
+def test_far_points_and_far_clusters(seed, distance, n_far):
+    points, options = random_instance(seed)
+    points[:n_far, 0] += distance
+    options["n_clusters"] += 1
+    result = bnp.solve(points, **options, method="bnp", gap=1e-7)
+    assert_is_optimal(result, points, options, truth.optimum(points, **options))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_labels_follow_the_rows_and_the_order_of_the_centres(method):
+    result = bnp.solve([11, 99, 0, 10, 2], 2, 1, method=method)
+    assert result.labels.tolist() == [1, -1, 0, 1, 0]
+    assert result.outliers.tolist() == [1]
+    assert result.centers.tolist() == [[1], [10.5]]
+    assert result.ranges.tolist() == [[0, 2], [10, 11]]
+    assert (result.objective, result.medoids) == (2.5, None)
+
+
+def test_centres_are_in_lexicographic_order():
+    result = bnp.solve([[1, 9], [1, 0], [0, 5]], 3)
+    assert result.labels.tolist() == [2, 1, 0]
+    assert result.ranges is None
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_point_of_weight_zero_costs_nothing_and_joins_its_nearest_centre(method):
+    result = bnp.solve(
+        [1e6, 0, 2, -7, 10, 12, 99], 2, 1, weights=[0, 1, 1, 0, 1, 1, 1], method=method
+    )
+    assert result.labels.tolist() == [1, 0, 0, 0, 1, 1, -1]
+    assert result.objective == 4
+
+
+def test_medoids_are_rows_of_the_input_even_after_rows_of_weight_zero():
+    result = bnp.solve([5, 0, 1, 2, 11, 10, 12], 2, weights=[0, *[1] * 6], center="medoid")
+    assert result.medoids.tolist() == [2, 4]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("points", "options"),
+    [
+        ([3.0], {"n_clusters": 1}),
+        ([0.1] * 7, {"n_clusters": 2, "n_outliers": 1}),
+        ([1, 1, 2, 2, 7], {"n_clusters": 10**12}),
+        ([1, 1, 2, 2, 7], {"n_clusters": 2, "n_outliers": 1}),
+        ([1, 2, 3, 4], {"n_clusters": 1, "n_outliers": 3, "weights": [1, 1, 0, 0]}),
+    ],
+)
+def test_a_cost_of_zero_is_optimal_at_once(method, points, options):
+    result = bnp.solve(points, **options, method=method)
+    assert (result.status, result.objective, result.lower_bound, result.gap) == ("optimal", 0, 0, 0)
+
+
+def test_outlier_costs_may_be_free_or_fractional():
+    result = bnp.solve([0, 1, 50, 70, 90], 1, 0.3, outlier_costs=[1, 1, 0, 0.1, 0.2])
+    assert (result.status, result.outliers.tolist()) == ("optimal", [2, 3, 4])
+
+
+def test_outliers_that_miss_the_budget_by_a_hair_stay_in():
+    points, costs = [0, 1, 50, 70], [1, 1, 0.5, 0.5 + 1e-11]
+    options = {"n_clusters": 1, "n_outliers": 1, "outlier_costs": costs}
+    assert_is_optimal(
+        bnp.solve(points, **options, gap=1e-7), points, options, truth.optimum(points, **options)
+    )
+
+
+def test_a_gap_of_zero_ends_with_an_honest_status():
+    result = bnp.solve(blobs(60, 2), 4, 5, gap=0)
+    assert result.status == "feasible"
+    assert 0 < result.gap < 1e-8
+
+
+@pytest.mark.parametrize("method", ["bnp", "heuristic", "dp-heuristic"])
+def test_the_same_seed_gives_the_same_result(method):
+    first, second = (bnp.solve(blobs(150, 2), 7, 9, method=method, seed=4) for _ in range(2))
+    assert (first.objective, first.lower_bound) == (second.objective, second.lower_bound)
+    assert (first.labels == second.labels).all()
+    assert first.stats.rounds == second.stats.rounds
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("kind", ["labels", "centers"])
+def test_the_result_is_no_worse_than_its_start(method, kind):
+    points = blobs(80, 1)
+    best = bnp.solve(points, 6, 5)
+    result = bnp.solve(points, 6, 5, method=method, init=getattr(best, kind), time_limit=0)
+    assert result.objective == pytest.approx(best.objective)
+
+
+def test_large_data_is_searched_on_a_sample_and_then_proved():
+    result = bnp.solve(blobs(12_000, 2, seed=3), 4, trim=0.01)
+    assert (result.status, len(result.outliers)) == ("optimal", 120)
+
+
+def test_a_result_survives_pickling_for_process_pools():
+    result = pickle.loads(pickle.dumps(bnp.solve([0, 2, 9], 1, 1)))
+    assert (result.status, result.objective) == (bnp.Status.OPTIMAL, 2)

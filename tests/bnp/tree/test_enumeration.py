@@ -1,0 +1,92 @@
+"""Branch-and-price against enumeration."""
+
+import numpy as np
+import pytest
+
+import bnp
+from bnp.tree import scip_tree
+from bnp.tree.ledger import Ledger
+from pricing.decisions import Decisions
+from tests import truth
+from tests.support import assert_is_optimal, instances_with_a_root_gap, random_instance
+
+MASTERS = ["simplex", "proximal"]
+pytestmark = pytest.mark.usefixtures("no_swap_search")
+
+
+def solve_every_way(points, options, optimum):
+    """Check each master with each pricer, and return the greatest depth."""
+    pricers = ["spatial", "miqp"] + ["interval"] * (points.shape[1] == 1)
+    depths = []
+    for master in MASTERS:
+        for pricer in pricers:
+            result = bnp.solve(points, **options, master=master, pricer=pricer, gap=1e-7)
+            assert_is_optimal(result, points, options, optimum)
+            depths.append(result.stats.depth)
+    return max(depths)
+
+
+@pytest.mark.parametrize("batch", range(8))
+def test_every_master_and_pricer_on_random_instances(batch):
+    for seed in range(30 * batch, 30 * batch + 30):
+        points, options = random_instance(seed)
+        solve_every_way(points, options, truth.optimum(points, **options))
+
+
+@pytest.mark.parametrize("batch", range(1, 5))
+def test_every_master_and_pricer_where_the_root_has_a_gap(batch):
+    depths = [solve_every_way(*case) for case in instances_with_a_root_gap(15, 10_000 * batch)]
+    assert max(depths) >= 3
+
+
+@pytest.mark.parametrize("master", MASTERS)
+def test_medoids(master):
+    depths = []
+    for seed in range(100):
+        points, options = random_instance(seed)
+        options["center"] = "medoid"
+        result = bnp.solve(points, **options, master=master, gap=1e-7)
+        assert_is_optimal(result, points, options, truth.optimum(points, **options))
+        assert (points[result.medoids] == result.centers).all()
+        assert result.labels[result.medoids].tolist() == list(range(len(result.centers)))
+        depths.append(result.stats.depth)
+    assert max(depths) >= 3
+
+
+def test_without_scips_lp_as_on_large_data(monkeypatch):
+    monkeypatch.setattr(scip_tree, "_MOST_POINTS_FOR_LP", 0)
+    for points, options, optimum in instances_with_a_root_gap(20):
+        result = bnp.solve(points, **options, master="proximal", gap=1e-7)
+        assert_is_optimal(result, points, options, optimum)
+
+
+@pytest.mark.parametrize("master", MASTERS)
+def test_farkas_pricing_proves_a_node_infeasible(master, monkeypatch):
+    """One cluster cannot hold two points that are apart, when neither may be an outlier."""
+    split, leaves = Ledger.split, []
+
+    def with_an_empty_child(ledger, leaf, branches):
+        empty = [Decisions(apart=((0, 1),), kept=(0, 1))] if leaf is ledger.root else []
+        children = split(ledger, leaf, branches + empty)
+        leaves.extend(children)
+        return children
+
+    monkeypatch.setattr(Ledger, "split", with_an_empty_child)
+    points = [0, 1, 2, 30, 40]
+    options = {"n_clusters": 1, "n_outliers": 3, "outlier_costs": [2, 2, 2, 2, 2]}
+    result = bnp.solve(points, **options, master=master, gap=1e-7)
+    assert_is_optimal(result, points, options, truth.optimum(points, **options))
+    assert np.inf in [leaf.bound for leaf in leaves]
+
+
+def test_a_leaf_keeps_the_decisions_of_all_its_ancestors():
+    ledger = Ledger(start=None)
+    ledger.root.bound = 5.0
+    leaf, other = ledger.split(ledger.root, [Decisions(kept=(0,)), Decisions(dropped=(0,))])
+    (leaf,) = ledger.split(leaf, [Decisions(apart=((1, 2),))])
+    (leaf,) = ledger.split(leaf, [Decisions(apart=((2, 3),))])
+    assert (leaf.depth, leaf.decisions) == (3, Decisions(apart=((1, 2), (2, 3)), kept=(0,)))
+
+    leaf.bound, other.bound = 9.0, 7.0
+    ledger.close(other)
+    assert ledger.bound == 7.0

@@ -1,0 +1,112 @@
+"""Column generation at a node, against the LP written out in full."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from master.loop import ColumnGeneration
+from master.node import build_node
+from master.primal import assign_to_centres
+from master.protocol import Start
+from master.proximal import ProximalMaster
+from master.simplex import SimplexMaster
+from pricing.deadline import Deadline
+from pricing.decisions import Decisions
+from pricing.items import build_items
+from pricing.protocol import Columns, Priced, Request
+from pricing.spatial import price_spatial
+from tests import truth
+from tests.support import make_problem, random_decisions, random_instance
+
+
+@dataclass
+class Reach:
+    wanted: float
+    bound: float = 0.0
+
+    def target(self, solution):
+        return self.wanted
+
+    def record(self, duals):
+        self.bound = max(self.bound, duals.bound)
+
+
+def random_node(seed, branched=True):
+    """A node whose root costs about 1 a point, and its LP value."""
+    points, options = random_instance(seed, max_points=8)
+    points /= np.sqrt(truth.optimum(points, **options) / len(points)) or 1
+    decisions = Decisions()
+    if branched:
+        decisions = random_decisions(np.random.default_rng(seed), len(points))
+    problem = make_problem(points, **options)
+    items = build_items(points, problem.weights, decisions)
+    node = build_node(items, problem.outlier_costs, decisions, problem.n_clusters, problem.budget)
+    return node, truth.lp_bound(points, **options, decisions=decisions)
+
+
+def run(node, make_master, goal, pricer=price_spatial):
+    n_points = len(node.items.of_point)
+    everything = Columns(node.items.positions[:1], np.ones((1, n_points), dtype=bool))
+    master = make_master(node, Start(np.ones(n_points), everything, np.ones(1), np.inf))
+    return ColumnGeneration(pricer, 1e-8, np.random.default_rng(0), Deadline()).run(
+        node, master, goal
+    )
+
+
+@pytest.mark.parametrize(("make_master", "gap"), [(SimplexMaster, 1e-8), (ProximalMaster, 1e-3)])
+def test_reaches_the_lp_value_under_random_decisions_and_never_passes_it(make_master, gap):
+    n_feasible = n_reached = 0
+    for seed in range(80):
+        node, value = random_node(seed)
+        if 0 < value < 100:
+            goal = Reach(value * 2)
+            run(node, make_master, goal)
+            assert goal.bound <= value * (1 + 1e-9), seed
+            n_feasible += 1
+            n_reached += goal.bound >= value * (1 - gap)
+    assert n_reached == n_feasible > 40
+
+
+@pytest.mark.parametrize("make_master", [SimplexMaster, ProximalMaster])
+def test_the_bound_of_an_infeasible_node_passes_any_target(make_master):
+    decisions = Decisions(apart=((0, 1), (1, 2), (0, 2)))
+    items = build_items(np.arange(4.0)[:, None], np.ones(4), decisions)
+    goal = Reach(100.0)
+    assert run(build_node(items, np.ones(4), decisions, 2, 0.0), make_master, goal).reached_target
+    assert goal.bound >= 100
+
+
+@pytest.mark.parametrize("make_master", [SimplexMaster, ProximalMaster])
+def test_the_loop_ends_when_the_pricer_cannot_prove_what_the_duals_promise(make_master):
+    def feeble(request, deadline):
+        priced = price_spatial(request, deadline)
+        return Priced(priced.columns, priced.values, -1e6)
+
+    node, value = random_node(3, branched=False)
+    goal = Reach(value / 2)
+    assert not run(node, make_master, goal, feeble).reached_target
+    assert goal.bound == 0
+
+
+@given(seed=st.integers(0, 10**6), scale=st.floats(0.01, 100))
+def test_any_duals_give_a_bound(seed, scale):
+    node, value = random_node(seed)
+    if node.budget >= 0:
+        pi, lam = node.cap(scale * np.random.default_rng(seed).normal(1, 1, len(node.items)))
+        priced = price_spatial(Request(node.items, pi, node.items.positions), Deadline())
+        assert (pi <= np.where(node.droppable, lam * node.outlier_costs, np.inf)).all()
+        assert node.lagrangian(pi, lam, priced.bound).bound <= value * (1 + 1e-9)
+
+
+@given(seed=st.integers(0, 10**6))
+def test_any_z_gives_a_feasible_solution_of_the_root(seed):
+    node, value = random_node(seed, branched=False)
+    size = len(node.items)
+    z = node.n_clusters * np.random.default_rng(seed).dirichlet(np.ones(size))
+    allowed = np.zeros((size, 0), dtype=bool)
+    solution = assign_to_centres(node, node.items.positions, allowed, z, np.zeros(size))
+    assert solution.value >= value * (1 - 1e-9)
+    assert solution.y @ node.outlier_costs <= node.budget + 1e-12
