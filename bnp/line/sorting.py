@@ -30,7 +30,7 @@ class SortedProblem:
             weights = np.ldexp(problem.weights[self.order], -weight_exponent)
             np.maximum(weights, LEAST_WEIGHT / 4, out=weights)
         else:
-            weights = np.ones(len(points))
+            weights = problem.weights if problem.weights[0] == 1 else np.ones(len(points))
         self._cost_exponent = weight_exponent - 2 * shift
         self.line = make_line(np.sort(self._unsorted), weights, bool(problem.medoids))
 
@@ -62,7 +62,8 @@ class SortedProblem:
 
         # Equal points are interchangeable, so the order of the rows is not needed.
         x, inner = self.line.x, boundaries[boundaries < len(self.line.x)]
-        labels = names[x[inner].searchsorted(self._unsorted, side="right")]
+        labels = x[inner].searchsorted(self._unsorted, side="right")
+        names.take(labels, out=labels, mode="clip")
         parted = np.unique(x[inner[(inner > 0) & (x[inner] == x[inner - 1])]])
         if len(parted):
             rows = np.flatnonzero(np.isin(self._unsorted, parted))

@@ -13,7 +13,7 @@ from pricing.kernels import EPSILON, Floats, kernel
 # No cost is more than 128 merges deep, and each adds under 16 roundings; see docs/line.md.
 COST_ERROR = 1024 * EPSILON
 
-_LEAF = 8
+_LEAF = 16
 
 
 class Summary(NamedTuple):

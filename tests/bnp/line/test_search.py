@@ -44,7 +44,7 @@ def test_costs_are_within_their_allowance_of_exact_arithmetic(shape, center):
     rng = np.random.default_rng(0)
     x, weights = np.sort(SHAPES[shape](rng, 45)), WEIGHTS["sixteen decades"](rng, 45)
     line = make_line(x, weights, center == "medoid")
-    for start, stop in [(0, 45), (1, 44), (7, 9), (8, 32), (19, 20)]:
+    for start, stop in [(0, 45), (1, 44), (7, 9), (16, 32), (19, 20)]:
         exact = truth.cost_of(x[start:stop], [0] * (stop - start), weights[start:stop], center)
         assert abs(fit(line, start, stop)[0] - exact) <= COST_ERROR * exact
 
