@@ -74,7 +74,7 @@ def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
     incumbent, bound, pi = first_incumbent(problem, hints, run), 0.0, hints.pi
     while incumbent.best.cost > 0 and not run.deadline.expired() and not run.is_out_of_nodes:
         before = incumbent.best
-        normalised = normalise(problem, before)
+        normalised = normalise(problem.tightened(), before)
         unit = normalised.cost_unit
         relaxer = Relaxer(normalised, before.labels, None if pi is None else pi / unit, run)
         root = relaxer.ledger.root
@@ -115,7 +115,7 @@ def _compact(problem: Problem, hints: Hints, run: Run) -> Outcome:
 
 
 def _programme(problem: Problem, hints: Hints, run: Run) -> Outcome:
-    solution = line.solve_line(problem, run.deadline)
+    solution = line.solve_line(problem, run.deadline, run.options.gap)
     if solution.finished or hints.init is None:
         return Outcome("dp", evaluate(problem, solution.labels), solution.lower_bound)
     incumbent = Incumbent(problem, run.rng, run.deadline)

@@ -1,12 +1,12 @@
 """The problem that every method solves."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pricing.kernels import Bools, Floats
+from pricing.kernels import EPSILON, Bools, Floats
 
 # Lets outlier costs of 0.1 and 0.2 fit a budget of 0.3.
 _BUDGET_ROUNDING = 1e-14
@@ -62,6 +62,25 @@ class Problem:
         if cheapest == 0 or cheapest < self.outlier_costs.max():
             return None
         return math.floor(min(self.spendable / cheapest, len(self)))
+
+    def tightened(self) -> "Problem":
+        """The same problem, without the budget that no choice of outliers can spend.
+
+        A relaxation would spend it on parts of points, and only deep branching would undo that.
+        """
+        is_affordable = self.outlier_costs <= self.spendable
+        prices = np.unique(self.outlier_costs[is_affordable & (self.outlier_costs > 0)])
+        budget = self.budget if len(prices) else 0.0
+        for scale in (1 / prices[0], 1, 2, 4, 10, 100, 1000) if len(prices) else ():
+            wholes = np.round(prices * scale)
+            if (np.abs(prices * scale - wholes) <= EPSILON * wholes).all() and wholes[-1] < 2**53:
+                unit = np.gcd.reduce(wholes.astype(np.int64)) / scale
+                steps = np.floor(self.spendable / unit * (1 + 8 * EPSILON))
+                budget = min(float(steps * unit), self.budget)
+                break
+        # Beyond the budget all costs are alike, and a huge one would upset the LP.
+        costs = np.where(is_affordable, self.outlier_costs, 2 * budget or 1.0)
+        return replace(self, outlier_costs=costs, budget=budget)
 
     def affords(self, outliers: Bools) -> bool:
         """Whether the budget covers these points."""

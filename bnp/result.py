@@ -95,7 +95,8 @@ class Bound:
         Non-negative, with pi[n] ≤ lam·m_n for every point, and sum(pi[p]) − sigma ≤ cost(p) for
         every subset p of the points.
     converged
-        Whether `value` is within the requested gap of the relaxation's optimum.
+        Whether `value` is within the requested gap of the relaxation's optimum. That optimum is
+        itself known only to about 1e-9 of the best clustering's cost.
     interrupted
         Whether Ctrl-C cut the run short.
     """

@@ -88,10 +88,14 @@ class ColumnGeneration:
                 target = goal.target(master.solution())
 
             if is_done or hoped >= target or schedule.is_due(round_, goal.bound):
-                slack = schedule.slack(goal.bound, hoped, target)
-                priced += self._price_exactly(node, pi, priced, slack)
-                goal.record(node.lagrangian(pi, lam, priced.bound))
-                before, hoped = hoped, node.lagrangian(pi, lam, priced.best).bound
+                while True:
+                    slack = schedule.slack(goal.bound, hoped, target)
+                    priced += self._price_exactly(node, pi, priced, slack)
+                    goal.record(node.lagrangian(pi, lam, priced.bound))
+                    before, hoped = hoped, node.lagrangian(pi, lam, priced.best).bound
+                    # A hope that fell but still meets the target left the proof too much slack.
+                    if not goal.bound < target <= hoped < before:
+                        break
                 schedule.note(round_, goal.bound, before, hoped, target)
 
                 is_done = master.is_stalled or master.is_optimal(priced) or schedule.is_futile

@@ -35,11 +35,7 @@ class SimplexMaster:
     def solve(self, deadline: Deadline) -> Floats:
         self._rounds_left -= 1
         for _ in range(2):
-            # A call that ends with no pivot made has failed; any other was cut short to listen.
-            self._lp.solve(dual=False)
-            while not self._lp.isOptimal() and self._lp.getNIterations() and not deadline.expired():
-                self._lp.solve(dual=False)
-            if self._lp.isOptimal():
+            if self._optimise(deadline):
                 duals, self._primal = np.array(self._lp.getDual()), np.array(self._lp.getPrimal())
                 self._pi, self._sigma = duals[:-2], -duals[-1]
                 return self._pi
@@ -91,6 +87,16 @@ class SimplexMaster:
         held_up = (self._primal[2 * size : 3 * size] > _TOLERANCE) & (self._pi > _TOLERANCE)
         return self._uses_slack or bool(held_up.any())
 
+    def _optimise(self, deadline: Deadline) -> bool:
+        """Pivot to the optimum, in bursts so as to hear the deadline. False if that fails."""
+        while True:
+            try:
+                self._lp.solve(dual=False)
+            except Exception:  # PySCIPOpt has no narrower class for numerical trouble
+                return False
+            if self._lp.isOptimal() or not self._lp.getNIterations() or deadline.expired():
+                return bool(self._lp.isOptimal())
+
     def _improving(self, priced: Priced) -> Columns:
         columns = priced.columns[priced.values + self._sigma < -_TOLERANCE]
         return columns[
@@ -110,9 +116,12 @@ class SimplexMaster:
             [1.0] * size + [-lp.infinity()] * 2,
             [lp.infinity()] * size + [node.budget, node.n_clusters],
         )
-        costs = enumerate(node.outlier_costs)
+        costs, scales = node.outlier_costs, np.maximum(node.outlier_costs, 1)  # no entry above 1
         lp.addCols(
-            [[(i, 1.0), (size, cost)] if cost else [(i, 1.0)] for i, cost in costs],
+            [
+                [entry for entry in ((i, 1 / scales[i]), (size, costs[i] / scales[i])) if entry[1]]
+                for i in range(size)
+            ],
             ubs=np.where(node.droppable, lp.infinity(), 0.0).tolist(),
         )
         lp.addCols([[(i, sign)] for sign in (1.0, -1.0) for i in range(size)])
@@ -133,6 +142,8 @@ class SimplexMaster:
                 self._known.add(column_key(members))
                 new.append(j)
         columns = columns[np.array(new, dtype=np.int64)]
+        for centre, members in zip(columns.centres, columns.members, strict=True):
+            centre[:] = items.best_centre(members)  # a decision may have changed the members
         costs = [items.cost(members) for members in columns.members]
         for members, cost in zip(columns.members, costs, strict=True):
             rows = [*np.flatnonzero(members).tolist(), len(items) + 1]

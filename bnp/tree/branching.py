@@ -63,9 +63,7 @@ def _best_outlier(node: Node, solution: Fractional, depths: Floats, pi: Floats) 
     )
     best = (to_drop * to_keep).argmax()
     point = (_point_of(node, items[best]),)
-    branches = [Decisions(kept=point)]
-    if node.outlier_costs[items[best]] <= node.budget:
-        branches.append(Decisions(dropped=point))
+    branches = [Decisions(kept=point), Decisions(dropped=point)]
     return _Candidate(to_drop[best] * to_keep[best], branches)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -56,15 +56,13 @@ class Relaxer:
         return self.incumbent.best.cost * (1 - self.gap)
 
     def node_of(self, decisions: Decisions) -> Node:
-        problem = self.problem
-        items = build_items(problem.points, problem.weights, decisions, medoids=problem.medoids)
-        return build_node(
-            items, problem.outlier_costs, decisions, problem.n_clusters, problem.spendable
-        )
+        """The master problem of a leaf, in which no item too dear for the budget is droppable."""
+        node = self._plain_node(decisions)
+        return replace(node, droppable=node.droppable & (node.outlier_costs <= node.budget))
 
     def converge(self) -> bool:
         """Solve the root's relaxation, and say whether its bound came within the gap of it."""
-        goal = _Goal(self, self.ledger.root, self.root_node, may_branch=False)
+        goal = _Goal(self, self.ledger.root, self._plain_node(Decisions()), may_branch=False)
         for make_master in self._masters:
             relaxation = self._relax(make_master, goal)
             if relaxation is None or relaxation.reached_target:
@@ -99,6 +97,13 @@ class Relaxer:
         cost, progress = self.incumbent.best.cost, self.run.progress
         progress.incumbent = cost * self._cost_unit
         progress.bound = min(self.ledger.bound, cost) * self._cost_unit
+
+    def _plain_node(self, decisions: Decisions) -> Node:
+        problem = self.problem
+        items = build_items(problem.points, problem.weights, decisions, medoids=problem.medoids)
+        return build_node(
+            items, problem.outlier_costs, decisions, problem.n_clusters, problem.spendable
+        )
 
     def _relax_and_round(self, make_master: _MakeMaster, goal: "_Goal") -> Relaxation | None:
         """The relaxation to branch on; None if the leaf is closed or time is up."""
@@ -154,7 +159,7 @@ class _Goal:
 
 def _first_start(root: Node, best: Clustering, pi: Floats | None) -> Start:
     """Start from the incumbent, with each π between the costs at its two nearest centres."""
-    if pi is None:
+    if pi is None or pi.mean() > 1e3:  # duals on another scale would only mislead
         nearest, second = np.full((2, len(root.items)), np.inf)
         for centre in best.centres:
             costs = root.items.costs_at(centre[None])[0]

@@ -9,6 +9,9 @@ from pricing.decisions import Decisions
 from pricing.kernels import Bools, Floats, Ints
 from pricing.protocol import column_key
 
+# SCIP refuses a cost near its infinity. No bound is read from this model.
+_DEAREST = 1e9
+
 
 class ScipMaster:
     """The rows and columns of the model. Columns are sets of points, shared by all nodes."""
@@ -39,7 +42,7 @@ class ScipMaster:
             return False
         self._known.add(key)
         # Not binary: an upper bound would have a dual of its own.
-        z = self._model.addVar(vtype="I", obj=cost, pricedVar=True)
+        z = self._model.addVar(vtype="I", obj=min(cost, _DEAREST), pricedVar=True)
         for n in np.flatnonzero(members).tolist():
             self._model.addConsCoeff(self._covers[n], z, 1.0)
         self._model.addConsCoeff(self._count, z, 1.0)

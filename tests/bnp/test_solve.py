@@ -158,6 +158,31 @@ def test_outliers_that_miss_the_budget_by_a_hair_stay_in():
     )
 
 
+@pytest.mark.parametrize(("cost", "budget"), [(1, 3.99), (0.1, 0.39), (7, 27)])
+def test_budget_that_cannot_be_spent_opens_no_gap(cost, budget):
+    points, costs = np.column_stack([np.arange(20), np.zeros(20)]), np.full(20, cost)
+    costs[7] *= 2
+    result = bnp.solve(points, 5, budget, outlier_costs=costs, node_limit=1)
+    assert (result.status, result.objective) == ("optimal", 16)
+
+
+@pytest.mark.parametrize("master", ["simplex", "proximal"])
+@pytest.mark.parametrize("cost", [1e12, 1e40])
+def test_a_huge_outlier_cost_keeps_a_point_in(master, cost):
+    points, costs = [18, -4, 10, 20, 9, -20, -15], [2, 2, 3, 2, 2, cost, 3]
+    options = {"n_clusters": 3, "n_outliers": 4, "outlier_costs": costs}
+    result = bnp.solve(points, **options, master=master, gap=1e-7)
+    assert_is_optimal(result, points, options, truth.optimum(points, **options))
+    assert bnp.lower_bound(points, **options, master=master).converged
+
+
+def test_ties_that_hide_columns_from_heuristic_pricing():
+    points = np.repeat([[-4, 4, -4], [3, -2, 0], [4, 3, 3], [-4, 4, -4]], [2, 1, 2, 2], axis=0)
+    options = {"n_clusters": 1, "n_outliers": 1}
+    result = bnp.solve(points, **options)
+    assert_is_optimal(result, points, options, truth.optimum(points, **options), gap=1e-4)
+
+
 def test_a_gap_of_zero_ends_with_an_honest_status():
     result = bnp.solve(blobs(60, 2), 4, 5, gap=0)
     assert result.status == "feasible"

@@ -65,6 +65,12 @@ def test_each_solve_starts_from_its_neighbour(monkeypatch):
     assert seen == [(False, False), *[(True, True)] * 3]
 
 
+def test_a_neighbour_on_another_scale_does_not_mislead():
+    table = bnp.tradeoff([[0, 0], [1, 0], [0, 2], [1e10, 1e10]], 1, 1, master="proximal")
+    assert table.status.tolist() == ["optimal"] * 2
+    assert table.objective[1] == pytest.approx(10 / 3)
+
+
 def test_fractional_budgets_go_with_outlier_costs():
     table = bnp.tradeoff([0, 1, 9], 1, [0.25, 0.5], outlier_costs=[1, 1, 0.5])
     assert table.n_outliers.tolist() == [0.25, 0.5]

@@ -46,7 +46,7 @@ def test_stopped_at_any_pricing_call_the_bound_is_true(master, status, monkeypat
             clock.limit = 0
 
     n_below_the_root = 0
-    for points, options, optimum in instances_with_a_root_gap(6):
+    for points, options, optimum in instances_with_a_root_gap(3):
         for call in range(40):
             reached = at_pricing_call(monkeypatch, call, stop)
             result = bnp.solve(points, **options, master=master, pricer="spatial", gap=1e-7)

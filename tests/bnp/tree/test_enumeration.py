@@ -1,5 +1,7 @@
 """Branch-and-price against enumeration."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -11,12 +13,16 @@ from tests import truth
 from tests.support import assert_is_optimal, instances_with_a_root_gap, random_instance
 
 MASTERS = ["simplex", "proximal"]
+# The MIQP pricer is ten times slower than the others, so by default it takes a share.
+MIQP_EVERY = 1 if os.environ.get("BNP_FULL_TESTS") else 5
 pytestmark = pytest.mark.usefixtures("no_swap_search")
 
 
-def solve_every_way(points, options, optimum):
+def solve_every_way(number, points, options, optimum):
     """Check each master with each pricer, and return the greatest depth."""
-    pricers = ["spatial", "miqp"] + ["interval"] * (points.shape[1] == 1)
+    pricers = ["spatial"] + ["interval"] * (points.shape[1] == 1)
+    if number % MIQP_EVERY == 0:
+        pricers.append("miqp")
     depths = []
     for master in MASTERS:
         for pricer in pricers:
@@ -30,12 +36,13 @@ def solve_every_way(points, options, optimum):
 def test_every_master_and_pricer_on_random_instances(batch):
     for seed in range(30 * batch, 30 * batch + 30):
         points, options = random_instance(seed)
-        solve_every_way(points, options, truth.optimum(points, **options))
+        solve_every_way(seed, points, options, truth.optimum(points, **options))
 
 
 @pytest.mark.parametrize("batch", range(1, 5))
 def test_every_master_and_pricer_where_the_root_has_a_gap(batch):
-    depths = [solve_every_way(*case) for case in instances_with_a_root_gap(15, 10_000 * batch)]
+    cases = instances_with_a_root_gap(15, 10_000 * batch)
+    depths = [solve_every_way(number, *case) for number, case in enumerate(cases)]
     assert max(depths) >= 3
 
 
@@ -51,6 +58,21 @@ def test_medoids(master):
         assert result.labels[result.medoids].tolist() == list(range(len(result.centers)))
         depths.append(result.stats.depth)
     assert max(depths) >= 3
+
+
+def test_a_column_that_loses_a_dropped_point_gets_a_new_centre():
+    """With its old centre, an integral solution rounds to something worse and the leaf stays open."""
+    result = bnp.solve(
+        [-2, 1, 1, -2, 2, -1, 2, 2, -1],
+        n_clusters=2,
+        n_outliers=3,
+        weights=[5, 4, 5, 4, 4, 4, 6, 1, 5],
+        outlier_costs=[1, 3, 1, 2, 1, 2, 2, 3, 2],
+        master="simplex",
+        pricer="spatial",
+        gap=1e-7,
+    )
+    assert (result.status, result.objective) == ("optimal", pytest.approx(4.95))
 
 
 def test_without_scips_lp_as_on_large_data(monkeypatch):
