@@ -1,17 +1,14 @@
 """`bnp.solve` and `bnp.lower_bound`."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from bnp.inputs.data import read_data, read_init
 from bnp.inputs.options import read_options
-from bnp.methods import Hints, first_incumbent, run_method
-from bnp.normalise import normalise
-from bnp.reporting import make_result, make_stats
+from bnp.methods import Hints, relax_root, run_method
+from bnp.reporting import make_bound, make_result
 from bnp.result import Bound, Result
 from bnp.runtime.clock import Clock
 from bnp.runtime.run import running
-from bnp.tree.relax import Relaxer
 from bnp.warm_up import finish_compiling
 
 
@@ -149,21 +146,6 @@ def lower_bound(
         verbose=verbose,
     )
     with running(options, clock) as run:
-        best = first_incumbent(problem, hints, run).best
-        pi, lam, sigma, converged = np.zeros(len(data.points)), 0.0, 0.0, best.cost == 0
-        if not converged and not clock.expired():
-            normalised = normalise(problem, best)
-            relaxer = Relaxer(normalised, best.labels, None, run)
-            converged = relaxer.converge()
-            if relaxer.ledger.root.duals is not None:
-                pi[data.rows], lam, sigma = normalised.restore(relaxer.ledger.root.duals)
+        root = relax_root(problem, hints, run)
         finish_compiling("bnp", clock)
-        return Bound(
-            value=float(pi.sum() - problem.n_clusters * sigma - problem.budget * lam),
-            pi=pi,
-            lam=lam,
-            sigma=sigma,
-            converged=bool(converged),
-            interrupted=clock.interrupted,
-            stats=make_stats("bnp", problem, run, clock),
-        )
+        return make_bound(data, problem, root, run, clock)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from bnp import line
 from bnp.clustering import Clustering, evaluate
 from bnp.compact import solve_compact
@@ -35,6 +37,16 @@ class Outcome:
     pi: Floats | None = None
 
 
+@dataclass(frozen=True)
+class Root:
+    """Feasible duals of the root relaxation, and whether they are as good as was asked."""
+
+    pi: Floats
+    lam: float
+    sigma: float
+    converged: bool
+
+
 def run_method(problem: Problem, hints: Hints, run: Run) -> Outcome:
     """Run the method that the options name."""
     methods = {
@@ -48,7 +60,20 @@ def run_method(problem: Problem, hints: Hints, run: Run) -> Outcome:
     return methods[run.options.method](problem, hints, run)
 
 
-def first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) -> Incumbent:
+def relax_root(problem: Problem, hints: Hints, run: Run) -> Root:
+    """Solve the root relaxation alone. Duals of zero stand in until better ones are proved."""
+    best = _first_incumbent(problem, hints, run).best
+    converged = best.cost == 0
+    if not converged and not run.deadline.expired():
+        normalised = normalise(problem, best)
+        relaxer = Relaxer(normalised, best.labels, None, run)
+        converged = bool(relaxer.converge())
+        if relaxer.ledger.root.duals is not None:
+            return Root(*normalised.restore(relaxer.ledger.root.duals), converged)
+    return Root(np.zeros(len(problem)), 0.0, 0.0, converged)
+
+
+def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) -> Incumbent:
     """Seed, descend and swap."""
     incumbent = Incumbent(problem, run.rng, run.deadline)
     if hints.init is not None:
@@ -71,7 +96,7 @@ def _fastest_exact(problem: Problem, hints: Hints, run: Run) -> Outcome:
 
 
 def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
-    incumbent, bound, pi = first_incumbent(problem, hints, run), 0.0, hints.pi
+    incumbent, bound, pi = _first_incumbent(problem, hints, run), 0.0, hints.pi
     while incumbent.best.cost > 0 and not run.deadline.expired() and not run.is_out_of_nodes:
         before = incumbent.best
         normalised = normalise(problem.tightened(), before)
@@ -92,7 +117,7 @@ def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
 
 
 def _compact(problem: Problem, hints: Hints, run: Run) -> Outcome:
-    incumbent = first_incumbent(problem, hints, run)
+    incumbent = _first_incumbent(problem, hints, run)
     if incumbent.best.cost == 0 or run.deadline.expired() or run.is_out_of_nodes:
         return Outcome("compact", incumbent.best)
     normalised = normalise(problem, incumbent.best, margin=4)
@@ -135,4 +160,4 @@ def _programme_heuristic(problem: Problem, hints: Hints, run: Run) -> Outcome:
 
 
 def _heuristic(problem: Problem, hints: Hints, run: Run) -> Outcome:
-    return Outcome("heuristic", first_incumbent(problem, hints, run, _EFFORT_ALONE).best)
+    return Outcome("heuristic", _first_incumbent(problem, hints, run, _EFFORT_ALONE).best)

@@ -5,9 +5,9 @@ import numpy as np
 from bnp.clustering import OUTLIER
 from bnp.heuristics.lloyd import distances_to_nearest
 from bnp.inputs.data import Data
-from bnp.methods import Outcome
+from bnp.methods import Outcome, Root
 from bnp.problem import Problem
-from bnp.result import Result, Stats, Status, relative_gap
+from bnp.result import Bound, Result, Stats, Status, relative_gap
 from bnp.runtime.clock import Clock
 from bnp.runtime.run import Run
 from bnp.tree.parts import choose_master, choose_pricer
@@ -37,7 +37,22 @@ def make_result(data: Data, problem: Problem, outcome: Outcome, run: Run, clock:
         outliers=np.flatnonzero(labels == OUTLIER),
         medoids=None if clustering.medoids is None else data.rows[clustering.medoids[order]],
         ranges=_ranges(problem.points, present) + data.origin if problem.dimension == 1 else None,
-        stats=make_stats(outcome.method, problem, run, clock),
+        stats=_stats(outcome.method, problem, run, clock),
+    )
+
+
+def make_bound(data: Data, problem: Problem, root: Root, run: Run, clock: Clock) -> Bound:
+    """Give the rows of weight zero a π of zero, and sum the duals."""
+    pi = np.zeros(len(data.points))
+    pi[data.rows] = root.pi
+    return Bound(
+        value=float(pi.sum() - problem.n_clusters * root.sigma - problem.budget * root.lam),
+        pi=pi,
+        lam=root.lam,
+        sigma=root.sigma,
+        converged=root.converged,
+        interrupted=clock.interrupted,
+        stats=_stats("bnp", problem, run, clock),
     )
 
 
@@ -51,7 +66,7 @@ def reason_for_gap(run: Run, clock: Clock) -> Status:
     return Status.NODE_LIMIT if has_nodes and run.is_out_of_nodes else Status.FEASIBLE
 
 
-def make_stats(method: str, problem: Problem, run: Run, clock: Clock) -> Stats:
+def _stats(method: str, problem: Problem, run: Run, clock: Clock) -> Stats:
     return Stats(
         method=method,
         master=choose_master(problem, run.options) if method == "bnp" else None,

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp import line
+from bnp.line.reference import interval_programme
 from tests import truth
 from tests.support import assert_is_optimal, assert_is_sound, random_instance
 
@@ -59,13 +60,15 @@ def test_heuristics_are_feasible_and_mostly_right_but_claim_nothing(method, cent
 
 
 @pytest.mark.parametrize("center", ["mean", "medoid"])
-def test_the_programme_and_the_tree_agree_on_hundreds_of_points(center):
+def test_both_programmes_and_the_tree_agree_on_hundreds_of_points(center):
     points = blobs(300, 1)
     by_dp = bnp.solve(points, 4, 12, center=center)
     by_tree = bnp.solve(points, 4, 12, center=center, method="bnp", gap=1e-7)
     assert (by_dp.stats.method, by_tree.status) == ("dp", "optimal")
     assert by_tree.objective == pytest.approx(by_dp.objective, rel=1e-7)
     assert by_tree.lower_bound <= by_dp.objective
+    by_paper, _ = interval_programme(points[:, 0], 4, 12, medoids=center == "medoid")
+    assert by_paper == pytest.approx(by_dp.objective, rel=1e-9)
 
 
 def test_auto_falls_back_to_the_tree_when_the_programme_refuses(monkeypatch):
