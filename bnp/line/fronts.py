@@ -7,7 +7,7 @@ import numpy as np
 from bnp.line.grid import Grid
 from bnp.line.relaxation import Relaxation
 from bnp.line.solution import Expired
-from bnp.line.steps import WORK_PER_STEP, cross_cluster, cross_outliers
+from bnp.line.steps import WORK_PER_STEP, Crossing, blank_crossing, cross_cluster, cross_outliers
 from pricing.kernels import Floats, Ints, kernel
 
 _MAX_STATES = 6_000_000
@@ -94,12 +94,22 @@ def _extend(
         raise TooMuchWork
 
     size, least = min(n_pairs, _CHUNK + len(targets)), np.full(len(targets), np.inf)
-    chunks = []
+    chunks, crossing, n_done = [], blank_crossing(len(targets)), 0
     while len(groups) > 1:
         nodes, dropped, parents = np.empty((3, size), np.int64)
         out = Front(nodes, dropped, np.empty(size), parents)
-        n_groups, n_states, work = _extend_groups(
-            grid, sources, groups, targets, remainders, least, skipping, limits, out
+        n_groups, n_done, n_states, work = _extend_groups(
+            grid,
+            sources,
+            groups,
+            targets,
+            remainders,
+            least,
+            skipping,
+            limits,
+            crossing,
+            n_done,
+            out,
         )
         chunks.append([column[:n_states].copy() for column in out])
         groups, room = groups[n_groups:], room - n_states
@@ -119,13 +129,16 @@ def _extend_groups(
     least: Floats,
     skipping: bool,
     limits: Limits,
+    crossing: Crossing,
+    n_done: int,
     out: Front,
-) -> tuple[int, int, int]:
-    """Extend the leading groups. Returns how many, the states written and the work.
+) -> tuple[int, int, int, int]:
+    """Extend the leading groups, of which the first has `n_done` targets in `crossing` already.
 
+    Returns the groups finished, the targets done of the next, the states written and the work.
     Groups reach a target in order of rising outliers, so each must beat the `least` before it.
     """
-    reached, parents = np.empty(len(targets)), np.empty(len(targets), np.int64)
+    reached, parents = crossing.reached, crossing.parents
     group = count = work = 0
     while group < len(groups) - 1 and count < _CHUNK and work < WORK_PER_STEP:
         a, b = groups[group], groups[group + 1]
@@ -134,7 +147,10 @@ def _extend_groups(
             cross_outliers(grid.positions, 0.0, nodes, values, targets, reached, parents)
             work += 1 + len(targets) // 4
         else:
-            work += cross_cluster(grid, nodes, values, targets, reached, parents)
+            n_done, spent = cross_cluster(grid, nodes, values, targets, crossing, n_done)
+            work += spent
+            if n_done < len(targets):
+                break
         for t, target in enumerate(targets):
             value, dropped = reached[t], sources.dropped[a]
             if skipping:
@@ -146,5 +162,5 @@ def _extend_groups(
                 out.values[count], out.parents[count] = value, sources.parents[a + parents[t]]
                 least[t] = value
                 count += 1
-        group += 1
-    return group, count, work
+        group, n_done = group + 1, 0
+    return group, n_done, count, work

@@ -34,7 +34,7 @@ def interval_heuristic(problem: Problem, deadline: Deadline) -> Ints:
     line, n_clusters = data.line, min(problem.n_clusters, len(problem))
     n_outliers = problem.outlier_count
     intervals_suffice = n_outliers == 0 or (n_outliers is not None and not problem.is_weighted)
-    if intervals_suffice and search_bytes(len(problem), n_clusters) < MEMORY_LIMIT // 16:
+    if intervals_suffice and search_bytes(problem, n_clusters) < MEMORY_LIMIT // 16:
         search = Search(line, n_clusters, min(n_outliers or 0, len(problem) - 1), deadline)
         search.run(max_rounds=_SEARCH_ROUNDS)
         return data.labels(search.incumbent.boundaries)

@@ -8,7 +8,7 @@ import numpy as np
 from bnp.line.grid import Grid
 from bnp.line.region import Region, concatenated_ranges
 from bnp.line.solution import Expired
-from bnp.line.steps import WORK_PER_STEP, cross_cluster, cross_outliers
+from bnp.line.steps import WORK_PER_STEP, Crossing, cross_cluster, cross_outliers
 from bnp.line.summary import COST_ERROR
 from pricing.deadline import Deadline
 from pricing.kernels import EPSILON, Floats, Ints, kernel
@@ -36,10 +36,12 @@ class Relaxation:
         nodes, spans = concatenated_ranges(
             2 * cuts.searchsorted(region.lows), 2 * cuts.searchsorted(region.highs)
         )
+        self._check_deadline()  # millions of nodes take a good part of a second to list
         exists = np.ones(2 * len(cuts) - 1, np.bool_)
         exists[1::2] = apexes & (x[cuts[:-1]] < x[cuts[1:] - 1])  # equal points need no apex
         kept = exists[nodes]
         self.nodes, self._spans = nodes[kept], spans[kept]
+        self._check_deadline()
         self.offsets = region.layers[self._spans].searchsorted(np.arange(region.layers[-1] + 2))
         self.work = 0
 
@@ -87,22 +89,29 @@ class Relaxation:
         """The price of the whole budget, and of any error in counting the outliers."""
         return price * (self.budget + self._position_error) if price < math.inf else 0.0
 
+    def _check_deadline(self) -> None:
+        if self.deadline.expired():
+            raise Expired
+
     def _sweep(self, nodes: Ints, offsets: Ints, price: float) -> tuple[Floats, Ints]:
         values, parents = np.zeros(len(nodes)), np.empty(len(nodes), np.int64)
-        layer = 1
+        earliest, latest = np.empty((2, np.diff(offsets).max()), np.int64)
+        crossing, layer, n_done = Crossing(values, parents, earliest, latest), 1, 0
         while layer < len(offsets) - 1:
-            if self.deadline.expired():
-                raise Expired
-            layer, work = _advance(self.grid, nodes, offsets, price, layer, values, parents)
+            self._check_deadline()
+            layer, n_done, work = _advance(
+                self.grid, nodes, offsets, price, layer, n_done, crossing
+            )
             self.work += work
         return values, parents
 
 
 @kernel
 def _advance(
-    grid: Grid, nodes: Ints, offsets: Ints, price: float, layer: int, values: Floats, parents: Ints
-) -> tuple[int, int]:
-    """Fill layers from `layer` on, for one call's work. Returns the next layer and that work."""
+    grid: Grid, nodes: Ints, offsets: Ints, price: float, layer: int, n_done: int, out: Crossing
+) -> tuple[int, int, int]:
+    """Go on from `n_done` nodes into `layer`, for one call's work. Returns both, and that work."""
+    values, parents, earliest, latest = out
     work = 0
     while layer < len(offsets) - 1 and work < WORK_PER_STEP:
         a, b, c = offsets[layer - 1], offsets[layer], offsets[layer + 1]
@@ -112,9 +121,13 @@ def _advance(
                 grid.positions, price, sources, known, targets, values[b:c], parents[b:c]
             )
         else:
-            work += cross_cluster(grid, sources, known, targets, values[b:c], parents[b:c])
-        layer += 1
-    return layer, work
+            crossing = Crossing(values[b:c], parents[b:c], earliest, latest)
+            n_done, spent = cross_cluster(grid, sources, known, targets, crossing, n_done)
+            work += spent
+            if n_done < len(targets):
+                break
+        layer, n_done = layer + 1, 0
+    return layer, n_done, work
 
 
 @kernel

@@ -21,6 +21,7 @@ from bnp.line.region import Region
 from bnp.line.relaxation import Relaxation
 from bnp.line.solution import Expired
 from bnp.line.summary import Line
+from bnp.problem import Problem
 from pricing.deadline import Deadline
 from pricing.kernels import Ints
 
@@ -41,10 +42,10 @@ _TRUNK_WORK = 10_000_000
 _PATIENCE = 300_000_000
 
 
-def search_bytes(n_points: int, n_clusters: int) -> int:
+def search_bytes(problem: Problem, n_clusters: int) -> int:
     """The memory for the sorted line and the first grids. Later ones are held to fixed limits."""
-    n_cuts = min(n_points, 8 * n_clusters)
-    return 72 * n_points + grid_bytes(n_cuts) + 4 * n_clusters * n_cuts * 128
+    n_cuts, per_point = min(len(problem), 8 * n_clusters), 96 if problem.is_weighted else 72
+    return per_point * len(problem) + grid_bytes(n_cuts) + 4 * n_clusters * n_cuts * 128
 
 
 @dataclass(frozen=True, order=True)

@@ -28,13 +28,13 @@ def solve_line(problem: Problem, deadline: Deadline, gap: float = 0.0) -> LineSo
     holes = problem.is_weighted and n_outliers > 0
     if holes and not (one_mean and n_outliers == 1):
         require_small(len(problem), n_outliers)
-    require_memory(search_bytes(len(problem), 1), _ADVICE)
+    require_memory(search_bytes(problem, 1), _ADVICE)
 
     data = SortedProblem(problem)
     if (labels := _free_labels(data.line.x, n_clusters, n_outliers)) is not None:
         return LineSolution(data.unsort(labels), 0.0, True)
     # Only now is it known that there are more distinct points than clusters.
-    require_memory(search_bytes(len(problem), n_clusters), _ADVICE)
+    require_memory(search_bytes(problem, n_clusters), _ADVICE)
 
     if one_mean and not holes:
         cost, boundaries = best_window(data.line, n_outliers)

@@ -5,7 +5,7 @@ target came from. To travel leftwards, negate the nodes.
 """
 
 from collections.abc import Callable
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -22,19 +22,34 @@ MEDOID_WORK = 10
 _unsigned = cast(Callable[[int], int], np.uint64)
 
 
+class Crossing(NamedTuple):
+    """For each target: its value, its source, and the first and last source that may be best."""
+
+    reached: Floats
+    parents: Ints
+    earliest: Ints
+    latest: Ints
+
+
+def blank_crossing(n_targets: int) -> Crossing:
+    return Crossing(np.empty(n_targets), *np.empty((3, n_targets), np.int64))
+
+
 @kernel
 def cross_cluster(
-    grid: Grid, sources: Ints, values: Floats, targets: Ints, reached: Floats, parents: Ints
-) -> int:
-    """The least of value + cluster cost at each target, rounded down. Returns the work done.
+    grid: Grid, sources: Ints, values: Floats, targets: Ints, crossing: Crossing, n_done: int
+) -> tuple[int, int]:
+    """The least of value + cluster cost at each target, rounded down, for one call's work.
+
+    Goes on from `n_done` targets. Returns how many are now done, and the work.
 
     The best source never moves back as the target moves on, so each target searches only between
     its neighbours' best. Every source that rounding leaves in doubt stays in that range.
     """
     halves, levels, discounts = grid.halves, grid.levels, grid.discounts
     medoids, n_targets = grid.line.medoids, len(targets)
-    earliest, latest = np.empty(n_targets, np.int64), np.empty(n_targets, np.int64)
-    t, stride, work = 0, 1, n_targets
+    reached, parents, earliest, latest = crossing
+    t, stride, work = 0, 1, 0
     while stride < n_targets:
         stride *= 2
     for visit in range(n_targets):  # the two outer targets, then those between at halving strides
@@ -46,6 +61,10 @@ def cross_cluster(
             while t >= n_targets - 1:
                 t = stride = stride // 2
             first, final = earliest[t - stride], latest[min(t + stride, n_targets - 1)]
+        if visit < n_done:
+            continue
+        if work >= WORK_PER_STEP:
+            return visit, work
 
         target, floor, ceiling = targets[t], np.inf, np.inf
         best = from_source = to_source = first
@@ -71,8 +90,8 @@ def cross_cluster(
                 best = s if value - error < floor else best
                 floor, ceiling = min(floor, value - error), min(ceiling, value + error)
         reached[t], parents[t], earliest[t], latest[t] = floor, best, from_source, to_source
-        work += final - first + 1
-    return work * MEDOID_WORK if medoids else work
+        work += (final - first + 2) * (MEDOID_WORK if medoids else 1)
+    return n_targets, work
 
 
 @kernel

@@ -9,7 +9,7 @@ from bnp.line.grid import Grid, grid_bytes, make_grid, mean_cost, medoid_cost
 from bnp.line.solution import Expired, Unsuitable, require_memory
 from bnp.line.solve import require_plain
 from bnp.line.sorting import SortedProblem
-from bnp.line.steps import MEDOID_WORK, cross_cluster
+from bnp.line.steps import MEDOID_WORK, WORK_PER_STEP, Crossing, blank_crossing, cross_cluster
 from bnp.line.summary import Line
 from bnp.line.weighted import WeightedProgramme, require_small
 from bnp.problem import Problem
@@ -20,6 +20,8 @@ MAX_POINTS = 400_000
 # Past both of these, it is quicker to solve each pair by itself.
 MAX_STATES = 100_000_000
 MAX_STATES_PER_PAIR = 1_000_000
+# A row is given up at this many times the work that it takes when no starts tie.
+_MAX_SLOWDOWN = 8
 
 _ADVICE = "solve each pair of K and M by itself"
 
@@ -97,20 +99,34 @@ def _interval_columns(
     for m in range(n_outliers + 1):
         nodes = 2 * np.arange(m, n_points + 1)
         for k in range(1, n_clusters + 1):
-            if deadline.expired():
-                raise Expired
             sources = nodes[:1] if k == 1 else nodes
             first = n_points - n_outliers if k == n_clusters else 0
+            targets = nodes[first:]
+            crossing = _cross(grid, sources, bounds[k - 1], targets, deadline)
             _lower_row(
-                grid,
-                sources,
-                nodes[first:],
-                costs[k - 1],
-                bounds[k - 1],
-                costs[k, first:],
-                bounds[k, first:],
+                grid, sources, targets, crossing, costs[k - 1], costs[k, first:], bounds[k, first:]
             )
         yield costs[:, n_points - m].tolist(), bounds[:, n_points - m].tolist()
+
+
+def _cross(
+    grid: Grid, sources: Ints, values: Floats, targets: Ints, deadline: Deadline
+) -> Crossing:
+    """Add a cluster, unless so many of its starts tie within rounding that this is quadratic.
+
+    Very unequal weights can do that. The search is spared by its coarse grid.
+    """
+    n_nodes, slowness = len(grid.cuts), MEDOID_WORK if grid.line.medoids else 1
+    allowance = WORK_PER_STEP + _MAX_SLOWDOWN * slowness * n_nodes * n_nodes.bit_length()
+    crossing, n_done = blank_crossing(len(targets)), 0
+    while n_done < len(targets):
+        if deadline.expired():
+            raise Expired
+        if allowance < 0:
+            raise Unsuitable(f"too many clusterings tie for one programme; {_ADVICE}")
+        n_done, work = cross_cluster(grid, sources, values, targets, crossing, n_done)
+        allowance -= work
+    return crossing
 
 
 @kernel
@@ -118,14 +134,13 @@ def _lower_row(
     grid: Grid,
     sources: Ints,
     targets: Ints,
+    crossing: Crossing,
     source_costs: Floats,
-    source_bounds: Floats,
     costs: Floats,
     bounds: Floats,
 ) -> None:
     """Lower each target's bound by a last cluster, and its cost by that same cluster."""
-    reached, parents = np.empty(len(targets)), np.empty(len(targets), np.int64)
-    cross_cluster(grid, sources, source_bounds, targets, reached, parents)
+    reached, parents = crossing.reached, crossing.parents
     halves, levels, medoids = grid.halves, grid.levels, grid.line.medoids
     for t, end in enumerate(targets):
         start, cost = sources[parents[t]], source_costs[parents[t]]

@@ -6,7 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from bnp.line import search
+from bnp.line import fronts, search
+from bnp.line import relaxation as line_relaxation
 from bnp.line.counting import count_outliers
 from bnp.line.fronts import Limits, TooMuchWork
 from bnp.line.grid import make_grid
@@ -14,6 +15,7 @@ from bnp.line.incumbent import count_kept, fit_all
 from bnp.line.reference import interval_programme
 from bnp.line.region import Region
 from bnp.line.relaxation import Relaxation
+from bnp.line.steps import WORK_PER_STEP, blank_crossing, cross_cluster
 from bnp.line.summary import COST_ERROR, fit, make_line
 from pricing.deadline import Deadline
 from tests import truth
@@ -116,6 +118,42 @@ def test_the_optimum_does_not_depend_on_the_limits(monkeypatch, limits):
         assert run.finished
         assert run.incumbent.cost == pytest.approx(optimum, rel=1e-10)
         assert optimum * (1 - 1e-9) <= run.lower_bound <= optimum
+
+
+def test_a_layer_is_crossed_in_calls_of_bounded_work():
+    """Each source's value swamps the costs, so all stay in doubt and the work is quadratic."""
+    n_points = 6000
+    line = make_line(np.arange(float(n_points)), np.ones(n_points), False)
+    grid, nodes = make_grid(line, np.arange(n_points + 1), NEVER), 2 * np.arange(n_points + 1)
+    values, crossing, n_done, works = np.full(len(nodes), 1e30), blank_crossing(len(nodes)), 0, []
+    crossing.reached[:] = np.nan
+    while n_done < len(nodes):
+        n_done, work = cross_cluster(grid, nodes, values, nodes, crossing, n_done)
+        works.append(work)
+    assert len(works) > 2
+    assert max(works) <= WORK_PER_STEP + 2 * n_points
+    assert crossing.reached == pytest.approx(values, rel=1e-14)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sweeps_and_counts_go_on_from_the_middle_of_a_layer(monkeypatch, seed):
+    line = tied_line(seed, seed % 2 == 1)
+    region = Region.whole(len(line.x), 3, 5)
+    grid = make_grid(line, region.cuts_at(np.flatnonzero(np.diff(line.x)) + 1), NEVER)
+
+    def sweep_and_count():
+        relaxation = Relaxation(grid, region, 5, NEVER)
+        bound, boundaries = count_outliers(relaxation, Limits(5, 2.0, math.inf, 10**9))
+        return relaxation.forward(2.0).tolist(), bound, boundaries.tolist(), relaxation.work
+
+    expected = sweep_and_count()
+    # Compiled code keeps the allowance that it was built with.
+    monkeypatch.setattr("bnp.line.steps.WORK_PER_STEP", 1)
+    for module, name in ((line_relaxation, "_advance"), (fronts, "_extend_groups")):
+        monkeypatch.setattr(module, name, getattr(module, name).py_func)
+        monkeypatch.setattr(module, "cross_cluster", cross_cluster.py_func)
+    with np.errstate(invalid="ignore"):
+        assert sweep_and_count() == expected
 
 
 def test_a_slow_search_settles_for_the_gap_it_was_given(monkeypatch):

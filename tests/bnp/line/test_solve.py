@@ -151,6 +151,15 @@ def test_refusals_name_the_limit_and_another_method(problem, message):
         solve_line(problem, NEVER)
 
 
+def test_the_memory_estimate_allows_for_weights(monkeypatch):
+    """A run with weights takes about 90 bytes a point, and one without takes under 70."""
+    x = np.arange(20_000.0)
+    monkeypatch.setattr("bnp.line.solution.MEMORY_LIMIT", 85 * len(x))
+    assert solve_line(make_problem(x, 2), NEVER).finished
+    with pytest.raises(Unsuitable, match="would need"):
+        solve_line(make_problem(x, 2, 0, x + 1), NEVER)
+
+
 def test_spare_clusters_need_no_memory():
     problem = make_problem(np.arange(50_000) % 9000, 20_000)
     assert_proves(problem, solve_line(problem, NEVER), 0.0)

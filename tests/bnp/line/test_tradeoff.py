@@ -59,6 +59,16 @@ def test_an_interrupted_table_holds_the_finished_pairs():
     assert line_tradeoff(problem, [1, 2], range(21), StopAfter(0)) == {}
 
 
+def test_a_table_whose_rows_take_quadratic_time_is_refused():
+    """Beside the heavy points, every boundary between light ones costs the same to rounding."""
+    weights = np.ones(20_000)
+    weights[[100, 7000, 13_000, 19_900]] = 1e26
+    problem = make_problem(range(20_000), 3, 0, weights)
+    with pytest.raises(Unsuitable, match=r"tie.*solve each pair"):
+        line_tradeoff(problem, [3], [0], NEVER)
+    assert solve_line(problem, NEVER).lower_bound == pytest.approx(1e26 * 6000**2 / 2, rel=1e-9)
+
+
 def test_a_large_table_is_refused():
     with pytest.raises(Unsuitable, match="solve each pair"):
         line_tradeoff(make_problem(range(100_000), 5, 5000), [5], [0, 5000], NEVER)
