@@ -31,6 +31,14 @@ def evaluate(problem: Problem, labels: Ints) -> Clustering:
     return Clustering(labels, centres, float(costs.sum()), medoids if problem.medoids else None)
 
 
+def one_cluster_per_value(problem: Problem) -> Ints | None:
+    """Labels of cost 0, if there are no more distinct points than clusters."""
+    if len(np.unique(problem.points[:, 0])) > problem.n_clusters:  # much the quicker test
+        return None
+    distinct, labels = np.unique(problem.points, axis=0, return_inverse=True)
+    return labels.ravel() if len(distinct) <= problem.n_clusters else None
+
+
 @kernel
 def _fit(
     points: Floats, weights: Floats, labels: Ints, n_clusters: int, use_medoids: bool

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp import line
-from bnp.clustering import Clustering, evaluate
+from bnp.clustering import Clustering, evaluate, one_cluster_per_value
 from bnp.compact import solve_compact
 from bnp.heuristics.incumbent import Incumbent
 from bnp.heuristics.projection import projected_labellings
@@ -17,6 +17,8 @@ from bnp.tree.scip_tree import search_tree
 from pricing.kernels import Floats, Ints
 
 _EFFORT_ALONE = 20
+# The tree holds several arrays of a few K columns by N points.
+_MOST_POINTS_TIMES_CLUSTERS = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ def run_method(problem: Problem, hints: Hints, run: Run) -> Outcome:
 
 def relax_root(problem: Problem, hints: Hints, run: Run) -> Root:
     """Solve the root relaxation alone. Duals of zero stand in until better ones are proved."""
+    _require_fits_tree(problem)
     best = _first_incumbent(problem, hints, run).best
     converged = best.cost == 0
     if not converged and not run.deadline.expired():
@@ -92,10 +95,26 @@ def _fastest_exact(problem: Problem, hints: Hints, run: Run) -> Outcome:
             return _programme(problem, hints, run)
         except line.Unsuitable:
             pass
-    return _branch_and_price(problem, hints, run)
+    if _fits_tree(problem):
+        return _branch_and_price(problem, hints, run)
+    return (_programme_heuristic if problem.dimension == 1 else _heuristic)(problem, hints, run)
+
+
+def _fits_tree(problem: Problem) -> bool:
+    is_small = len(problem) * problem.n_clusters <= _MOST_POINTS_TIMES_CLUSTERS
+    return is_small or one_cluster_per_value(problem) is not None
+
+
+def _require_fits_tree(problem: Problem) -> None:
+    if not _fits_tree(problem):
+        raise ValueError(
+            f"column generation needs rows × n_clusters to be at most "
+            f"{_MOST_POINTS_TIMES_CLUSTERS:,}; use solve with method='heuristic', or fewer rows"
+        )
 
 
 def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
+    _require_fits_tree(problem)
     incumbent, bound, pi = _first_incumbent(problem, hints, run), 0.0, hints.pi
     while incumbent.best.cost > 0 and not run.deadline.expired() and not run.is_out_of_nodes:
         before = incumbent.best
@@ -141,8 +160,9 @@ def _compact(problem: Problem, hints: Hints, run: Run) -> Outcome:
 
 def _programme(problem: Problem, hints: Hints, run: Run) -> Outcome:
     solution = line.solve_line(problem, run.deadline, run.options.gap)
-    if solution.finished or hints.init is None:
-        return Outcome("dp", evaluate(problem, solution.labels), solution.lower_bound)
+    found = evaluate(problem, solution.labels)
+    if hints.init is None or solution.lower_bound >= found.cost * (1 - 1e-9):
+        return Outcome("dp", found, solution.lower_bound)
     incumbent = Incumbent(problem, run.rng, run.deadline)
     incumbent.offer(solution.labels)
     incumbent.descend(hints.init)
@@ -154,7 +174,8 @@ def _programme_heuristic(problem: Problem, hints: Hints, run: Run) -> Outcome:
     if hints.init is not None:
         incumbent.descend(hints.init)
     for labels in projected_labellings(problem, run.rng, run.deadline):
-        incumbent.descend(labels)
+        # On a line the programme has done its own polishing.
+        (incumbent.offer if problem.dimension == 1 else incumbent.descend)(labels)
         run.progress.incumbent = incumbent.best.cost
     return Outcome("dp-heuristic", incumbent.best)
 

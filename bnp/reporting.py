@@ -3,7 +3,7 @@
 import numpy as np
 
 from bnp.clustering import OUTLIER
-from bnp.heuristics.lloyd import distances_to_nearest
+from bnp.heuristics.lloyd import nearest_centres
 from bnp.inputs.data import Data
 from bnp.methods import Outcome, Root
 from bnp.problem import Problem
@@ -21,7 +21,7 @@ def make_result(data: Data, problem: Problem, outcome: Outcome, run: Run, clock:
     centres = clustering.centres[order]
     labels = present = np.append(np.argsort(order), OUTLIER)[clustering.labels]
     if len(problem) < len(data.points):
-        labels = distances_to_nearest(data.points, centres)[0]
+        labels = nearest_centres(data.points, centres)
         labels[data.rows] = present
 
     bound = min(max(outcome.bound, 0.0), clustering.cost)

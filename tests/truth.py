@@ -60,7 +60,7 @@ def lp_bound(
     center="mean",
     decisions=None,
 ):
-    """The value of the master LP with a column for every allowed subset; infinite if it has none."""
+    """The value of the master LP with a column for every allowed subset; infinite if infeasible."""
     n_points = len(points)
     costs = subset_costs(points, weights, center)
     spend = np.ones(n_points) if outlier_costs is None else np.asarray(outlier_costs, dtype=float)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bnp.clustering import OUTLIER, evaluate
+from bnp.clustering import OUTLIER, evaluate, one_cluster_per_value
 from bnp.heuristics.lloyd import Assignment, lloyd
 from bnp.heuristics.rounding import round_solution
 from bnp.heuristics.search import draw_sample, seed_centres, swap_search
@@ -29,14 +29,12 @@ class Incumbent:
     def seed(self) -> None:
         """Descend from fresh centres; on large data, from the best found on a sample."""
         problem = self._problem
-        if len(np.unique(problem.points[:, 0])) <= problem.n_clusters:
-            distinct, labels = np.unique(problem.points, axis=0, return_inverse=True)
-            if len(distinct) <= problem.n_clusters:
-                self.offer(labels.ravel())
-                return
+        if (labels := one_cluster_per_value(problem)) is not None:
+            self.offer(labels)
+            return
         sample = draw_sample(problem, self._rng)
         centres = seed_centres(sample, self._rng, self._deadline)
-        if sample is not problem:
+        if sample is not problem and not self._deadline.expired():
             start = lloyd(sample, centres, self._deadline)
             centres = swap_search(sample, start, 1, self._rng, self._deadline).centres
         self.descend(centres)
@@ -45,7 +43,8 @@ class Incumbent:
         """Descend from a feasible labelling, or from (at most K, L) centres."""
         if start.ndim == 1:
             self.offer(start.astype(np.int64))
-        self._consider(self._local_optimum(start))
+        if start.ndim == 2 or not self._deadline.expired():
+            self._consider(self._local_optimum(start))
 
     def search(self, effort: int) -> None:
         """Try swaps on the best clustering."""

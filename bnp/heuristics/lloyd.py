@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from bnp.clustering import OUTLIER
 from bnp.problem import Problem
@@ -44,7 +45,7 @@ def lloyd(
     """
     if previous is None:
         moved = np.ones(len(centres), dtype=np.bool_)
-        nearest, costs = np.zeros(len(problem), dtype=np.int64), np.zeros(len(problem))
+        nearest, costs = _first_guess(problem.points, centres), np.zeros(len(problem))
         dropped = np.zeros(len(problem), dtype=np.bool_) if dropped is None else dropped
     else:
         moved = (centres != previous.centres).any(axis=1)
@@ -60,11 +61,18 @@ def lloyd(
     return state
 
 
-def distances_to_nearest(points: Floats, centres: Floats) -> tuple[Ints, Floats]:
-    """Each point's nearest centre, and its squared distance from it."""
-    nearest, costs = np.zeros(len(points), dtype=np.int64), np.zeros(len(points))
+def nearest_centres(points: Floats, centres: Floats) -> Ints:
+    nearest, costs = _first_guess(points, centres), np.zeros(len(points))
     _assign(points, np.ones(len(points)), centres, np.ones(len(centres), np.bool_), nearest, costs)
-    return nearest, costs
+    return nearest
+
+
+def _first_guess(points: Floats, centres: Floats) -> Ints:
+    """Labels for `_assign` to correct. From good ones it need not try every centre."""
+    is_costly = points.size * len(centres) > WORK_PER_CALL
+    if is_costly and len(centres) > 16 * 2 ** min(points.shape[1], 32):  # where a k-d tree pays
+        return np.asarray(KDTree(centres).query(points)[1], dtype=np.int64)
+    return np.zeros(len(points), dtype=np.int64)
 
 
 @kernel

@@ -46,7 +46,7 @@ def test_duals_are_feasible_wherever_it_stops(master, monkeypatch):
         bound = bnp.lower_bound(points, **options, master=master)
         assert_duals_prove_the_value(bound, points, options)
         assert not bound.converged or bound.value >= value * (1 - 1e-4)
-        n_partial += 0 < bound.value and not bound.converged
+        n_partial += bound.value > 0 and not bound.converged
     assert n_partial > 0
 
 

@@ -1,14 +1,17 @@
 """What `bnp.solve` promises of its result, for every method."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
 
 import bnp
-from bnp import line
+from bnp import line, methods
+from bnp.heuristics.lloyd import nearest_centres
 from bnp.line.reference import interval_programme
 from tests import truth
 from tests.support import assert_is_optimal, assert_is_sound, random_instance
@@ -80,6 +83,23 @@ def test_auto_falls_back_to_the_tree_when_the_programme_refuses(monkeypatch):
     assert (result.status, result.objective, result.stats.pricer) == ("optimal", 1, "interval")
     with pytest.raises(ValueError, match="too large"):
         bnp.solve([0, 1, 5, 6, 50], 2, 1, method="dp")
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_past_the_trees_limit_auto_is_heuristic_and_the_rest_refuse(dimension, monkeypatch):
+    monkeypatch.setattr(methods, "_MOST_POINTS_TIMES_CLUSTERS", 10)
+    points, options = blobs(20, dimension), {"n_outliers": 2, "outlier_costs": [1, 2] * 10}
+    assert bnp.solve(points, 3, **options).status == "feasible"
+    assert bnp.solve(points, 20, **options, method="bnp").status == "optimal"
+    for call in (partial(bnp.solve, method="bnp"), bnp.lower_bound):
+        with pytest.raises(ValueError, match="method='heuristic'"):
+            call(points, 3, **options)
+
+
+def test_many_centres_are_assigned_as_by_brute_force():
+    rng = np.random.default_rng(0)
+    points, centres = rng.normal(size=(40_000, 2)), rng.normal(size=(300, 2))
+    assert (nearest_centres(points, centres) == cdist(points, centres).argmin(axis=1)).all()
 
 
 @given(seed=seeds, power=st.integers(-80, 80), offset=st.sampled_from([0, 2**20, 2**40]))

@@ -22,7 +22,7 @@ POINTS, OPTIONS = [0, 10, 10.1, 20, 20.1, 50, 50.1], {"n_clusters": 2, "n_outlie
 
 
 def at_pricing_call(monkeypatch, call, action):
-    """Run `action` on entry to the given exact pricing call; the list returned then gets an item."""
+    """Run `action` at the given exact pricing call, and note that in the list returned."""
     calls, reached = itertools.count(), []
 
     def pricer(request, deadline):

@@ -61,7 +61,7 @@ def test_medoids(master):
 
 
 def test_a_column_that_loses_a_dropped_point_gets_a_new_centre():
-    """With its old centre, an integral solution rounds to something worse and the leaf stays open."""
+    """With its old centre, an integral solution rounds to a worse one, and a gap remains."""
     result = bnp.solve(
         [-2, 1, 1, -2, 2, -1, 2, 2, -1],
         n_clusters=2,
