@@ -19,7 +19,7 @@ def assign_to_centres(
     `allowed` says which items in conflict each centre may take. What they leave uncovered is
     charged at π, which makes the value an estimate.
     """
-    centre, item, amount, cost = _parts(node, centres, allowed, z)
+    centre, item, amount, cost = _parts(node, centres, allowed, z, pi)
     is_covered = np.isfinite(cost)
     cost = np.where(is_covered, cost, pi[item])
 
@@ -40,7 +40,7 @@ def assign_to_centres(
 
 
 def _parts(
-    node: Node, centres: Floats, allowed: Bools, z: Floats
+    node: Node, centres: Floats, allowed: Bools, z: Floats, pi: Floats
 ) -> tuple[Ints, Ints, Floats, Floats]:
     """The centre, item, amount and unit cost of each part of each item."""
     items, batches = node.items, []
@@ -49,30 +49,39 @@ def _parts(
         costs = items.costs_at(centres, slice(first, first + size))
         here = (first <= involved) & (involved < first + size)
         costs[:, involved[here] - first] += np.where(allowed[:, here], 0.0, np.inf)
-        centre, item, amount = _fill(np.ascontiguousarray(costs.T), z)
+        centre, item, amount = _fill(np.ascontiguousarray(costs.T), z, pi[first:])
         batches.append((centre.copy(), item + first, amount.copy(), costs[centre, item]))
     centre, item, amount, cost = map(np.concatenate, zip(*batches, strict=True))
     return centre, item, amount, cost
 
 
 @kernel
-def _fill(costs: Floats, z: Floats) -> tuple[Ints, Ints, Floats]:
+def _fill(costs: Floats, z: Floats, pi: Floats) -> tuple[Ints, Ints, Floats]:
     """The centre, item and amount of each part, given (items, centres) costs."""
     n_items, n_centres = costs.shape
     centre, item = np.empty(costs.size, np.int64), np.empty(costs.size, np.int64)
-    amount, used_by = np.empty(costs.size), np.full(n_centres, -1)
+    amount, candidates = np.empty(costs.size), np.empty(n_centres, np.int64)
     n_parts = 0
     for i in range(n_items):
-        missing = 1.0
-        for _ in range(n_centres):
-            best, least = 0, np.inf
+        # The centres that cost about π or less are few, and nearly always enough.
+        for limit in (1.2 * abs(pi[i]) + 0.2, np.inf):
+            n_candidates, available = 0, 0.0
             for j in range(n_centres):
-                if costs[i, j] <= least and used_by[j] != i:
-                    best, least = j, costs[i, j]
-            used_by[best] = i
-            centre[n_parts], item[n_parts], amount[n_parts] = best, i, min(z[best], missing)
-            missing -= z[best]
-            n_parts += 1
-            if missing <= _NEGLIGIBLE:
+                if costs[i, j] <= limit:
+                    candidates[n_candidates] = j
+                    n_candidates, available = n_candidates + 1, available + z[j]
+            if available >= 1:
                 break
+
+        missing = 1.0
+        while missing > _NEGLIGIBLE and n_candidates:
+            best, least = 0, np.inf
+            for slot in range(n_candidates):
+                if costs[i, candidates[slot]] < least:
+                    best, least = slot, costs[i, candidates[slot]]
+            j, n_candidates = candidates[best], n_candidates - 1
+            candidates[best] = candidates[n_candidates]
+            centre[n_parts], item[n_parts], amount[n_parts] = j, i, min(z[j], missing)
+            missing -= z[j]
+            n_parts += 1
     return centre[:n_parts], item[:n_parts], amount[:n_parts]

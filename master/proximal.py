@@ -50,7 +50,8 @@ class ProximalMaster:
             if deadline.expired():
                 break
             minimise(model, self._pi, found, batch)
-        self._z_moved = np.abs(found.z - pool.z).max()
+        moves = np.abs(found.z - pool.z)
+        self._z_moved = max(moves.max(), moves.sum() / self._node.n_clusters)
         self._pool_excess = found.profits.max() - self._sigma
         pool.z, self._y = found.z, found.y
         return self._pi

@@ -21,6 +21,8 @@ def round_solution(
 
     An integral solution comes back at no greater cost.
     """
+    most_used = np.argsort(-z, kind="stable")[: 4 * problem.n_clusters + 40]
+    columns, z = columns[most_used], z[most_used]
     bits = np.packbits(columns.members, axis=1)
     bits = np.pad(bits, ((0, 0), (0, -bits.shape[1] % 8))).view(np.uint64)
     shared = np.array([np.bitwise_count(row & bits).sum(axis=1) for row in bits], dtype=float)
