@@ -95,7 +95,7 @@ def test_farkas_pricing_proves_a_node_infeasible(master, monkeypatch):
 
     monkeypatch.setattr(Ledger, "split", with_an_empty_child)
     points = [0, 1, 2, 30, 40]
-    options = {"n_clusters": 1, "n_outliers": 3, "outlier_costs": [2, 2, 2, 2, 2]}
+    options = {"n_clusters": 1, "n_outliers": 3, "outlier_costs": [3, 2, 2, 2, 2]}
     result = bnp.solve(points, **options, master=master, gap=1e-7)
     assert_is_optimal(result, points, options, truth.optimum(points, **options))
     assert np.inf in [leaf.bound for leaf in leaves]
