@@ -20,7 +20,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _compiled(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy"}
+    # Unless told otherwise, a kernel would take on the fastmath of the first one to call it.
+    options = {"nogil": True, "error_model": "numpy", "fastmath": False} | options
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder is writable, so each process compiles for itself
@@ -39,7 +40,9 @@ def inlined(function: _Function) -> _Function:
 
 def vectorised(function: _Function) -> _Function:
     """Like `kernel`, but sums may be reordered. Never use it where a bound is computed."""
-    return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+    # A call that is not inlined links to one of two copies, which round differently, depending on
+    # whether the cache was used. The first run would then differ from all later ones.
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"}, forceinline=True)
 
 
 @inlined

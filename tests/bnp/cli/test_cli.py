@@ -1,6 +1,7 @@
 """The command, as a user types it."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 import bnp
 from bnp.cli import main
 from bnp.heuristics.incumbent import Incumbent
+from bnp.runtime.compilation import NOTICE
 
 ROOT = Path(__file__).parents[3]
 EXAMPLE = str(ROOT / "experiments" / "example.csv")
@@ -48,6 +50,19 @@ def test_the_example_in_a_process_of_its_own():
     output = subprocess.check_output(command, text=True, cwd=ROOT)
     assert output.split()[:2] == ["status", "optimal"]
     assert "120 121 122 123 124" in output
+
+
+def test_the_run_that_compiles_says_so_and_agrees_with_later_ones(tmp_path):
+    command = [sys.executable, "-m", "bnp", "bound", EXAMPLE, "-k", "7", "-m", "3", "--json"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run(
+            command, capture_output=True, text=True, cwd=ROOT, env=environment, check=True
+        )
+        for _ in range(2)
+    )
+    assert (first.stderr, second.stderr) == (f"{NOTICE}\n", "")
+    assert json.loads(first.stdout)["pi"] == json.loads(second.stdout)["pi"]
 
 
 def test_json_is_one_object_with_every_field(run):
