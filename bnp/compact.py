@@ -18,7 +18,7 @@ from bnp.clustering import OUTLIER, Clustering, evaluate
 from bnp.problem import Problem
 from pricing.deadline import Deadline
 from pricing.kernels import Bools, Floats, Ints
-from pricing.scip import MAX_STEEPNESS, Centre, Search, quiet_model
+from pricing.scip import MAX_STEEPNESS, Centre, Search, search_model
 
 # Larger LPs would keep SCIP from the deadline for over a second. The size is points × clusters ×
 # (dimension + 3), which counts the entries of the big-M rows.
@@ -92,7 +92,7 @@ class _Run:
         scale = math.inf
         while 0 < self.best.cost < _RESCALE_AT * scale and not self._out_of_nodes():
             scale = self.best.cost
-            with quiet_model() as model:
+            with search_model() as model:
                 self._search(model, scale)
         is_open = self.bound < (1 - self.gap) * self.best.cost
         return CompactSolution(

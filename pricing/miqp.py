@@ -19,7 +19,7 @@ from pricing.deadline import Deadline
 from pricing.heuristic import descend
 from pricing.kernels import Bools, Floats, Ints
 from pricing.protocol import Priced, Request
-from pricing.scip import MAX_STEEPNESS, Centre, Search, quiet_model
+from pricing.scip import MAX_STEEPNESS, Centre, Search, search_model
 
 # The most items × (dimension + 3), which counts the entries of the big-M rows. A larger LP would
 # keep SCIP from the deadline for over a second.
@@ -114,7 +114,7 @@ class _Pricing:
             return self._value(part.items)
         if self.deadline.expired():
             return -total
-        with quiet_model() as model:
+        with search_model() as model:
             chosen = [model.addVar(vtype="B") for _ in part.items]
             objective = self._formulate(model, part, chosen)
             if objective is None:

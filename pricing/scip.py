@@ -6,19 +6,18 @@ search can run on a margin past the best value, which is the room left for SCIP 
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-from pyscipopt import Conshdlr, Expr, Model, Variable, quicksum
+from pyscipopt import Expr, Model, Variable, quicksum
 from pyscipopt.scip import PY_SCIP_EVENTTYPE as Event
-from pyscipopt.scip import PY_SCIP_PARAMSETTING as Setting
 from pyscipopt.scip import PY_SCIP_RESULT as Result
 
 from pricing.deadline import Deadline
 from pricing.kernels import Bools, Floats
+from pricing.scip_model import Answer, Enforcer, quiet_model
 
 # SCIP's bounds are believed to within this share of a search's scale.
 MARGIN = 1e-6
@@ -34,11 +33,9 @@ _UNDERSTATEMENT = 2e-8
 MAX_STEEPNESS = 1e4
 
 _SETTINGS = {
-    "misc/catchctrlc": False,
     # These keep one optimum of the model, which need not be the best by the caller's values.
     "misc/allowstrongdualreds": False,
     "misc/allowweakdualreds": False,
-    "misc/usesymmetry": 0,
     # Asked for a tolerance below 1e-10, SoPlex complains on standard error.
     "constraints/nonlinear/tightenlpfeastol": False,
     "numerics/dualfeastol": 2e-7,
@@ -48,28 +45,15 @@ _SETTINGS = {
     "separating/maxroundsroot": 5,
     "separating/maxrounds": 2,
     "branching/pscost/priority": 100_000,
-    "conflict/enable": False,
     "nlp/disable": True,
     "propagating/obbt/freq": -1,
-    "lp/presolving": False,
-    "lp/scaling": 0,
     "timing/statistictiming": False,
 }
 
 
-@contextmanager
-def quiet_model() -> Iterator[Model]:
-    """An empty model that prints nothing. Neither it nor its variables may outlive the block."""
-    model = Model()
-    model.hideOutput()
-    model.setPresolve(Setting.OFF)
-    model.setHeuristics(Setting.OFF)
-    model.setSeparating(Setting.OFF)
-    model.setParams(_SETTINGS)
-    yield model
-    # After an exception it is left to the collector: a traceback holds its variables, and showing
-    # a freed one crashes the process.
-    model.free()
+def search_model() -> AbstractContextManager[Model]:
+    """A quiet model with the settings that a `Search` relies on."""
+    return quiet_model(_SETTINGS)
 
 
 class Centre:
@@ -142,7 +126,7 @@ class Search:
         self._lower_cutoff()
         model.setParam("limits/time", min(max(deadline.remaining(), 0.0), model.infinity()))
         model.includeConshdlr(
-            _Referee(lambda: self._guard(self._judge)),
+            Enforcer(self._enforce),
             "referee",
             "values and forbids each integral solution",
             enfopriority=-1,  # just after integrality
@@ -154,6 +138,9 @@ class Search:
         model.optimizeNogil()
         if self._error is not None:
             raise self._error
+
+    def _enforce(self) -> Answer:
+        return {"result": Result.CONSADDED if self._guard(self._judge) else Result.INFEASIBLE}
 
     def _judge(self) -> bool:
         """Value the current solution and forbid it, unless that is done. Whether it was new."""
@@ -186,22 +173,3 @@ class Search:
             self._error = error
         self.model.interruptSolve()
         return False
-
-
-class _Referee(Conshdlr):
-    """Accepts no solution, and has `forbid` cut off each one that a node arrives at."""
-
-    def __init__(self, forbid: Callable[[], bool]) -> None:
-        self._forbid = forbid
-
-    def consenfolp(self, *_: Any) -> dict[str, Any]:
-        return {"result": Result.CONSADDED if self._forbid() else Result.INFEASIBLE}
-
-    def consenfops(self, *_: Any) -> dict[str, Any]:
-        return self.consenfolp()
-
-    def conscheck(self, *_: Any) -> dict[str, Any]:
-        return {"result": Result.INFEASIBLE}
-
-    def conslock(self, *_: Any) -> None:
-        """Locks only steer dual reductions and heuristics, which are off."""

@@ -11,13 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pyscipopt import (
-    SCIP_EVENTTYPE,
-    SCIP_PARAMSETTING,
-    SCIP_RESULT,
-    Conshdlr,
-    Model,
-)
+from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Model
 from pyscipopt import Pricer as ScipPricer
 
 from bnp.tree.ledger import Leaf
@@ -26,17 +20,12 @@ from bnp.tree.scip_master import ScipMaster
 from master.node import Node
 from pricing.farkas import price_farkas
 from pricing.kernels import EPSILON, Bools
+from pricing.scip_model import Answer, Enforcer, quiet_model
 
-_Answer = dict[str, Any]
 _FIRST = 100_000_000
 _SETTINGS = {
-    "misc/catchctrlc": False,
-    "misc/usesymmetry": 0,
-    "conflict/enable": False,
     "nodeselection/bfs/stdpriority": _FIRST,
     "nodeselection/bfs/maxplungedepth": 0,
-    "lp/presolving": False,
-    "lp/scaling": 0,
 }
 # Past this SCIP's degenerate LP costs more than the node itself, and is deaf to Ctrl-C meanwhile.
 _MOST_POINTS_FOR_LP = 1000
@@ -53,11 +42,8 @@ class _Visit:
 
 def search_tree(relaxer: Relaxer, children: list[Leaf], clusters: list[Bools]) -> None:
     """Explore everything below a root that was split into `children`, or stop at a limit."""
-    model = Model()
-    try:
+    with quiet_model(_SETTINGS) as model:
         _Tree(model, relaxer, children, clusters).search()
-    finally:
-        model.free()
 
 
 class _Tree:
@@ -74,12 +60,7 @@ class _Tree:
 
     def search(self) -> None:
         model, guard = self._model, self._guarded
-        model.hideOutput()
-        model.setPresolve(SCIP_PARAMSETTING.OFF)
-        model.setSeparating(SCIP_PARAMSETTING.OFF)
-        model.setHeuristics(SCIP_PARAMSETTING.OFF)
         model.disablePropagation()
-        model.setParams(_SETTINGS)
         if len(self._relaxer.problem) > _MOST_POINTS_FOR_LP:
             model.setParam("lp/solvefreq", -1)
 
@@ -92,7 +73,7 @@ class _Tree:
         )
         model.includePricer(pricer, "clusters", "column generation", delay=True)
         model.includeConshdlr(
-            _Brancher(guard(self._enforce, cut_off)),
+            Enforcer(guard(self._enforce, cut_off)),
             "brancher",
             "closes or splits each node",
             enfopriority=_FIRST,
@@ -123,7 +104,7 @@ class _Tree:
                 visit.children, self._new_columns = relaxer.explore(visit.leaf, visit.node)
         return visit.children
 
-    def _price(self) -> _Answer:
+    def _price(self) -> Answer:
         is_open = bool(self._explore())
         for members in self._new_columns:
             self._add(members)
@@ -131,7 +112,7 @@ class _Tree:
         bound = self._visit.leaf.bound if is_open else self._model.infinity()
         return {"result": SCIP_RESULT.SUCCESS, "lowerbound": bound, "stopearly": True}
 
-    def _price_farkas(self) -> _Answer:
+    def _price_farkas(self) -> Answer:
         """Add a column that the ray says will help, or prove from the ray that none can."""
         visit, node = self._visit, self._visit.node
         ray, sigma = self._master.ray()
@@ -148,7 +129,7 @@ class _Tree:
         self._explore()
         return {"result": SCIP_RESULT.SUCCESS}
 
-    def _enforce(self) -> _Answer:
+    def _enforce(self) -> Answer:
         children, relaxer = self._explore(), self._relaxer
         # Columns from different nodes may add up to a better clustering.
         labels = self._master.integral_labels()
@@ -188,27 +169,8 @@ class _Pricer(ScipPricer):
     def pricerinit(self) -> None:
         self._begin()
 
-    def pricerredcost(self) -> _Answer:
+    def pricerredcost(self) -> Answer:
         return self._price()
 
-    def pricerfarkas(self) -> _Answer:
+    def pricerfarkas(self) -> Answer:
         return self._price_farkas()
-
-
-class _Brancher(Conshdlr):
-    """Accepts no solution: the incumbent is kept outside SCIP, at its exact cost."""
-
-    def __init__(self, enforce: Callable[[], _Answer]) -> None:
-        self._enforce = enforce
-
-    def consenfolp(self, *_: Any) -> _Answer:
-        return self._enforce()
-
-    def consenfops(self, *_: Any) -> _Answer:
-        return self._enforce()
-
-    def conscheck(self, *_: Any) -> _Answer:
-        return {"result": SCIP_RESULT.INFEASIBLE}
-
-    def conslock(self, *_: Any) -> None:
-        """Locks only steer presolve and heuristics, which are off."""

@@ -13,6 +13,7 @@ import bnp
 from bnp.runtime.clock import Clock
 from bnp.runtime.compilation import NOTICE, watching_compilation
 from bnp.tree.parts import PRICERS
+from bnp.tree.scip_master import ScipMaster
 from pricing.spatial import price_spatial
 from tests import truth
 from tests.support import assert_is_sound, instances_with_a_root_gap, random_instance
@@ -101,6 +102,17 @@ def test_an_exception_in_any_callback_reaches_the_caller_as_itself(master, monke
             bnp.solve(POINTS, **OPTIONS, master=master, pricer="spatial")
         assert caught.value is error
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_traceback_from_the_tree_can_show_scips_variables(monkeypatch):
+    def fail(master, *_):
+        variable = master._y[0]
+        raise LookupError(variable.name)
+
+    monkeypatch.setattr(ScipMaster, "restrict", fail)
+    with pytest.raises(LookupError) as caught:
+        bnp.solve(POINTS, **OPTIONS, method="bnp")
+    assert repr(caught.traceback[-1].locals["variable"]) == str(caught.value)
 
 
 def test_a_second_ctrl_c_raises(monkeypatch):
