@@ -6,20 +6,46 @@ The public interface is what `__all__` lists. Submodules are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["Bound", "Result", "Stats", "Status", "lower_bound", "solve", "tradeoff"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+_HOMES = {
+    "api": ("solve", "lower_bound"),
+    "result": ("Result", "Bound", "Stats", "Status"),
+    "table": ("tradeoff",),
+    "assessment": ("certify", "Assessment"),
+    "estimators": ("PartialKMeans", "PartialKMedoids"),
+    "studies": ("run_study", "report_study"),
+}
+__all__ = [
+    "Assessment",
+    "Bound",
+    "PartialKMeans",
+    "PartialKMedoids",
+    "Result",
+    "Stats",
+    "Status",
+    "certify",
+    "lower_bound",
+    "report_study",
+    "run_study",
+    "solve",
+    "tradeoff",
+]
 
 if TYPE_CHECKING:
     from bnp.api import lower_bound, solve
+    from bnp.assessment import Assessment, certify
+    from bnp.estimators import PartialKMeans, PartialKMedoids
     from bnp.result import Bound, Result, Stats, Status
+    from bnp.studies import report_study, run_study
     from bnp.table import tradeoff
 else:
     # Numba and SCIP take a second to load; `bnp --help` and an early Ctrl-C should not wait.
     def __getattr__(name: str) -> object:
-        if name not in __all__:
-            raise AttributeError(f"module 'bnp' has no attribute {name!r}")
-        home = {"solve": "api", "lower_bound": "api", "tradeoff": "table"}.get(name, "result")
-        return getattr(import_module(f"bnp.{home}"), name)
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"bnp.{home}"), name)
+        raise AttributeError(f"module 'bnp' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

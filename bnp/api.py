@@ -30,6 +30,7 @@ def solve(
     node_limit: int | None = None,
     init: ArrayLike | None = None,
     seed: int = 0,
+    threads: int | None = None,
     verbose: bool = False,
 ) -> Result:
     """Find the best clustering with outliers, and a lower bound that proves it.
@@ -65,6 +66,8 @@ def solve(
         A start that the result is no worse than: N labels (-1 for an outlier), or up to K centres.
     seed
         The same input and seed give the same result, unless the clock stops the run.
+    threads
+        The most threads to use; by default, one for each core. The result does not depend on it.
     verbose
         Whether to show progress on standard error.
 
@@ -93,6 +96,7 @@ def solve(
         time_limit=time_limit,
         node_limit=node_limit,
         seed=seed,
+        threads=threads,
         verbose=verbose,
     )
     with running(options, clock) as run:
@@ -116,6 +120,7 @@ def lower_bound(
     time_limit: float | None = None,
     init: ArrayLike | None = None,
     seed: int = 0,
+    threads: int | None = None,
     verbose: bool = False,
 ) -> Bound:
     """Bound the optimum from below by the root relaxation, with duals that prove the bound.
@@ -143,6 +148,7 @@ def lower_bound(
         time_limit=time_limit,
         node_limit=None,
         seed=seed,
+        threads=threads,
         verbose=verbose,
     )
     with running(options, clock) as run:

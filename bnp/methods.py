@@ -123,6 +123,9 @@ def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
         relaxer = Relaxer(normalised, before.labels, None if pi is None else pi / unit, run)
         root = relaxer.ledger.root
         children, clusters = relaxer.explore(root, relaxer.root_node)
+        run.progress.root_bound = min(
+            max(bound, root.bound * unit), relaxer.incumbent.best.cost * unit
+        )
         if children and not run.is_out_of_nodes and not run.deadline.expired():
             search_tree(relaxer, children, clusters)
 

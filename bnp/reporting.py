@@ -67,6 +67,7 @@ def reason_for_gap(run: Run, clock: Clock) -> Status:
 
 
 def _stats(method: str, problem: Problem, run: Run, clock: Clock) -> Stats:
+    run.progress.note(clock.seconds)
     return Stats(
         method=method,
         master=choose_master(problem, run.options) if method == "bnp" else None,
@@ -79,6 +80,9 @@ def _stats(method: str, problem: Problem, run: Run, clock: Clock) -> Stats:
         exact_pricings=run.effort.exact_pricings,
         master_seconds=run.effort.seconds["master"],
         pricing_seconds=run.effort.seconds["pricing"],
+        columns=run.effort.columns,
+        root_bound=run.progress.root_bound,
+        history=tuple(run.progress.history),
     )
 
 

@@ -34,6 +34,12 @@ class Stats:
         Rounds of column generation, and how many of them priced exactly.
     master_seconds, pricing_seconds
         Wall time in the two halves of those rounds, with any compilation that they set off.
+    columns
+        Columns that pricing gave to the master.
+    root_bound
+        The bound proved at the root of the tree, or None if there was no tree.
+    history
+        (seconds, best cost, lower bound) as the run went on, ending with the result's own.
     """
 
     method: str
@@ -47,6 +53,9 @@ class Stats:
     exact_pricings: int
     master_seconds: float
     pricing_seconds: float
+    columns: int = 0
+    root_bound: float | None = None
+    history: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -69,6 +78,8 @@ class Result:
         The row of each centre if `center="medoid"`, otherwise None.
     ranges
         (clusters, 2) each cluster's least and greatest point on 1-D data, otherwise None.
+    message
+        Why the gap is open, or "" if it is closed.
     """
 
     status: Status
@@ -81,6 +92,7 @@ class Result:
     medoids: Ints | None = field(repr=False)
     ranges: Floats | None = field(repr=False)
     stats: Stats = field(repr=False)
+    message: str = field(default="", repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

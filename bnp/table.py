@@ -40,6 +40,7 @@ def tradeoff(
     time_limit: float | None = None,
     node_limit: int | None = None,
     seed: int = 0,
+    threads: int | None = None,
     verbose: bool = False,
 ) -> np.recarray:
     """Solve for each K and each budget m, to show what one more outlier or cluster is worth.
@@ -88,6 +89,7 @@ def tradeoff(
         time_limit=time_limit,
         node_limit=node_limit,
         seed=seed,
+        threads=threads,
         verbose=verbose,
     )
 

@@ -43,6 +43,7 @@ class Effort:
 
     rounds: int = 0
     exact_pricings: int = 0
+    columns: int = 0
     seconds: dict[str, float] = field(default_factory=lambda: {"master": 0.0, "pricing": 0.0})
 
     @contextmanager
@@ -104,6 +105,7 @@ class ColumnGeneration:
             if self.deadline.expired():
                 break
 
+            self.effort.columns += len(priced.columns)
             with self.effort.timing("master"):
                 master.add(priced, hoped)
         return None

@@ -1,6 +1,7 @@
 """How to solve, as opposed to what."""
 
 import math
+import os
 from dataclasses import dataclass
 
 from bnp.compact import check_compact
@@ -21,6 +22,7 @@ class Options:
     time_limit: float = math.inf
     node_limit: int | None = None
     seed: int = 0
+    threads: int = 1
     verbose: bool = False
 
 
@@ -35,6 +37,7 @@ def read_options(
     time_limit: float | None,
     node_limit: int | None,
     seed: int,
+    threads: int | None,
     verbose: bool,
 ) -> Options:
     """Check each option, and that they can work together on this problem."""
@@ -71,5 +74,11 @@ def read_options(
         time_limit=math.inf if is_unlimited else as_number("time_limit", time_limit),
         node_limit=None if node_limit is None else as_whole_number("node_limit", node_limit),
         seed=as_whole_number("seed", seed),
+        threads=_cores() if threads is None else as_whole_number("threads", threads, least=1),
         verbose=bool(verbose),
     )
+
+
+def _cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -3,13 +3,14 @@
 import logging
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bnp.result import relative_gap
 from bnp.runtime.clock import Clock
 
 _SECONDS_BETWEEN_REDRAWS = 0.1
 _SECONDS_BETWEEN_LINES = 2.0
+_LONGEST_HISTORY = 400
 _HEADER = f"{'time':>9} {'nodes':>8} {'incumbent':>16} {'bound':>16} {'gap':>9}"
 
 
@@ -20,6 +21,16 @@ class Progress:
     nodes: int = 0
     incumbent: float = math.inf
     bound: float = 0.0
+    root_bound: float | None = None
+    history: list[tuple[float, float, float]] = field(default_factory=list)
+
+    def note(self, seconds: float) -> None:
+        """Add to the history if anything has changed, thinning it as it grows long."""
+        is_news = not self.history or self.history[-1][1:] != (self.incumbent, self.bound)
+        if is_news and math.isfinite(self.incumbent):
+            if len(self.history) >= _LONGEST_HISTORY:
+                del self.history[_LONGEST_HISTORY // 4 :: 2]
+            self.history.append((seconds, float(self.incumbent), float(self.bound)))
 
 
 class Display:
@@ -33,6 +44,7 @@ class Display:
         self._next_draw = 0.0
 
     def tick(self) -> None:
+        self.progress.note(self._clock.seconds)
         if self._verbose and self._clock.seconds >= self._next_draw:
             self._draw()
 
