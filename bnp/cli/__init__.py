@@ -13,10 +13,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     try:
         arguments = build_parser().parse_args(argv)
-        from bnp.cli.commands import run_command  # slow to load, so not before it is needed
-
-        output, was_interrupted = run_command(arguments)
-        print(output, flush=True)
+        status: int = arguments.handler(arguments)
+        sys.stdout.flush()
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
     except BrokenPipeError:
@@ -27,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"error: {error}", BAD_INPUT)
     except Exception as error:
         return _fail(f"failed: {type(error).__name__}: {error}", FAILED)
-    return INTERRUPTED if was_interrupted else 0
+    return status
 
 
 def _fail(message: str, status: int) -> int:

@@ -31,7 +31,14 @@ def build_parser() -> argparse.ArgumentParser:
         _add_problem(command, name)
         _add_solver(command, name)
         _add_input_and_output(command)
+        command.set_defaults(handler=_run)
     return parser
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from bnp.cli.commands import run_command  # slow to load, so not before it is needed
+
+    return run_command(arguments)
 
 
 def _add_problem(command: argparse.ArgumentParser, name: str) -> None:

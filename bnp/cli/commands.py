@@ -6,14 +6,12 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 import bnp
-from bnp.cli import render
-from bnp.files import Table, read_table
+from bnp.cli import INTERRUPTED, render
+from bnp.files.points import read_points, read_side_file
 from bnp.inputs.data import budget_for_share
-from pricing.kernels import Floats
 
 _SAME_AS_KEYWORDS = (
     *("trim", "center", "method", "pricer", "master", "branching"),
@@ -21,7 +19,13 @@ _SAME_AS_KEYWORDS = (
 )
 
 
-def run_command(arguments: Namespace) -> tuple[str, bool]:
+def run_command(arguments: Namespace) -> int:
+    output, was_interrupted = _run(arguments)
+    print(output)
+    return INTERRUPTED if was_interrupted else 0
+
+
+def _run(arguments: Namespace) -> tuple[str, bool]:
     """The text to print, and whether Ctrl-C cut the run short."""
     flags = vars(arguments)
     keywords = {name: flags[name] for name in _SAME_AS_KEYWORDS if flags.get(name) is not None}
@@ -45,46 +49,12 @@ def run_command(arguments: Namespace) -> tuple[str, bool]:
 
 
 def _read_files(arguments: Namespace) -> dict[str, Any]:
-    table = read_table(
-        arguments.file, header=arguments.header, decimal_comma=arguments.decimal_comma
-    )
-    arrays, columns = {}, list(range(table.n_columns))
-    for name in ("weights", "outlier_costs"):
-        if (source := getattr(arguments, name)) is not None:
-            arrays[name], column = _per_point(name, source, table, arguments.decimal_comma)
-            columns = [other for other in columns if other != column]
-    if arguments.columns is not None:
-        columns = [table.index(column) for column in arguments.columns.split(",")]
-    arrays["X"] = table.numbers(columns)
+    flags = ("columns", "weights", "outlier_costs", "header", "decimal_comma")
+    points = read_points(arguments.file, **{flag: getattr(arguments, flag) for flag in flags})
+    arrays = {"X": points.X, "weights": points.weights, "outlier_costs": points.outlier_costs}
     if getattr(arguments, "init", None) is not None:
-        arrays["init"] = _read_side_file(arguments.init, len(table), arguments.decimal_comma)
+        arrays["init"] = read_side_file(arguments.init, len(points.X), arguments.decimal_comma)
     return arrays
-
-
-def _per_point(name: str, source: str, table: Table, comma: bool) -> tuple[Floats, int | None]:
-    """The values in a column of the table, with that column; or those in another file."""
-    try:
-        column = table.index(source)
-    except ValueError as error:
-        if not Path(source).exists():
-            raise ValueError(f"--{name.replace('_', '-')} is no file, and {error}") from None
-        return _read_side_file(source, len(table), comma), None
-    return table.numbers([column])[:, 0], column
-
-
-def _read_side_file(path: str, n_points: int, decimal_comma: bool) -> Floats:
-    """Weights, costs, labels or centres. A row for each point settles whether there is a header."""
-    for header in (False, True, None):
-        try:
-            table = read_table(path, header=header, decimal_comma=decimal_comma)
-            values = table.numbers(range(table.n_columns))
-        except ValueError:
-            if header is None:
-                raise
-        else:
-            if values.shape == (n_points, 1):
-                return values[:, 0]
-    return values
 
 
 def _budget(arguments: Namespace) -> dict[str, float]:
