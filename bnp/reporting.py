@@ -7,15 +7,20 @@ from bnp.heuristics.lloyd import nearest_centres
 from bnp.inputs.data import Data
 from bnp.methods import Outcome, Root
 from bnp.problem import Problem
-from bnp.result import Bound, Result, Stats, Status, relative_gap
+from bnp.result import Bound, Result, Stats, Status, column_names, relative_gap
 from bnp.runtime.clock import Clock
 from bnp.runtime.run import Run
 from bnp.tree.parts import choose_master, choose_pricer
 from pricing.kernels import Floats, Ints
 
 
-def make_result(data: Data, problem: Problem, outcome: Outcome, run: Run, clock: Clock) -> Result:
-    """Number the clusters, label the rows of weight zero, and name the status."""
+def make_result(
+    data: Data, problem: Problem, outcome: Outcome, run: Run, clock: Clock, X: object = None
+) -> Result:
+    """Number the clusters, label the rows of weight zero, and name the status.
+
+    `X` is the caller's own table, which may name its columns.
+    """
     clustering = outcome.clustering
     order = np.lexsort(clustering.centres.T[::-1])
     centres = clustering.centres[order]
@@ -38,6 +43,8 @@ def make_result(data: Data, problem: Problem, outcome: Outcome, run: Run, clock:
         medoids=None if clustering.medoids is None else data.rows[clustering.medoids[order]],
         ranges=_ranges(problem.points, present) + data.origin if problem.dimension == 1 else None,
         stats=_stats(outcome.method, problem, run, clock),
+        _points=data.points + data.origin if data.origin.any() else data.points,
+        _names=column_names(X),
     )
 
 

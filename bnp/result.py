@@ -1,9 +1,16 @@
 """What the public functions return."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import InitVar, dataclass, field
 from enum import StrEnum
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
 
 from pricing.kernels import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Status(StrEnum):
@@ -58,7 +65,7 @@ class Stats:
     history: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     """A clustering, and a bound that no clustering beats.
 
@@ -86,16 +93,69 @@ class Result:
     objective: float
     lower_bound: float
     gap: float
-    labels: Ints = field(repr=False)
-    centers: Floats = field(repr=False)
-    outliers: Ints = field(repr=False)
-    medoids: Ints | None = field(repr=False)
-    ranges: Floats | None = field(repr=False)
-    stats: Stats = field(repr=False)
-    message: str = field(default="", repr=False)
+    labels: Ints
+    centers: Floats
+    outliers: Ints
+    medoids: Ints | None
+    ranges: Floats | None
+    stats: Stats
+    message: str = ""
+    # Kept for `plot`. They are not fields, so that `dataclasses.asdict` leaves the data out.
+    _points: InitVar[Floats | None] = None
+    _names: InitVar[Sequence[str] | None] = None
+
+    def __post_init__(self, _points: Floats | None, _names: Sequence[str] | None) -> None:
+        vars(self).update(_points=_points, _names=_names)
+
+    def __repr__(self) -> str:
+        return short_repr(
+            self,
+            status=self.status,
+            objective=self.objective,
+            lower_bound=self.lower_bound,
+            gap=self.gap,
+            n_clusters=len(self.centers),
+            n_outliers=len(self.outliers),
+        )
+
+    def plot(
+        self,
+        X: ArrayLike | None = None,
+        *,
+        names: Sequence[str] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the clusters, their centres and the outliers, and return the Matplotlib axes.
+
+        Points on a line make a histogram. Beyond two dimensions, they are shown on the first two
+        principal axes of the points kept.
+
+        Parameters
+        ----------
+        X
+            The points. A result that was loaded from a file does not hold them.
+        names
+            One for each column, to label the axes; by default those of a DataFrame.
+        ax
+            Where to draw; by default a new pyplot figure.
+        """
+        from bnp.plots.clusters import plot_clusters
+
+        points = vars(self).get("_points") if X is None else X
+        if points is None:
+            raise ValueError("this result does not hold its points; pass them, as in plot(X)")
+        if names is None:
+            names = column_names(X) or vars(self).get("_names")
+        return plot_clusters(self, points, names, ax)
+
+    def plot_bounds(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the best cost and the lower bound over time, and return the Matplotlib axes."""
+        from bnp.plots.bounds import plot_bounds
+
+        return plot_bounds(self.stats, ax)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Bound:
     """A lower bound from the root relaxation, with the feasible duals that prove it.
 
@@ -114,12 +174,37 @@ class Bound:
     """
 
     value: float
-    pi: Floats = field(repr=False)
+    pi: Floats
     lam: float
     sigma: float
     converged: bool
-    interrupted: bool = field(repr=False)
-    stats: Stats = field(repr=False)
+    interrupted: bool
+    stats: Stats
+
+    def __repr__(self) -> str:
+        return short_repr(
+            self, value=self.value, lam=self.lam, sigma=self.sigma, converged=self.converged
+        )
+
+
+def column_names(X: object) -> tuple[str, ...] | None:
+    """Those of a DataFrame or a Series, unless they merely count the columns."""
+    names = list(getattr(X, "columns", [getattr(X, "name", None)]))
+    if all(name is None or str(name) == str(place) for place, name in enumerate(names)):
+        return None
+    return tuple(map(str, names))
+
+
+def short_repr(owner: object, **shown: object) -> str:
+    """`Class(name=value, ...)`, with plain numbers and a status as its word."""
+
+    def text(name: str, value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:.3g}" if name == "gap" else f"{value:.10g}"
+        return f"'{value}'" if isinstance(value, str) else str(value)
+
+    listed = ", ".join(f"{name}={text(name, value)}" for name, value in shown.items())
+    return f"{type(owner).__name__}({listed})"
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,10 +19,23 @@ from bnp.result import Status, relative_gap
 from bnp.runtime.clock import Clock, Share
 from bnp.runtime.run import Run, running
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MAX_ROWS = 1_000_000
 
 # The place in the table, the objective, the bound, and the status should a gap remain.
 _Entry = tuple[tuple[int, int], float, float, Status]
+
+
+class TradeoffTable(np.recarray[Any, Any]):
+    """A NumPy record array that can draw itself."""
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the cost against M, with a line for each K, and return the Matplotlib axes."""
+        from bnp.plots.tradeoff import plot_tradeoff
+
+        return plot_tradeoff(self, ax)
 
 
 def tradeoff(
@@ -42,7 +56,7 @@ def tradeoff(
     seed: int = 0,
     threads: int | None = None,
     verbose: bool = False,
-) -> np.recarray:
+) -> TradeoffTable:
     """Solve for each K and each budget m, to show what one more outlier or cluster is worth.
 
     Parameters
@@ -59,7 +73,8 @@ def tradeoff(
     Returns
     -------
     A record array with the fields `n_clusters`, `n_outliers`, `objective`, `lower_bound` and
-    `status`, sorted by the first two. `pandas.DataFrame(table)` converts it.
+    `status`, sorted by the first two. `pandas.DataFrame(table)` converts it, and `table.plot()`
+    draws it.
 
     Examples
     --------
@@ -122,7 +137,7 @@ def tradeoff(
         "status": np.array([status.value for status in statuses]),
     }
     fields = [(name, column.dtype) for name, column in columns.items()]
-    return np.rec.fromarrays(columns.values(), fields)
+    return np.rec.fromarrays(columns.values(), fields).view(TradeoffTable)
 
 
 def _listed(name: str, value: object) -> list[object]:

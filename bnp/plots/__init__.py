@@ -1,0 +1,10 @@
+"""Pictures of results. Matplotlib is imported only once something is drawn.
+
+`Result.plot`, `Result.plot_bounds` and the trade-off table's `plot` draw on axes. The functions
+here make whole figures for files, without pyplot and so without a display.
+"""
+
+from bnp.plots.figures import bounds_figure, result_figure, tradeoff_figure
+from bnp.plots.saving import check_figure_path, save_figure
+
+__all__ = ["bounds_figure", "check_figure_path", "result_figure", "save_figure", "tradeoff_figure"]

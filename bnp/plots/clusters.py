@@ -1,0 +1,175 @@
+"""Clusters, centres and outliers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from bnp.clustering import OUTLIER
+from bnp.inputs.values import as_finite_array
+from bnp.plots.style import (
+    INK,
+    MOST_VECTOR_MARKS,
+    PALETTE,
+    amount,
+    cluster_colours,
+    legend_below,
+    percent,
+    prepared,
+)
+from bnp.plots.view import frame, project
+from bnp.result import Result
+from pricing.kernels import Floats, Ints
+
+_MOST_NUMBERED = 60
+# The room that a centre's number takes, as shares of the frame's width and height.
+_ROOM_FOR_NUMBER = 0.035, 0.045
+
+
+def plot_clusters(
+    result: Result, X: ArrayLike, names: Sequence[str] | None, ax: Axes | None
+) -> Axes:
+    points = _read_points(result, X)
+    kept = result.labels != OUTLIER
+    view = project(points, result.centers, kept, _read_names(names, points.shape[1]))
+    low, high = frame(view.points, kept)
+    colours = cluster_colours(view.centres)[result.labels[kept]]
+    x_label, y_label = [*view.axis_labels, "points"][:2]
+    ax = prepared(ax, _title(result), x_label, y_label)
+
+    # A far outlier is drawn where the frame ends.
+    outliers, centres = np.clip(view.points[~kept], low, high), view.centres
+    is_far = (outliers != view.points[~kept]).any(axis=1)
+    if points.shape[1] == 1:
+        tallest = _draw_histogram(ax, view.points[kept, 0], colours, len(centres), low[0], high[0])
+        outliers = np.column_stack([outliers, np.full(len(outliers), -0.04 * tallest)])
+        centres = np.column_stack([centres, np.zeros(len(centres))])
+    else:
+        _draw_points(ax, view.points[kept], colours, low, high)
+    _draw_outliers(ax, outliers[~is_far], "x", "outliers")
+    _draw_outliers(ax, outliers[is_far], "d", f"outliers beyond the frame ({is_far.sum():,})")
+    _draw_centres(ax, centres, "centres" if result.medoids is None else "medoids")
+    _number_centres(ax, centres)
+    # Among many points the marks are too small to serve as keys.
+    for key in filter(None, legend_below(ax).legend_handles):
+        key.set(sizes=[36], linewidth=1.2)
+    return ax
+
+
+def _read_points(result: Result, X: ArrayLike) -> Floats:
+    points = as_finite_array("X", X)
+    shape = len(result.labels), result.centers.shape[1]
+    if points.shape != shape and (*points.shape, 1) != shape:
+        raise ValueError(f"X has shape {points.shape}, but the result is for shape {shape}")
+    return points.reshape(shape)
+
+
+def _read_names(names: Sequence[str] | None, dimension: int) -> list[str] | None:
+    if names is None:
+        return None
+    listed = [names] if isinstance(names, str) else list(map(str, names))
+    if len(listed) != dimension:
+        raise ValueError(f"names has length {len(listed)}, but X has {dimension} column(s)")
+    return listed
+
+
+def _title(result: Result) -> str:
+    def counted(count: int, noun: str) -> str:
+        return f"{count:,} {noun}{'s' * (count != 1)}"
+
+    verdict = "optimal" if result.status == "optimal" else f"gap {percent(result.gap)}"
+    if result.gap == 1:
+        verdict = "no bound"
+    return (
+        f"{counted(len(result.centers), 'cluster')}, {counted(len(result.outliers), 'outlier')}: "
+        f"cost {amount(result.objective)} ({verdict})"
+    )
+
+
+def _draw_points(ax: Axes, points: Floats, colours: Ints, low: Floats, high: Floats) -> None:
+    size = float(np.clip(300 / len(points) ** 0.5, 0.5, 26))
+    # Matplotlib is many times faster on marks that share a colour.
+    for colour in np.unique(colours):
+        ax.scatter(
+            points[colours == colour, 0],
+            points[colours == colour, 1],
+            s=size,
+            color=PALETTE[colour],
+            alpha=0.8,
+            linewidths=0,
+            rasterized=len(points) > MOST_VECTOR_MARKS,
+        )
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    # Equal scales show the distances that were minimised, unless they would leave only a sliver.
+    width, height = high - low
+    if width / 4 <= height <= width * 1.5:
+        ax.set_aspect("equal")
+
+
+def _draw_histogram(
+    ax: Axes, values: Floats, colours: Ints, n_clusters: int, low: float, high: float
+) -> int:
+    """Stack the clusters' counts, and return the tallest."""
+    n_bins = int(np.clip(max(2 * len(values) ** 0.5, 8 * n_clusters), 50, 300))
+    if (values % 1 == 0).all() and high - low > 30:
+        # Bins that held unequal numbers of whole values would make a comb.
+        width = np.ceil((high - low) / n_bins)
+        edges = np.floor(low) - 0.5 + width * np.arange(n_bins + 3)
+    else:
+        edges = np.linspace(low, high, n_bins + 1)
+    below = np.zeros(len(edges) - 1)
+    for colour in np.unique(colours):
+        above = below + np.histogram(values[colours == colour], edges)[0]
+        ax.stairs(above, edges, baseline=below, fill=True, color=PALETTE[colour], linewidth=0)
+        below = above
+    tallest = int(below.max())
+    ticks = np.asarray(MaxNLocator(6, integer=True).tick_values(0, tallest))
+    ax.set(yticks=ticks, xlim=(low, high), ylim=(-0.08 * tallest, 1.05 * tallest))
+    return tallest
+
+
+def _draw_outliers(ax: Axes, places: Floats, marker: str, label: str) -> None:
+    if len(places):
+        size = float(np.clip(250 / len(places) ** 0.5, 2, 36))
+        ax.scatter(
+            places[:, 0],
+            places[:, 1],
+            s=size if marker == "x" else max(size, 16),
+            marker=marker,
+            color=INK,
+            linewidths=size**0.5 / 5,
+            label=label,
+            clip_on=False,
+            rasterized=len(places) > MOST_VECTOR_MARKS,
+        )
+
+
+def _draw_centres(ax: Axes, centres: Floats, label: str) -> None:
+    size = float(np.clip(200 / len(centres) ** 0.5, 8, 60))
+    x, y = centres.T
+    ax.scatter(x, y, s=size, facecolor="white", edgecolor=INK, label=label, zorder=3)
+
+
+def _number_centres(ax: Axes, centres: Floats) -> None:
+    """Write each cluster's label, unless it would run into another."""
+    if len(centres) > _MOST_NUMBERED:
+        return
+    places = ax.transLimits.transform(centres)
+    written: list[int] = []
+    for k, (x, y) in enumerate(centres):
+        if (np.abs(places[written] - places[k]) > _ROOM_FOR_NUMBER).any(axis=1).all():
+            written.append(k)
+            ax.annotate(
+                str(k),
+                (x, y),
+                xytext=(0, 5 if len(centres) <= 15 else 3),
+                textcoords="offset points",
+                ha="center",
+                va="bottom",
+                color=INK,
+                fontsize="medium" if len(centres) <= 15 else "x-small",
+                path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            )

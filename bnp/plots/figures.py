@@ -1,0 +1,47 @@
+"""Whole figures, drawn off screen."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from bnp.result import Result, Stats
+
+
+def result_figure(result: "Result", names: Sequence[str] | None = None) -> "Figure":
+    """The clusters, beside the bounds over time if there was a search to show."""
+    has_search = result.lower_bound > 0 and len(result.stats.history) > 2
+    figure, panels = _blank(n_panels=1 + has_search)
+    result.plot(names=names, ax=panels[0])
+    if has_search:
+        result.plot_bounds(ax=panels[1])
+    return figure
+
+
+def bounds_figure(stats: "Stats") -> "Figure":
+    """The bounds over time."""
+    from bnp.plots.bounds import plot_bounds
+
+    figure, (ax,) = _blank()
+    plot_bounds(stats, ax)
+    return figure
+
+
+def tradeoff_figure(table: "np.recarray") -> "Figure":
+    """The cost against M."""
+    from bnp.plots.tradeoff import plot_tradeoff
+
+    figure, (ax,) = _blank()
+    plot_tradeoff(table, ax)
+    return figure
+
+
+def _blank(n_panels: int = 1) -> tuple["Figure", list["Axes"]]:
+    from matplotlib.figure import Figure
+
+    widths = [7.0, 4.5][:n_panels]
+    figure = Figure(figsize=(sum(widths), 5), layout="constrained")
+    return figure, list(figure.subplots(1, n_panels, width_ratios=widths, squeeze=False)[0])

@@ -1,0 +1,75 @@
+"""The cost against the number of outliers."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_hex
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+from bnp.plots.style import INK, MOST_VECTOR_MARKS, PALETTE, amount, prepared
+
+_MOST_MARKED = 60
+_WIDEST_LINEAR_RANGE = 30
+
+
+def plot_tradeoff(table: np.recarray, ax: Axes | None) -> Axes:
+    """A line for each K; or, if there is only one M, a line against K."""
+    if not len(table):
+        raise ValueError("the table has no rows to plot")
+    along, across, x_label, symbol = table.n_outliers, table.n_clusters, "outliers allowed, M", "K"
+    if np.ptp(along) == 0 and np.ptp(across) > 0:
+        along, across, x_label, symbol = across, along, "clusters allowed, K", "M"
+    is_open = table.status != "optimal"
+    ax = prepared(ax, "best cost found" if is_open.any() else "optimal cost", x_label, "cost")
+
+    levels = np.unique(across)
+    is_named = len(levels) <= len(PALETTE)
+    shades = ScalarMappable(Normalize(levels[0], levels[-1]), colormaps["viridis"])
+    for place, level in enumerate(levels):
+        rows = np.flatnonzero(across == level)
+        rows = rows[np.argsort(along[rows])]
+        colour = PALETTE[place] if is_named else to_hex(tuple(shades.to_rgba(level)))
+        label = f"{symbol} = {level:,.10g}" if is_named else None
+        _draw_line(ax, along[rows], table[rows].view(np.recarray), colour, label)
+
+    costs = table.objective
+    if costs.max() > _WIDEST_LINEAR_RANGE * costs.min() > 0:
+        _use_logarithms(ax, costs.min(), costs.max())
+    else:
+        ax.set_ylim(bottom=0)
+    if along.dtype.kind == "i":
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    ax.grid(axis="y", alpha=0.25)
+    if is_open.any():
+        ax.fill_between([], [], [], color=INK, alpha=0.15, linewidth=0, label="down to the bound")
+    if not is_named:
+        ax.figure.colorbar(shades, ax=ax, label=symbol, ticks=MaxNLocator(integer=True))
+    if is_named or is_open.any():
+        ax.legend(loc="upper right", fontsize="small", edgecolor="none")
+    return ax
+
+
+def _use_logarithms(ax: Axes, least: float, most: float) -> None:
+    ax.set(yscale="log", ylim=(least / 1.5, most * 1.5), ylabel="cost (logarithmic)")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < 1000 * least else (1,)))
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.yaxis.set_major_formatter(lambda value, _: amount(value))
+
+
+def _draw_line(ax: Axes, x: np.ndarray, rows: np.recarray, colour: str, label: str | None) -> None:
+    """An unproved cost has a hollow mark, and shading down to its bound."""
+    is_marked, is_open = len(rows) <= _MOST_MARKED, rows.status != "optimal"
+    ax.plot(x, rows.objective, "o-" if is_marked else "-", color=colour, markersize=4, label=label)
+    if is_open.any():
+        ax.fill_between(
+            x,
+            rows.lower_bound,
+            rows.objective,
+            color=colour,
+            alpha=0.15,
+            linewidth=0,
+            rasterized=len(rows) > MOST_VECTOR_MARKS,
+        )
+    if is_open.any() and is_marked:
+        ax.plot(x[is_open], rows.objective[is_open], "o", color=colour, mfc="white", markersize=5)
