@@ -1,0 +1,163 @@
+"""Read a config, check its spelling, and expand its lists."""
+
+import codecs
+import itertools
+import math
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bnp.studies.formats import FORMAT_VERSION, check_version
+from bnp.studies.planning.keys import check_keys, check_value
+from bnp.studies.task import BASELINE, Settings
+
+_MOST_RUNS = 100_000
+_MOST_BYTES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One table of a config: where it stands, and the values that each key takes."""
+
+    place: str
+    axes: dict[str, list[Any]]
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def __iter__(self) -> Iterator[Settings]:
+        for values in itertools.product(*self.axes.values()):
+            yield dict(zip(self.axes, values, strict=True))
+
+
+@dataclass(frozen=True)
+class Config:
+    """`source` names the config in messages, and its paths start from `folder`."""
+
+    source: str
+    folder: Path
+    title: str
+    instances: list[Grid]
+    solvers: list[Grid]
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Say where in the config bad input was found."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None
+
+
+def read_config(config: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
+    if isinstance(config, Mapping):
+        return _interpret(dict(config), "the config", Path.cwd(), "Study")
+    if not isinstance(config, str | os.PathLike):
+        raise ValueError(f"config must be a path or a mapping, not {type(config).__name__}")
+    path = Path(config)
+    with blaming(str(path)):
+        document = _parse(path)
+    return _interpret(document, str(path), path.parent, path.stem)
+
+
+def _parse(path: Path) -> Settings:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise ValueError((error.strerror or str(error)).lower()) from None
+    if len(data) > _MOST_BYTES:
+        raise ValueError(f"a config may have at most {_MOST_BYTES:,} bytes")
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+    if "\0" in text:
+        raise ValueError("the file is not UTF-8 text; save it as UTF-8")
+    text = re.sub(r"\r\n?", "\n", text)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        quoted = f": {text.splitlines()[int(number[1]) - 1].strip()[:80]!a}" if number else ""
+        raise ValueError(f"not valid TOML: {error}{quoted}") from None
+    except RecursionError:
+        raise ValueError("not valid TOML: it is nested too deeply") from None
+
+
+def _interpret(document: Settings, source: str, folder: Path, default_title: str) -> Config:
+    # The version comes first: a newer config may well have keys that are unknown here.
+    if "version" in document:
+        check_version(source, document["version"])
+    with blaming(source):
+        check_keys("top", document)
+        if "version" not in document:
+            raise ValueError(f"begin the config with: version = {FORMAT_VERSION}")
+        title = document.get("title", default_title)
+        if not isinstance(title, str):
+            raise ValueError(f"title must be text, not {title!r}")
+        instances = _grids("instances", document.get("instances", []))
+        if not instances:
+            raise ValueError("there are no [[instances]]; give one, with a file or a generator")
+        solvers = _grids("solver", document.get("solver", {}))
+        for grid in _grids("baseline", document.get("baseline", [])):
+            solvers.append(Grid(grid.place, {"method": [BASELINE]} | grid.axes))
+        n_runs = sum(grid.size for grid in instances) * sum(grid.size for grid in solvers)
+        if not 0 < n_runs <= _MOST_RUNS:
+            raise ValueError(f"the grid has {n_runs:,} runs; a study takes 1 to {_MOST_RUNS:,}")
+    return Config(source, folder, title, instances, solvers)
+
+
+def _grids(kind: str, tables: object) -> list[Grid]:
+    if isinstance(tables, Mapping):
+        return [_grid(kind, f"[{kind}]", dict(tables))]
+    if not isinstance(tables, list) or not all(isinstance(table, Mapping) for table in tables):
+        raise ValueError(f"{kind} must be one or more tables, each under [[{kind}]]")
+    return [_grid(kind, f"[[{kind}]] {n}", dict(table)) for n, table in enumerate(tables, 1)]
+
+
+def _grid(kind: str, place: str, table: Settings) -> Grid:
+    with blaming(place):
+        table = {key: _plain(value) for key, value in table.items() if value is not None}
+        axes = {key: _axis(key, value) for key, value in table.items()}
+        if "file" in table and "generator" in table:
+            raise ValueError("give a file or a generator, not both")
+        for generator in axes.get("generator", []):
+            check_keys(kind, table | {"generator": generator})
+        if "generator" not in table:
+            check_keys(kind, table)
+        if kind == "instances" and not table.keys() & {"file", "generator"}:
+            raise ValueError("give a file or a generator")
+        for key, values in axes.items():
+            for value in values:
+                check_value(kind, key, value)
+    return Grid(place, axes)
+
+
+def _axis(key: str, value: object) -> list[Any]:
+    if not isinstance(value, list):
+        return [value]
+    if not value:
+        raise ValueError(f"{key} is an empty list, which would leave no runs")
+    # A list of columns is one choice, so it takes a list of lists to make an axis.
+    return [value] if key == "columns" and not isinstance(value[0], list) else value
+
+
+def _plain(value: Any) -> Any:
+    """Python's and NumPy's spellings of a value as TOML's, with 60.0 the same as 60."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value[: _MOST_RUNS + 1]]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,0 +1,81 @@
+"""The keys that each table of a config may have, and the values that they take."""
+
+import inspect
+import reprlib
+
+from bnp.api import solve
+from bnp.files import read_points
+from bnp.inputs import choices
+from bnp.studies.planning.generators import GENERATORS, defaults_of
+from bnp.studies.planning.spelling import check_word
+from bnp.studies.task import BASELINE, Settings
+
+# These come from the signatures, so that a new option needs no change here.
+SOLVE_DEFAULTS: Settings = {
+    name: parameter.default
+    for name, parameter in inspect.signature(solve).parameters.items()
+    if parameter.kind is parameter.KEYWORD_ONLY
+}
+READING = tuple(inspect.signature(read_points).parameters)[1:]
+
+PROBLEM = ("n_clusters", "n_outliers", "trim", "center", "weights", "outlier_costs")
+REFERENCES = ("best_known", "published_seconds")
+BASELINE_DEFAULTS: Settings = {"n_init": 100, "seed": 0, "threads": None}
+TOP = ("version", "title", "instances", "solver", "baseline")
+SOLVER = tuple(key for key in dict.fromkeys([*SOLVE_DEFAULTS, *PROBLEM]) if key != "callback")
+
+_CHOICES = {
+    "center": choices.CENTERS,
+    "method": choices.METHODS,
+    "pricer": choices.PRICERS,
+    "master": choices.MASTERS,
+    "branching": choices.BRANCHINGS,
+}
+_SWITCHES = ("standardize", "drop_missing", "header", "decimal_comma", "verbose")
+_TEXTS = ("name", "file", "init")
+
+
+def check_keys(kind: str, table: Settings) -> None:
+    """Refuse a key that this kind of table lacks, saying where it belongs if that is known."""
+    known = _known_keys(kind, table)
+    homes = {key: "with generator" for name in GENERATORS for key in defaults_of(name)}
+    homes |= dict.fromkeys(SOLVER, "in [solver]")
+    homes |= dict.fromkeys(("file", "generator", *PROBLEM[:2], *REFERENCES), "in [[instances]]")
+    homes |= dict.fromkeys(READING, "with file, in [[instances]]")
+    homes |= dict.fromkeys(TOP[:2], "at the top, before any table")
+    for key in table:
+        is_misplaced = key in homes and not (
+            homes[key] == "with generator" and "generator" in table
+        )
+        if key not in known and is_misplaced:
+            raise ValueError(f"the key {key!r} belongs {homes[key]}")
+        check_word("key", key, known)
+
+
+def check_value(kind: str, key: str, value: object) -> None:
+    """Check the words and switches. Numbers are checked by what uses them."""
+    shown = reprlib.repr(value)
+    if key in _CHOICES:
+        check_word(key, value, (BASELINE,) if kind == "baseline" else _CHOICES[key])
+    elif key == "columns":
+        names = value if isinstance(value, list) else [value]
+        if not all(type(name) in (str, int) for name in names):
+            raise ValueError(f"columns must be names or numbers from 1, not {shown}")
+    elif key in _SWITCHES and not isinstance(value, bool):
+        raise ValueError(f"{key} must be true or false, not {shown}")
+    elif key in _TEXTS and not (isinstance(value, str) and value.strip()):
+        raise ValueError(f"{key} must be {'text' if key == 'name' else 'a path'}, not {shown}")
+    elif key in ("weights", "outlier_costs") and type(value) not in (str, int):
+        raise ValueError(f"{key} must name a column or a file, not {shown}")
+    elif not isinstance(value, str | int | float):
+        raise ValueError(f"{key} must be a single value or a flat list of them, not {shown}")
+
+
+def _known_keys(kind: str, table: Settings) -> tuple[str, ...]:
+    if kind != "instances":
+        return {"top": TOP, "solver": SOLVER, "baseline": ("method", *BASELINE_DEFAULTS)}[kind]
+    shared = ("file", "generator", "name", *PROBLEM[:4], *REFERENCES)
+    if "generator" not in table:
+        return (*shared, *READING)
+    check_word("generator", table["generator"], GENERATORS)
+    return (*shared, *defaults_of(table["generator"]))

@@ -1,0 +1,127 @@
+"""The report's tables as plain text, ready for any markup."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bnp.studies.report.comparison import by_problem, by_solver
+from bnp.studies.task import FAILURES
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    note: str
+    headings: list[str]
+    is_text: list[bool]
+    rows: list[list[str]]
+
+
+def _three_digits(value: float) -> str:
+    return f"{value:,.0f}" if value >= 99.95 else f"{value:#.3g}"
+
+
+def _percent(share: float) -> str:
+    return (
+        "0%" if share < 5e-9 else f"{float(f'{100 * share:.2g}'):f}".rstrip("0").rstrip(".") + "%"
+    )
+
+
+def _yes_or_no(verdict: bool) -> str:
+    return "yes" if verdict else "NO"
+
+
+_count, _cost = "{:,.0f}".format, "{:.8g}".format
+_Columns = dict[str, tuple[str, Callable[[Any], str]]]
+_RATIOS: _Columns = {
+    "over_baseline": ("× baseline", _three_digits),
+    "published_seconds": ("published s†", "{:,.7g}".format),
+    "speed_up": ("speed-up†", _three_digits),
+}
+_PROBLEM: _Columns = {
+    "instance": ("instance", str),
+    "n_points": ("N", _count),
+    "n_clusters": ("K", _count),
+    "n_outliers": ("M", "{:,.10g}".format),
+    "center": ("centre", str),
+    "solver": ("solver", str),
+    "status": ("status", str),
+}
+_SUMMARY: _Columns = {
+    "solver": ("solver", str),
+    "runs": ("runs", _count),
+    "proved": ("optimal", _count),
+    "found": ("at best cost", _count),
+    "excess": ("worst excess", _percent),
+    "consistent": ("consistent", str),
+    "total": ("total s", _three_digits),
+    "median": ("median s", _three_digits),
+    "slowest": ("slowest s", _three_digits),
+    "memory": ("peak MB", _count),
+    **_RATIOS,
+}
+_DETAILS: _Columns = {
+    **_PROBLEM,
+    "objective": ("objective", _cost),
+    "lower_bound": ("bound", _cost),
+    "gap": ("gap", _percent),
+    "found": ("at best cost", str),
+    "best_known": ("best known", _cost),
+    "consistent": ("consistent", _yes_or_no),
+    "nodes": ("nodes", _count),
+    "seconds": ("seconds", _three_digits),
+    "peak_memory_mb": ("peak MB", _count),
+    **_RATIOS,
+}
+_NOTES = {
+    "at best cost": "The best cost is the least that any run or reference gives, to 0.001%.",
+    "consistent": "A run is consistent if it proves nothing above the best known cost, to 0.001%.",
+    "× baseline": "× baseline is the time over the baseline's on the same problem.",
+    **dict.fromkeys(
+        ("published s†", "speed-up†"),
+        "† Published times are from other hardware; the speed-up is theirs over ours.",
+    ),
+}
+
+
+def make_tables(runs: pd.DataFrame) -> list[Table]:
+    details = by_problem(runs)
+    has_repeats = len(details) < len(runs)
+    has_ratios = bool(runs["over_baseline"].count() or runs["speed_up"].count())
+    hidden = ["found"] * (not has_repeats) + ["center"] * bool((runs["center"] == "mean").all())
+    if runs["solver"].nunique() == 1:
+        hidden.append("solver")
+    tables = [
+        _table("Solvers", by_solver(runs), _SUMMARY, "Ratios are medians." * has_ratios),
+        _table(
+            "Problems",
+            details.drop(columns=hidden),
+            _DETAILS,
+            "Figures are medians over the seeds." * has_repeats,
+        ),
+    ]
+    failed = runs[runs["status"].isin(FAILURES)]
+    if len(failed):
+        columns = _PROBLEM | {"seed": ("seed", str), "message": ("message", str)}
+        tables.append(_table("Failures", failed, columns, ""))
+    return tables
+
+
+def _table(title: str, frame: pd.DataFrame, columns: _Columns, note: str) -> Table:
+    """The table of those columns that have anything to show."""
+    shown = {name: how for name, how in columns.items() if name in frame and frame[name].count()}
+    cells = [
+        ["" if pd.isna(value) else spell(value) for value in frame[name]]
+        for name, (_, spell) in shown.items()
+    ]
+    headings = [heading for heading, _ in shown.values()]
+    notes = dict.fromkeys([note, *(_NOTES.get(heading, "") for heading in headings)])
+    return Table(
+        title,
+        " ".join(filter(None, notes)),
+        headings,
+        [spell in (str, _yes_or_no) for _, spell in shown.values()],
+        [list(row) for row in zip(*cells, strict=True)],
+    )

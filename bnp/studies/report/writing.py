@@ -1,0 +1,125 @@
+"""`bnp.report_study`."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import pandas as pd
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
+
+from bnp.files.writing import replacing
+from bnp.studies.folder import Folder
+from bnp.studies.report import figures, markup
+from bnp.studies.report.comparison import annotate
+from bnp.studies.report.tables import Table, make_tables
+from bnp.studies.results import tabulate
+from bnp.studies.task import Record
+
+_DOTS_PER_INCH = 110
+
+
+def report_study(
+    folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = None
+) -> list[Path]:
+    """Write the tables and figures of a study, finished or not, and return their paths.
+
+    Parameters
+    ----------
+    folder
+        The folder that `run_study` wrote. Neither the config nor the data is needed.
+    out
+        Where to write; by default `report`, inside `folder`.
+
+    Raises
+    ------
+    ValueError
+        If the folder holds no runs, or is of an unknown format version.
+    """
+    study = Folder(folder)
+    title, entries = study.read_index()
+    found = {entry["run"]: study.read_record(entry["run"]) for entry in entries}
+    records = {run: record for run, record in found.items() if record}
+    if not records:
+        raise ValueError(f"no run in {study.path} has finished yet")
+    runs = annotate(tabulate(entries, records))
+    tables = make_tables(runs)
+
+    target = study.path / "report" if out is None else Path(out)
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(f"cannot write to {target}: {error.strerror}") from None
+    paths = [
+        _write(target / "report.md", _markdown(title, runs, tables, records, len(entries))),
+        _write(target / "tables.tex", _latex(title, tables)),
+    ]
+    # Whatever the user's settings, names are not TeX; and journals want TrueType fonts.
+    settings: Any = {"text.usetex": False, "text.parse_math": True, "pdf.fonttype": 42}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        paths += _save(target / "profile", [figures.draw_profile(runs)])
+        paths += _save(target / "convergence", figures.draw_convergence(runs, records))
+    return paths
+
+
+def _markdown(
+    title: str, runs: pd.DataFrame, tables: list[Table], records: Mapping[str, Record], planned: int
+) -> str:
+    state = f"{len(runs)} run{'s' * (len(runs) > 1)}"
+    if len(runs) < planned:
+        state = f"**Unfinished:** {len(runs)} of {planned} runs"
+    threads = " or ".join(map(str, sorted(runs["threads"].dropna().unique())))
+    places = dict.fromkeys(map(_describe_place, records.values()))
+    n_problems, more = runs["problem"].nunique(), ""
+    if n_problems > figures.PANELS_PER_PAGE:
+        more = f" `convergence.pdf` has {min(n_problems, figures.MOST_PANELS)} of the {n_problems}"
+        more += " problems."
+    parts = [
+        f"# {markup.as_markdown(title)}",
+        f"{state}, with {threads} thread{'s' * (threads != '1')} each, on:",
+        "\n".join(f"- {markup.as_markdown(place)}" for place in places),
+        *map(markup.markdown_table, tables),
+        "## Performance profile",
+        "The share of problems on which a solver is within a given factor of the fastest.",
+        "![Performance profile](profile.png)",
+        "## Convergence",
+        f"The best cost so far and the lower bound, for each solver's first seed.{more}",
+        "![Convergence](convergence.png)",
+    ]
+    return "\n\n".join(parts)
+
+
+def _describe_place(record: Record) -> str:
+    machine, versions = record["machine"], record["versions"]
+    hardware = machine["processor"], f"{machine['cores']} cores", machine["system"]
+    software = {"bnp": "bnp", "scip": "SCIP", "scikit-learn": "scikit-learn", "python": "Python"}
+    spelled = (f"{name} {versions[key]}" for key, name in software.items())
+    return f"{', '.join(filter(None, hardware))}; {', '.join(spelled)}"
+
+
+def _latex(title: str, tables: list[Table]) -> str:
+    needs = r"% Needs \usepackage{booktabs, longtable}"
+    return "\n\n".join([needs, *(markup.latex_table(table, title) for table in tables)])
+
+
+def _write(path: Path, text: str) -> Path:
+    with replacing(path) as draft:
+        draft.write_text(text + "\n", encoding="utf-8")
+    return path
+
+
+def _save(stem: Path, pages: Iterable[Figure]) -> list[Path]:
+    """The first page as a PNG, and all of them as a PDF."""
+    png, pdf = stem.with_suffix(".png"), stem.with_suffix(".pdf")
+    with replacing(pdf) as pdf_draft, PdfPages(pdf_draft) as book:
+        for number, page in enumerate(pages):
+            if number == 0:
+                with replacing(png) as png_draft:
+                    page.savefig(png_draft, dpi=_DOTS_PER_INCH)
+                page.set_layout_engine("none")  # laying out is half of the work, so do it once
+            book.savefig(page)
+    return [png, pdf]

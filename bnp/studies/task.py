@@ -1,0 +1,64 @@
+"""One run, with all that a worker needs for it."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pricing.kernels import Floats
+
+Settings = dict[str, Any]
+Record = dict[str, Any]
+
+BASELINE = "sklearn-kmeans"
+FAILURES = ("failed", "crashed")
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """The arrays of an instance. They travel to the workers, which read no files."""
+
+    X: Floats
+    weights: Floats | None = None
+    outlier_costs: Floats | None = None
+
+    @cached_property
+    def checksum(self) -> str:
+        return checksum_of(self.X, self.weights, self.outlier_costs)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """K, M and the options for a data set. Options that are left out take their defaults."""
+
+    n_clusters: int
+    n_outliers: float
+    options: Settings
+    init: Floats | None = None
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.options.get("method") == BASELINE
+
+    def identity(self, dataset: Dataset) -> str:
+        """A name that changes with anything that could change the outcome."""
+        options = {key: value for key, value in self.options.items() if key != "verbose"}
+        if self.init is not None:
+            options["init"] = checksum_of(self.init)
+        text = json.dumps(
+            [dataset.checksum, self.n_clusters, self.n_outliers, options], sort_keys=True
+        )
+        return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def checksum_of(*arrays: Floats | None) -> str:
+    """SHA-256 of the shapes and values, which is the same on every machine."""
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(repr(None if array is None else array.shape).encode())
+        if array is not None:
+            digest.update(np.ascontiguousarray(array, dtype="<f8").data)
+    return digest.hexdigest()
