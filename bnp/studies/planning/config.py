@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from bnp.studies.formats import FORMAT_VERSION, check_version
-from bnp.studies.planning.keys import check_keys, check_value
+from bnp.studies.planning.keys import NOT_AXES, check_keys, check_value
 from bnp.studies.task import BASELINE, Settings
 
 _MOST_RUNS = 100_000
@@ -138,6 +138,8 @@ def _grid(kind: str, place: str, table: Settings) -> Grid:
         if kind == "instances" and not table.keys() & {"file", "generator"}:
             raise ValueError("give a file or a generator")
         for key, values in axes.items():
+            if kind == "instances" and key in NOT_AXES and len(values) > 1:
+                raise ValueError(f"{key} takes one value here; give each instance its own entry")
             for value in values:
                 check_value(kind, key, value)
     return Grid(place, axes)

@@ -20,6 +20,7 @@ READING = tuple(inspect.signature(read_points).parameters)[1:]
 
 PROBLEM = ("n_clusters", "n_outliers", "trim", "center", "weights", "outlier_costs")
 REFERENCES = ("best_known", "published_seconds")
+NOT_AXES = ("name", "time_limit", *REFERENCES)
 BASELINE_DEFAULTS: Settings = {"n_init": 100, "seed": 0, "threads": None}
 TOP = ("version", "title", "instances", "solver", "baseline")
 SOLVER = tuple(key for key in dict.fromkeys([*SOLVE_DEFAULTS, *PROBLEM]) if key != "callback")
@@ -74,7 +75,7 @@ def check_value(kind: str, key: str, value: object) -> None:
 def _known_keys(kind: str, table: Settings) -> tuple[str, ...]:
     if kind != "instances":
         return {"top": TOP, "solver": SOLVER, "baseline": ("method", *BASELINE_DEFAULTS)}[kind]
-    shared = ("file", "generator", "name", *PROBLEM[:4], *REFERENCES)
+    shared = ("file", "generator", *PROBLEM[:4], *NOT_AXES)
     if "generator" not in table:
         return (*shared, *READING)
     check_word("generator", table["generator"], GENERATORS)

@@ -11,7 +11,7 @@ from bnp.studies.planning.config import Config, blaming
 from bnp.studies.planning.datasets import Library, source_of
 from bnp.studies.planning.keys import PROBLEM, REFERENCES
 from bnp.studies.planning.naming import name_instances, name_solvers
-from bnp.studies.task import Dataset, Settings, Task
+from bnp.studies.task import BASELINE, Dataset, Settings, Task
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,7 @@ class Run:
 class _Cell:
     """One point of the grid, before its data is loaded."""
 
+    entry: str
     place: str
     instance: Settings
     solver: Settings
@@ -84,13 +85,15 @@ def _cells(config: Config, library: Library) -> Iterator[_Cell]:
                     library.reserve(source)
                 stem = instance.get("name") or instance.get("file") or instance["generator"]
                 both = f"{grid.place} ({stem})" + f" with {place}" * bool(solver)
-                yield _Cell(both, instance, solver, source)
+                yield _Cell(grid.place, both, instance, solver, source)
 
 
 def _plan(cell: _Cell, library: Library) -> Run:
     posed = {key: value for key, value in (cell.instance | cell.solver).items() if key in PROBLEM}
     options = {key: value for key, value in cell.solver.items() if key not in PROBLEM}
     options["center"] = posed.get("center", "mean")
+    if "time_limit" in cell.instance and options.get("method") != BASELINE:
+        options["time_limit"] = cell.instance["time_limit"]
     with blaming(cell.place):
         dataset = library.load(cell.source)
         init = library.load_init(options["init"], len(dataset.X)) if "init" in options else None
@@ -114,15 +117,11 @@ def _as_written(cell: _Cell, run: Run) -> Settings:
 
 def _check_references(cells: list[_Cell], runs: list[Run]) -> None:
     """A cost belongs to one problem, so it must not be spread over an axis."""
-    problems: dict[object, object] = {}
+    problems: dict[str, object] = {}
     for cell, run in zip(cells, runs, strict=True):
-        if "best_known" in run.references:
-            entry, task = cell.place.partition(" (")[0], run.task
-            center = task.options.get("center")
-            problem = run.dataset.checksum, task.n_clusters, task.n_outliers, center
-            if problems.setdefault(entry, problem) != problem or (
-                problems.setdefault((entry, "figures"), run.references) != run.references
-            ):
-                raise ValueError(
-                    f"{entry}: best_known is the cost of one problem; give each its own entry"
-                )
+        task = run.task
+        problem = run.dataset.checksum, task.n_clusters, task.n_outliers, task.options.get("center")
+        if "best_known" in run.references and problems.setdefault(cell.entry, problem) != problem:
+            raise ValueError(
+                f"{cell.entry}: best_known is the cost of one problem; give each its own entry"
+            )

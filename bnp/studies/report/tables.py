@@ -24,9 +24,9 @@ def _three_digits(value: float) -> str:
 
 
 def _percent(share: float) -> str:
-    return (
-        "0%" if share < 5e-9 else f"{float(f'{100 * share:.2g}'):f}".rstrip("0").rstrip(".") + "%"
-    )
+    if 0 < share < 1e-6:
+        return "<0.0001%"
+    return f"{100 * share:.2g}%" if share < 0.995 else f"{share:,.0%}"
 
 
 def _yes_or_no(verdict: bool) -> str:

@@ -1,5 +1,6 @@
 """Do one run in this process, with compilation and loading kept out of its time."""
 
+import gc
 from contextlib import suppress
 from dataclasses import asdict, replace
 
@@ -25,6 +26,7 @@ def warm_up(dataset: Dataset, task: Task, options: Settings) -> bool:
     if kind in _warm_kinds:
         return False
     _warm_kinds.add(kind)
+    gc.freeze()  # or each run's collection would search all that the libraries hold
     # Its root has a gap, so branching is reached too.
     values = np.array([0, 10, 10.1, 20, 20.1, 50, 50.1])
     uneven = 1 + np.arange(len(values)) / 100
@@ -67,7 +69,7 @@ def _solve(dataset: Dataset, task: Task, options: Settings) -> Record:
 
         return run_baseline(dataset, task, options)
     arrays: Settings = {"weights": dataset.weights, "outlier_costs": dataset.outlier_costs}
-    keywords = options | arrays | {"init": task.init}
+    keywords: Settings = options | arrays | {"init": task.init}
     with threadpool_limits(options["threads"]):
         result = bnp.solve(dataset.X, task.n_clusters, task.n_outliers, **keywords)
     names = "objective", "lower_bound", "gap", "message", "labels", "centers", "medoids"
