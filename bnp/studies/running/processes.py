@@ -22,17 +22,20 @@ _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL")
 
 
 class Workers:
-    """Starts a process whenever none is idle, so there is one for each thread that calls `run`."""
+    """Keeps processes between runs, and starts one when none is idle. Threads may share it."""
 
     def __init__(self, announce: bool = False) -> None:
         self._announce = announce
-        self._idle: queue.SimpleQueue[_Process] = queue.SimpleQueue()
+        # Baselines get processes of their own, or scikit-learn would add to every run's memory.
+        self._idle: dict[bool, queue.SimpleQueue[_Process]] = {
+            is_baseline: queue.SimpleQueue() for is_baseline in (False, True)
+        }
 
     def run(
         self, dataset: Dataset, task: Task, options: Settings, is_wanted: Callable[[], bool]
     ) -> Record:
         """The run's outcome. Raises `CancelledError` once it is no longer wanted."""
-        process = self._take(options["threads"])
+        process = self._take(task.is_baseline, options["threads"])
         try:
             outcome = process.ask((dataset, task, options, True), is_wanted)
             if outcome is None:
@@ -44,18 +47,19 @@ class Workers:
         except BaseException:
             process.stop()
             raise
-        self._idle.put(process)
+        self._idle[task.is_baseline].put(process)
         assert outcome is not None
         return outcome
 
     def stop_idle(self) -> None:
-        with suppress(queue.Empty):
-            while True:
-                self._idle.get_nowait().stop()
+        for idle in self._idle.values():
+            with suppress(queue.Empty):
+                while True:
+                    idle.get_nowait().stop()
 
-    def _take(self, threads: int) -> "_Process":
+    def _take(self, is_baseline: bool, threads: int) -> "_Process":
         with suppress(queue.Empty):
-            while not (process := self._idle.get_nowait()).suits(threads):
+            while not (process := self._idle[is_baseline].get_nowait()).suits(threads):
                 process.stop()
             return process
         return _Process(threads, self._announce)

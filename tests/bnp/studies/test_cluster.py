@@ -1,0 +1,93 @@
+"""A real scheduler with two worker processes, on loopback."""
+
+import json
+import socket
+import subprocess
+from contextlib import ExitStack, closing
+
+import pandas as pd
+import pytest
+from distributed import Client
+
+import bnp
+from bnp.studies.planning.config import read_config
+from bnp.studies.planning.plan import plan_runs
+from bnp.studies.running import cluster
+from tests.bnp.studies.harness import (
+    EXITS,
+    SMOKE,
+    WAITS,
+    has_ended,
+    records,
+    seeded_config,
+    wait_until,
+)
+
+LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+
+
+@pytest.fixture
+def scheduler(mishaps, tmp_path):
+    """The address, and the workers by process id. They start where there is no data."""
+    file = tmp_path / "scheduler.json"
+    quietly = {"cwd": mishaps.folder, "stderr": subprocess.DEVNULL}
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            command = "-m", "dask", *arguments, *LOOPBACK, "--scheduler-file", file
+            return stack.enter_context(mishaps.python(*command, **quietly))
+
+        start("scheduler", "--port", "0")
+        flags = "--nthreads", "1", "--no-nanny", "--local-directory", tmp_path
+        workers = [start("worker", *flags) for _ in range(2)]
+        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=600)
+        yield address, {worker.pid: worker for worker in workers}
+
+
+def test_a_cluster_gives_the_same_answers_and_outlives_a_worker(
+    smoke, scheduler, mishaps, tmp_path
+):
+    address, workers = scheduler
+    table = bnp.run_study(SMOKE, tmp_path / "smoke", scheduler=address)
+    answers = ["run", "status", "objective", "lower_bound"]
+    assert table[answers].equals(smoke[1][answers])
+    assert len(mishaps.processes(0)) == 2, "both workers took part"
+    assert set(table.threads) == {1}
+
+    seeds, out = [1, WAITS, 2, 3, 4, 5], tmp_path / "out"
+    flags = "--out", out, "--scheduler", address
+    with mishaps.python("-m", "bnp", "run", seeded_config(tmp_path, seeds), *flags) as study:
+        held = mishaps.waiter()
+        workers[held.ppid()].kill()
+        wait_until(lambda: has_ended(held))
+        mishaps.release()
+        assert study.wait() == 0
+    assert list(pd.read_csv(out / "results.csv").status) == ["feasible"] * len(seeds)
+    assert sorted(record["seed"] for record in records(out)) == sorted(seeds)
+    assert len(mishaps.processes(WAITS)) == 2
+
+
+def test_a_crash_spares_the_worker_and_leaving_stops_the_runs(scheduler, mishaps, tmp_path):
+    address, workers = scheduler
+    runs = plan_runs(read_config(seeded_config(tmp_path, [EXITS, WAITS])))
+    with (
+        cluster.connected(address) as client,
+        closing(cluster.run_on_cluster(runs, client)) as outcomes,
+    ):
+        assert next(outcomes)[1]["result"]["status"] == "crashed"
+        held = mishaps.waiter()
+    wait_until(lambda: has_ended(held))
+    assert [worker.poll() for worker in workers.values()] == [None, None]
+
+
+def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_SECONDS_TO_CONNECT", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(ValueError, match=f"no Dask scheduler answers at '{address}'"):
+            bnp.run_study(SMOKE, tmp_path / "out", scheduler=address)
+    assert not (tmp_path / "out").exists()
