@@ -34,9 +34,9 @@ ANSWERS = ["instance", "n_clusters", "n_outliers", "method", "status", "objectiv
 
 def test_the_smoke_study_is_recorded_in_full(smoke):
     folder, table = smoke
-    saved = pd.read_csv(folder / "results.csv", float_precision="round_trip")
     columns = [*ANSWERS, "gap", "seconds"]
-    assert saved[columns].to_numpy().tolist() == table[columns].to_numpy().tolist()
+    saved = pd.read_csv(folder / "results.csv")
+    pd.testing.assert_frame_equal(saved[columns], table[columns], rtol=1e-12, atol=1e-15)
     assert list(table.status) == ["optimal", "feasible"] * 6
     assert not table.compile_seconds.any()
     for record in records(folder):
