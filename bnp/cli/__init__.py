@@ -1,16 +1,20 @@
 """The `bnp` command."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
 
 from bnp.cli.arguments import build_parser
+from bnp.cli.terminal import tell
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
+    """Run the command's handler, which prints its own output, and return the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a column's name must not lose a result
     try:
         arguments = build_parser().parse_args(argv)
         status: int = arguments.handler(arguments)
@@ -29,7 +33,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    # A message may quote a file, whose line breaks and escape codes must not reach the terminal.
-    printable = "".join(letter if letter.isprintable() else " " for letter in message)
-    print(f"bnp: {printable}", file=sys.stderr)
+    tell(message)
     return status

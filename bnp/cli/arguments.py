@@ -1,50 +1,87 @@
 """The commands and their flags. A flag left out takes the library's default."""
 
-import argparse
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Callable
+from importlib import import_module
 from typing import NoReturn
 
 from bnp import __version__
+from bnp.cli import studies
 from bnp.inputs.choices import BRANCHINGS, CENTERS, MASTERS, METHODS, PRICERS
 
 _COMMANDS = {
     "solve": "find the best clustering, and a bound that proves it",
+    "certify": "measure another tool's clustering against the best",
     "bound": "compute the root relaxation's lower bound and its duals",
     "tradeoff": "tabulate the optimum for each number of outliers",
 }
 
 
-class _Parser(argparse.ArgumentParser):
+class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser() -> ArgumentParser:
     parser = _Parser(
         prog="bnp",
         description="K-means with outliers, solved to proven optimality.",
+        epilog="Example: bnp solve points.csv -k 3 -m 5% --labels clusters.csv",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"bnp {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, purpose in _COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        _add_problem(command, name)
+        command.usage = f"%(prog)s FILE {_required(name)} [options]"
+        problem = command.add_argument_group("problem").add_argument
+        add_input(command)
+        _add_problem(command, problem, name)
         _add_solver(command, name)
-        _add_input_and_output(command)
-        command.set_defaults(handler=_run)
+        _add_output(command, name)
+        command.set_defaults(handler=handler_in("bnp.cli.commands", name))
+    studies.add_commands(commands)
     return parser
 
 
-def _run(arguments: argparse.Namespace) -> int:
-    from bnp.cli.commands import run_command  # slow to load, so not before it is needed
+def handler_in(module: str, name: str) -> Callable[[Namespace], int]:
+    """A handler whose module, which is slow to load, is not loaded before it is called."""
+    return lambda arguments: getattr(import_module(module), name)(arguments)
 
-    return run_command(arguments)
+
+def add_input(command: ArgumentParser) -> None:
+    """FILE, and the flags that `bnp.cli.reading.read_input` acts on."""
+    formats = "CSV, TSV, xlsx, .npy, TSPLIB or the like; - for standard input"
+    command.add_argument("file", metavar="FILE", help=formats)
+    add = command.add_argument_group("data").add_argument
+    add("--columns", metavar="A,B", help="the coordinates, by name or by number from 1")
+    add("--exclude", metavar="A,B", help="columns that are not coordinates")
+    add("--weights", metavar="SOURCE", help="a column of FILE, or a file of one column")
+    add("--outlier-costs", metavar="SOURCE", help="what each outlier takes of M; as --weights")
+    add("--standardize", action="store_true", help="give each column mean 0 and variance 1")
+    add("--drop-missing", action="store_true", help="skip rows with an empty or mistyped cell")
+
+    add = command.add_argument_group("format of FILE, worked out unless given").add_argument
+    add("--header", action=BooleanOptionalAction, help="whether the first row is names")
+    add("--decimal-comma", action=BooleanOptionalAction, help="whether 1,500 is one and a half")
+    add("--comments", action=BooleanOptionalAction, help="whether #, %% and // start comment lines")
+    add("--delimiter", metavar="MARK", help="such as ';', or tab, space, or none for one column")
+    add("--skip-lines", metavar="LINES", help="lines to ignore, such as 1-3,152")
+    add("--encoding", metavar="NAME", help="such as cp1251 or shift-jis")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, by name or by number from 1")
 
 
-def _add_problem(command: argparse.ArgumentParser, name: str) -> None:
-    command.add_argument("file", metavar="FILE", help="CSV or TSPLIB; - for standard input")
-    add = command.add_argument_group("problem").add_argument
-    if name == "tradeoff":
+def _required(name: str) -> str:
+    return {"certify": "LABELS", "tradeoff": "-k K -m M"}.get(name, "-k K [-m M]")
+
+
+def _add_problem(command: ArgumentParser, add: Callable[..., object], name: str) -> None:
+    if name == "certify":
+        source = "a column of FILE, or a file with a label for each row"
+        command.add_argument("given_labels", metavar="LABELS", help=source)
+        add("--outlier-label", default="-1", metavar="LABEL", help="default: -1; 0 for tclust")
+        add("--label-column", metavar="NAME", help="the column of LABELS, if it has several")
+    elif name == "tradeoff":
         add("-k", "--n-clusters", required=True, metavar="K", help="3, or a list such as 2,3,4")
         add(
             "-m", "--max-outliers", required=True, metavar="M", help="8 or 5%% for 0 to M, or 0,4,8"
@@ -53,31 +90,33 @@ def _add_problem(command: argparse.ArgumentParser, name: str) -> None:
         add("-k", "--n-clusters", required=True, type=int, metavar="K", help="at most K clusters")
         add("-m", "--n-outliers", default="0", metavar="M", help="a budget such as 8 or 5%%")
         add("--trim", type=float, metavar="SHARE", help="the budget as a share, such as 0.05")
-    add("--weights", metavar="SOURCE", help="a column of FILE, or a file of one column")
-    add("--outlier-costs", metavar="SOURCE", help="what each outlier takes of M; as --weights")
     add("--center", choices=CENTERS, help="default: mean")
 
 
-def _add_solver(command: argparse.ArgumentParser, name: str) -> None:
+def _add_solver(command: ArgumentParser, name: str) -> None:
     add = command.add_argument_group("solver").add_argument
+    limit = "60" if name == "certify" else "none"
+    add("--time-limit", type=float, metavar="SECONDS", help=f"default: {limit}")
+    add("--gap", type=float, help="the relative gap at which to stop; default: 1e-4")
     if name != "bound":
+        add("--node-limit", type=int, metavar="NODES")
         add("--method", choices=METHODS, help="default: the fastest exact one")
         add("--branching", choices=BRANCHINGS)
-        add("--node-limit", type=int, metavar="NODES")
     add("--pricer", choices=PRICERS)
     add("--master", choices=MASTERS)
-    add("--gap", type=float, help="the relative gap at which to stop; default: 1e-4")
-    add("--time-limit", type=float, metavar="SECONDS")
-    if name != "tradeoff":
+    if name in ("solve", "bound"):
         add("--init", metavar="FILE", help="a label for each row, or a centre in each row")
     add("--seed", type=int, help="default: 0")
+    add("--threads", type=int, metavar="N", help="default: one for each core")
 
 
-def _add_input_and_output(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("input and output").add_argument
-    add("--columns", metavar="A,B,...", help="the coordinates, by name or by number from 1")
-    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
-    add("--decimal-comma", action="store_true", help="read 1,5 as one and a half")
+def _add_output(command: ArgumentParser, name: str) -> None:
+    add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object, with every field")
+    if name in ("solve", "certify"):
+        add("--labels", metavar="OUT.csv", help="write FILE's rows with their cluster and distance")
+    if name != "bound":
+        what = "cost against M" if name == "tradeoff" else "the best clustering"
+        add("--plot", metavar="OUT.png", help=f"draw {what}, as PNG, SVG or PDF")
     add("--verbose", action="store_true", help="show progress even when not on a terminal")
     add("--quiet", action="store_true", help="print nothing on standard error but errors")

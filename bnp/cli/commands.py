@@ -1,109 +1,133 @@
-"""From parsed flags to a library call."""
+"""The handlers: from parsed flags to a library call, and on to what is printed and written."""
 
-import logging
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
-from decimal import Decimal
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 import bnp
-from bnp.cli import INTERRUPTED, render
-from bnp.files.points import read_points, read_side_file
-from bnp.inputs.data import budget_for_share
+from bnp.cli import INTERRUPTED, documents, summaries
+from bnp.cli.budgets import budget_of, table_axes
+from bnp.cli.outputs import check_outputs
+from bnp.cli.reading import counting_rows_as_input, read_input
+from bnp.cli.terminal import showing_log, tell
+from bnp.files.labelled import write_labelled
+from bnp.files.labels import label_of
+from bnp.files.points import Points
+from bnp.files.start import read_start
+from bnp.plots import result_figure, save_figure, tradeoff_figure
+from bnp.result import Result, Status
+
+if TYPE_CHECKING:
+    from bnp.assessment import Assessment
+
+Answer = TypeVar("Answer")
 
 _SAME_AS_KEYWORDS = (
     *("trim", "center", "method", "pricer", "master", "branching"),
-    *("gap", "time_limit", "node_limit", "seed"),
+    *("gap", "time_limit", "node_limit", "seed", "threads"),
 )
 
 
-def run_command(arguments: Namespace) -> int:
-    output, was_interrupted = _run(arguments)
-    print(output)
-    return INTERRUPTED if was_interrupted else 0
-
-
-def _run(arguments: Namespace) -> tuple[str, bool]:
-    """The text to print, and whether Ctrl-C cut the run short."""
-    flags = vars(arguments)
-    keywords = {name: flags[name] for name in _SAME_AS_KEYWORDS if flags.get(name) is not None}
-    keywords |= _read_files(arguments)
-    keywords["verbose"] = not arguments.quiet and (arguments.verbose or sys.stderr.isatty())
-
-    with _showing_notices(not arguments.quiet):
-        if arguments.command == "tradeoff":
-            table = bnp.tradeoff(**keywords, **_table_axes(arguments, keywords))
-            text = render.table_json(table) if arguments.json else render.table_text(table)
-            return text, bnp.Status.INTERRUPTED in table.status.tolist()
-
-        keywords |= {"n_clusters": arguments.n_clusters, **_budget(arguments)}
-        if arguments.command == "bound":
-            bound = bnp.lower_bound(**keywords)
-            text = render.as_json(bound) if arguments.json else render.bound_text(bound)
-            return text, bound.interrupted
-        result = bnp.solve(**keywords)
-        text = render.as_json(result) if arguments.json else render.result_text(result)
-        return text, result.status == bnp.Status.INTERRUPTED
-
-
-def _read_files(arguments: Namespace) -> dict[str, Any]:
-    flags = ("columns", "weights", "outlier_costs", "header", "decimal_comma")
-    points = read_points(arguments.file, **{flag: getattr(arguments, flag) for flag in flags})
-    arrays = {"X": points.X, "weights": points.weights, "outlier_costs": points.outlier_costs}
-    if getattr(arguments, "init", None) is not None:
-        arrays["init"] = read_side_file(arguments.init, len(points.X), arguments.decimal_comma)
-    return arrays
-
-
-def _budget(arguments: Namespace) -> dict[str, float]:
-    if not arguments.n_outliers.endswith("%"):
-        return {"n_outliers": _number("-m", arguments.n_outliers)}
-    if arguments.trim is not None:
-        raise ValueError("give -m or --trim, not both")
-    return {"trim": _share(arguments.n_outliers)}
-
-
-def _table_axes(arguments: Namespace, arrays: dict[str, Any]) -> dict[str, Any]:
-    def budget(text: str) -> float:
-        if not text.endswith("%"):
-            return _number("-m", text)
-        return budget_for_share(_share(text), len(arrays["X"]), arrays.get("outlier_costs"))
-
-    budgets = [budget(text) for text in arguments.max_outliers.rstrip(",").split(",")]
-    if "," not in arguments.max_outliers and arguments.max_outliers.endswith("%"):
-        budgets[0] //= 1
-    return {
-        "n_clusters": [_number("-k", text) for text in arguments.n_clusters.split(",")],
-        "max_outliers": budgets if "," in arguments.max_outliers else budgets[0],
-    }
-
-
-def _number(flag: str, text: str) -> float:
+def solve(arguments: Namespace) -> int:
+    check_outputs(arguments)
+    points = read_input(arguments)
+    result = _call(bnp.solve, arguments, points, **_problem(arguments, points))
     try:
-        number = float(text)
-    except ValueError:
-        raise ValueError(f"{flag} needs a number, not {text!r}") from None
-    return int(number) if number.is_integer() else number
+        _write_clustering(arguments, points, result)
+    finally:  # a full disk must not cost the result
+        show = documents.of_result if arguments.json else summaries.of_result
+        print(show(result, points))
+    return _exit_status(result.status == Status.INTERRUPTED)
 
 
-def _share(text: str) -> float:
-    percent = _number("-m", text.removesuffix("%"))
-    if not 0 <= percent < 100:
-        raise ValueError(f"-m must be at least 0% and below 100%, not {text}")
-    return float(Decimal(repr(percent)) / 100)
-
-
-@contextmanager
-def _showing_notices(wanted: bool) -> Iterator[None]:
-    """Print what the library logs: the notice of one-time compilation."""
-    logger, handler = logging.getLogger("bnp"), logging.StreamHandler()
-    level = logger.level
-    logger.setLevel(logging.INFO if wanted else logging.WARNING)
-    logger.addHandler(handler)
+def certify(arguments: Namespace) -> int:
+    check_outputs(arguments)
+    points = read_input(
+        arguments,
+        labels=arguments.given_labels,
+        label_column=arguments.label_column,
+        outlier_label=arguments.outlier_label,
+    )
+    given = {"labels": points.labels, "outlier_label": label_of(arguments.outlier_label)}
+    assessment = _call(bnp.certify, arguments, points, **given)
     try:
-        yield
+        if arguments.labels or arguments.plot:
+            best = assessment.better or _given_as_result(arguments, points, assessment)
+            _write_clustering(arguments, points, best)
     finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
+        show = documents.of_assessment if arguments.json else summaries.of_assessment
+        print(show(assessment, points))
+    return _exit_status(assessment.search_status == Status.INTERRUPTED)
+
+
+def bound(arguments: Namespace) -> int:
+    points = read_input(arguments)
+    found = _call(bnp.lower_bound, arguments, points, **_problem(arguments, points))
+    print((documents.of_bound if arguments.json else summaries.of_bound)(found, points))
+    return _exit_status(found.interrupted)
+
+
+def tradeoff(arguments: Namespace) -> int:
+    check_outputs(arguments)
+    points = read_input(arguments)
+    if not arguments.quiet and not arguments.json:  # standard output is the table alone
+        tell(f"columns: {summaries.columns_used(points)}")
+    table = _call(bnp.tradeoff, arguments, points, **table_axes(arguments, points))
+    try:
+        if arguments.plot:
+            save_figure(tradeoff_figure(table), arguments.plot)
+    finally:
+        print(documents.of_table(table, points) if arguments.json else summaries.of_table(table))
+    return _exit_status(Status.INTERRUPTED in table.status.tolist())
+
+
+def _call(
+    function: Callable[..., Answer], arguments: Namespace, points: Points, **keywords: Any
+) -> Answer:
+    flags = vars(arguments)
+    keywords |= {name: flags[name] for name in _SAME_AS_KEYWORDS if flags.get(name) is not None}
+    keywords |= {"weights": points.weights, "outlier_costs": points.outlier_costs}
+    keywords["verbose"] = not arguments.quiet and (arguments.verbose or sys.stderr.isatty())
+    with showing_log(not arguments.quiet), counting_rows_as_input(points):
+        return function(points.X, **keywords)
+
+
+def _problem(arguments: Namespace, points: Points) -> dict[str, Any]:
+    n_clusters, path = arguments.n_clusters, arguments.init
+    init = None if path is None else read_start(path, points, n_clusters)
+    return {"n_clusters": n_clusters, "init": init, **budget_of(arguments)}
+
+
+def _write_clustering(arguments: Namespace, points: Points, result: Result) -> None:
+    if arguments.labels:
+        write_labelled(arguments.labels, points, result)
+    if arguments.plot:
+        names = [name + " (standardized)" * bool(points.scaling) for name in points.columns]
+        save_figure(result_figure(result, names), arguments.plot)
+
+
+def _given_as_result(arguments: Namespace, points: Points, assessment: "Assessment") -> Result:
+    """The user's own clustering, with its centres, for when nothing beat it."""
+    names, numbers = np.unique(np.asarray(points.labels), return_inverse=True)
+    is_outlier = names[numbers] == label_of(arguments.outlier_label)
+    result = bnp.solve(
+        points.X,
+        assessment.n_clusters,
+        assessment.n_outliers,
+        weights=points.weights,
+        outlier_costs=points.outlier_costs,
+        center=arguments.center or "mean",
+        method="heuristic",
+        time_limit=0,
+        init=np.where(is_outlier, -1, numbers),
+    )
+    proof = {name: getattr(assessment, name) for name in ("lower_bound", "gap", "stats", "message")}
+    return replace(result, status=assessment.search_status, **proof)
+
+
+def _exit_status(was_interrupted: bool) -> int:
+    return INTERRUPTED if was_interrupted else 0

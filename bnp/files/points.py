@@ -1,79 +1,207 @@
 """From a file to the arrays of a problem."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from bnp.files.choosing import choose_columns
+from bnp.files.faults import sound_rows
+from bnp.files.labels import read_labels
+from bnp.files.numbers import Numbers
 from bnp.files.reader import read_table
+from bnp.files.scaling import Scaling, standardized
+from bnp.files.side_files import Place, locate, read_side_table
 from bnp.files.table import Table
-from pricing.kernels import Floats
+
+Names = str | Sequence[str | int]
+_LARGEST_EXACT_INTEGER = 2**53
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """The coordinates `X` in these `columns`, and `notices` of what was left out."""
+    """What a file gives to the solver.
 
-    X: Floats
-    weights: Floats | None
-    outlier_costs: Floats | None
+    Attributes
+    ----------
+    X
+        (N, L) floats; or integers, if all are whole and some too large for a float.
+    columns
+        The name, or else the number, of each column of `X`.
+    notices
+        What was left out, skipped or assumed, in a line each.
+    rows
+        The row of `table`, from 0, that each point comes from.
+    scaling
+        What standardised `X`, if that was asked for.
+    labels
+        Each point's label as text, if they were asked for.
+    """
+
+    X: Numbers = field(repr=False)
+    weights: NDArray[np.float64] | None = field(repr=False)
+    outlier_costs: NDArray[np.float64] | None = field(repr=False)
     columns: tuple[str, ...]
     notices: tuple[str, ...]
+    rows: NDArray[np.intp] = field(repr=False)
+    table: Table = field(repr=False)
+    scaling: Scaling | None = field(repr=False)
+    labels: NDArray[np.str_] | None = field(repr=False)
+
+    @property
+    def dropped_rows(self) -> NDArray[np.intp]:
+        return np.delete(np.arange(len(self.table)), self.rows)
 
 
 def read_points(
     path: str | Path,
     *,
-    columns: str | Sequence[str | int] | None = None,
+    columns: Names | None = None,
+    exclude: Names | None = None,
     weights: str | Path | None = None,
     outlier_costs: str | Path | None = None,
     standardize: bool = False,
     drop_missing: bool = False,
     header: bool | None = None,
     decimal_comma: bool | None = None,
+    delimiter: str | None = None,
+    comments: bool | None = None,
+    skip_lines: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Points:
-    """Read the points. Weights and costs are columns of the file, or files of one column."""
-    if drop_missing:
-        raise ValueError("rows with missing values cannot be dropped yet")
-    table = read_table(path, header=header, decimal_comma=bool(decimal_comma))
-    arrays, chosen = {}, list(range(table.n_columns))
-    for name, source in {"weights": weights, "outlier_costs": outlier_costs}.items():
-        if source is not None:
-            arrays[name], column = _per_point(name, str(source), table, bool(decimal_comma))
-            chosen = [other for other in chosen if other != column]
-    if columns is not None:
-        wanted = columns.split(",") if isinstance(columns, str) else columns
-        chosen = [table.index(str(column)) for column in wanted]
-    X = table.numbers(chosen)
-    if standardize:
-        spread = X.std(axis=0)
-        X = (X - X.mean(axis=0)) / np.where(spread > 0, spread, 1)
-    names = tuple(table.names[n] if table.names else str(n + 1) for n in chosen)
-    return Points(X, arrays.get("weights"), arrays.get("outlier_costs"), names, ())
+    """Read the points in a file, or on standard input if `path` is "-".
+
+    Parameters
+    ----------
+    columns, exclude
+        The coordinates, and columns that are not, by name or by number from 1: a list, or one
+        string with commas. By default, every column of numbers that has no other use.
+    weights, outlier_costs
+        A column of the file, or another file.
+    drop_missing
+        Whether to skip rows with an empty or mistyped cell, and not refuse them.
+    header, decimal_comma, delimiter, comments, skip_lines, encoding, sheet
+        See `Dialect`.
+
+    Raises
+    ------
+    ValueError
+        In one line, if the file is unreadable or could be read in two ways.
+    """
+    table = read_table(
+        path,
+        header=header,
+        decimal_comma=decimal_comma,
+        delimiter=delimiter,
+        comments=comments,
+        skip_lines=skip_lines,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    return select_points(
+        table,
+        columns=columns,
+        exclude=exclude,
+        weights=weights,
+        outlier_costs=outlier_costs,
+        standardize=standardize,
+        drop_missing=drop_missing,
+    )
 
 
-def _per_point(name: str, source: str, table: Table, comma: bool) -> tuple[Floats, int | None]:
-    """The values in a column of the table, with that column; or those in another file."""
-    try:
-        column = table.index(source)
-    except ValueError as error:
-        if not Path(source).exists():
-            raise ValueError(f"--{name.replace('_', '-')} is no file, and {error}") from None
-        return read_side_file(source, len(table), comma), None
-    return table.numbers([column])[:, 0], column
+def select_points(
+    table: Table,
+    *,
+    columns: Names | None = None,
+    exclude: Names | None = None,
+    weights: str | Path | None = None,
+    outlier_costs: str | Path | None = None,
+    standardize: bool = False,
+    drop_missing: bool = False,
+    labels: str | Path | None = None,
+    label_column: str | None = None,
+    outlier_label: str = "-1",
+) -> Points:
+    """The points in a table, as in `read_points`, and perhaps their labels.
+
+    Parameters
+    ----------
+    labels, label_column
+        A column of the table; or another file, and its column if it has several.
+    outlier_label
+        If this is "NA" or the like, a missing label is no fault.
+    """
+    sources = {"--weights": weights, "--outlier-costs": outlier_costs, "LABELS": labels}
+    places = {
+        flag: locate(flag, source, table, label_column)
+        for flag, source in sources.items()
+        if source is not None
+    }
+    excluded = _indices(table, exclude) if exclude is not None else []
+    if columns is None:
+        taken = {*excluded, *(place.column for place in places.values() if place.table is table)}
+        chosen, left_out = choose_columns(table, sorted(set(range(table.n_columns)) - taken))
+    else:
+        chosen, left_out = [n for n in _indices(table, columns) if n not in excluded], []
+    if not chosen:
+        raise ValueError(f"{table.source}: no column is left for the coordinates")
+
+    numeric = [Place(table, n) for n in chosen] + [p for f, p in places.items() if f != "LABELS"]
+    faults = {place: ~np.isfinite(place.table.values(place.column)) for place in numeric}
+    texts = None
+    if labels is not None:
+        texts, faults[places["LABELS"]] = read_labels(places["LABELS"], outlier_label)
+    rows, dropped = sound_rows(table, faults, drop_missing)
+
+    def per_point(flag: str) -> NDArray[np.float64] | None:
+        place = places.get(flag)
+        return None if place is None else place.table.values(place.column)[rows].astype(float)
+
+    X, rounded = _matrix([table.values_in(n, rows) for n in chosen])
+    X, scaling = standardized(X) if standardize else (X, None)
+    others = {place.table for place in places.values()} - {table}
+    aside = sorted(f"{other.source}: {notice}" for other in others for notice in other.notices)
+    return Points(
+        X,
+        per_point("--weights"),
+        per_point("--outlier-costs"),
+        tuple(map(table.name, chosen)),
+        (*table.notices, *left_out, *aside, *dropped, *rounded),
+        rows,
+        table,
+        scaling,
+        None if texts is None else texts[rows],
+    )
 
 
-def read_side_file(path: str, n_points: int, decimal_comma: bool) -> Floats:
-    """Weights, costs, labels or centres. A row for each point settles whether there is a header."""
-    for header in (False, True, None):
-        try:
-            table = read_table(path, header=header, decimal_comma=decimal_comma)
-            values = table.numbers(range(table.n_columns))
-        except ValueError:
-            if header is None:
-                raise
-        else:
-            if values.shape == (n_points, 1):
-                return values[:, 0]
-    return values
+def read_side_file(path: str | Path, n_points: int, decimal_comma: bool) -> NDArray[np.float64]:
+    """All the numbers in a file, with one axis if there is one for each point."""
+    table = read_side_table(path, n_points, decimal_comma or None)
+    values = table.numbers(range(table.n_columns))
+    return values[:, 0] if values.shape == (n_points, 1) else values
+
+
+def _indices(table: Table, names: Names) -> list[int]:
+    if not isinstance(names, str):
+        return [table.index(str(name)) for name in names]
+    # A name may hold commas, so the longest run of pieces that is a name goes first.
+    pieces, indices = names.split(","), []
+    while pieces:
+        runs = range(min(len(pieces), 5), 1, -1)
+        count = next((n for n in runs if ",".join(pieces[:n]).strip() in (table.names or ())), 1)
+        indices.append(table.index(",".join(pieces[:count])))
+        del pieces[:count]
+    return indices
+
+
+def _matrix(columns: list[Numbers]) -> tuple[Numbers, list[str]]:
+    """The columns side by side, and a notice if that rounds large integers."""
+    whole = [column for column in columns if column.dtype.kind == "i"]
+    is_large = any(max(int(c.max()), -int(c.min())) > _LARGEST_EXACT_INTEGER for c in whole)
+    if is_large and len(whole) == len(columns):
+        return np.column_stack(columns), []
+    notice = "rounded integers above 2^53 to 16 digits, since other columns have decimals"
+    return np.column_stack(columns).astype(np.float64, copy=False), [notice] * is_large

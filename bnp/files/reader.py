@@ -1,69 +1,59 @@
-"""From a path to a table."""
+"""From a file to a table. Formats are told apart by content, not by extension."""
 
-import codecs
-import re
-import sys
 from pathlib import Path
+from typing import Any
 
 from bnp.files.delimited import parse_delimited
+from bnp.files.dialect import Dialect
+from bnp.files.npy import NPY_MAGIC, parse_npy
+from bnp.files.source import CODE_PAGE, decode, load
 from bnp.files.table import Table
 from bnp.files.tsplib import is_tsplib, parse_tsplib
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKED_ENCODINGS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+_ZIP_MAGIC = b"PK\x03\x04"
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    b"PAR1\x15": "Parquet",
+    b"%PDF-": "PDF",
+    b"\x89HDF": "HDF5",
+    b"MATLAB 5": "a MATLAB file",
+    b"<?xml": "XML",
+    b"[{": "JSON",
+    b"[[": "JSON",
+    b'{"': "JSON",
+    b"{\n": "JSON",
+    b"[\n": "JSON",
 }
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def read_table(
-    path: str | Path, *, header: bool | None = None, decimal_comma: bool = False
-) -> Table:
-    """Read a delimited or TSPLIB file, or standard input if `path` is "-".
-
-    Parameters
-    ----------
-    header
-        Whether the first row names the columns. None works it out.
-    decimal_comma
-        Whether every comma is a decimal mark. False works it out.
+def read_table(path: str | Path, **dialect: Any) -> Table:
+    """Read a file, or standard input if `path` is "-". The keywords are those of `Dialect`.
 
     Raises
     ------
     ValueError
         In one line, if the file is unreadable or could be read in two ways.
     """
-    source = "standard input" if path == "-" else str(path)
-    try:
-        text = _decode(sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes())
-    except OSError as error:
-        raise ValueError(f"{source}: {(error.strerror or str(error)).lower()}") from None
-    if _CONTROL_CHARACTER.search(text, 0, 10_000):
-        raise ValueError(f"{source}: the file is binary, not text; save it as CSV")
-    if not text or text.isspace():
-        raise ValueError(f"{source}: the file is empty")
+    return parse_table(*load(path), Dialect(**dialect))
+
+
+def parse_table(source: str, data: bytes, dialect: Dialect) -> Table:
+    if data.startswith(_ZIP_MAGIC):
+        from bnp.files.workbook import parse_workbook  # openpyxl is slow to load
+
+        return parse_workbook(source, data, dialect)
+    if dialect.sheet is not None:
+        raise ValueError(f"{source}: --sheet is for xlsx workbooks, and this is none")
+    if data.startswith(NPY_MAGIC):
+        return parse_npy(source, data)
+    for magic, name in _OTHER_FORMATS.items():
+        if data.startswith(magic):
+            raise ValueError(f"{source}: this is {name}; save it as CSV, xlsx or .npy")
+
+    text, encoding = decode(source, data, dialect.encoding)
     if is_tsplib(text):
-        return parse_tsplib(source, text)
-    return parse_delimited(source, text, header, decimal_comma)
-
-
-def _decode(data: bytes) -> str:
-    """The text, with plain line ends and minus signs."""
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:  # a code page: they agree on digits, so only names can suffer
-        text = data.decode("cp1252", errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-    return text.replace("\ufeff", "").replace("\N{MINUS SIGN}", "-")
-
-
-def _encoding(data: bytes) -> str:
-    for encoding, marks in _MARKED_ENCODINGS.items():
-        if data.startswith(marks):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte that pads each ASCII character.
-    for encoding, padding in ("utf-16-le", data[1:200:2]), ("utf-16-be", data[0:200:2]):
-        if padding.count(0) > 0.8 * len(padding):
-            return encoding
-    return "utf-8"
+        return parse_tsplib(source, text, dialect.decimal_comma)
+    table = parse_delimited(source, text, dialect)
+    if encoding == CODE_PAGE and not dialect.encoding:
+        table.notices.append("read the text as Windows-1252; if names look wrong, pass --encoding")
+    return table

@@ -1,19 +1,22 @@
 """A file's cells, which become numbers only when they are asked for."""
 
-import contextlib
-import math
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bnp.files.cells import is_missing, is_number, may_group_thousands
-from pricing.kernels import Floats
+from bnp.files import marks
+from bnp.files.cells import fits_either_mark, is_missing, is_number, parse_number, proved_mark
+from bnp.files.numbers import Numbers, convert
+
+Column = list[str] | Numbers
+_MOST_LISTED = 30
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Table:
     """Columns of equal length, at least one row long.
 
@@ -24,18 +27,34 @@ class Table:
     names
         The header, or None without one.
     columns
-        Each is a list of cells, or an array if they are known to be finite numbers.
-    lines
-        The line of the file that each row of cells came from.
+        Each is a list of cells, or an array if they are known to be numbers.
+    places, place_name
+        Gives where each row is in the file; and what such a place is called.
+    written
+        Gives the rows as the file has them, with the row labels in front.
+    row_label_names
+        The heads of the columns of row labels, which are not among `columns`.
+    short_rows
+        The number of cells in each row that had too few, and was filled with empty ones.
     decimal_comma
-        Whether commas are known to be decimal marks. If not, the cells must show it.
+        Whether the decimal mark is a comma, or None if the cells must show it.
+    notices
+        What was skipped or assumed. Reading a column's values may add to it.
     """
 
     source: str
     names: tuple[str, ...] | None
-    columns: Sequence[list[str] | Floats] = field(repr=False)
-    lines: Sequence[int] = field(default=(), repr=False)
-    decimal_comma: bool = False
+    columns: Sequence[Column]
+    places: Callable[[], Sequence[int]]
+    written: Callable[[], Iterable[Sequence[str]]]
+    place_name: str = "line"
+    row_label_names: tuple[str, ...] = ()
+    short_rows: Mapping[int, int] = field(default_factory=dict)
+    delimiter: str = ","
+    decimal_comma: bool | None = None
+    notices: list[str] = field(default_factory=list)
+    _values: dict[int, Numbers] = field(default_factory=dict, init=False)
+    _marks: dict[int, str] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -44,74 +63,116 @@ class Table:
     def n_columns(self) -> int:
         return len(self.columns)
 
+    @property
+    def has_decimal_commas(self) -> bool:
+        """Whether a column that was read so far has them."""
+        return "," in self._marks.values()
+
+    def name(self, column: int) -> str:
+        """The column's name or, without one, its number."""
+        return (self.names and self.names[column]) or str(column + 1)
+
     def index(self, column: str) -> int:
         """The 0-based position of the column with this name or, failing that, 1-based number."""
-        column, names = column.strip(), self.names or ()
+        column, names = " ".join(column.split()), self.names or ()
         if names.count(column) > 1:
             raise ValueError(f"{self.source}: several columns are named {column!r}; give a number")
         if column in names:
             return names.index(column)
-        if column.isdecimal() and 1 <= int(column) <= self.n_columns:
+        if column.isdecimal() and len(column) < 10 and 1 <= int(column) <= self.n_columns:
             return int(column) - 1
-        known = ", ".join(map(self._label, range(self.n_columns)))
+        alike = [n for n, name in enumerate(names) if name.casefold() == column.casefold()]
+        if len(alike) == 1:
+            return alike[0]
+        known = listed([self._label(n) for n in range(self.n_columns)], _MOST_LISTED)
         raise ValueError(f"{self.source}: there is no column {column!r}; the columns are {known}")
 
-    def numbers(self, columns: Sequence[int]) -> Floats:
+    def cells(self, column: int) -> list[str]:
+        cells = self.columns[column]
+        return cells if isinstance(cells, list) else list(map(str, cells.tolist()))
+
+    def values(self, column: int) -> Numbers:
+        """The column's values, with NaN for each cell that has none."""
+        cells = self.columns[column]
+        if not isinstance(cells, list):
+            return cells
+        if column not in self._values:
+            self._marks[column] = self._decimal_mark(column, cells)
+            values, row = convert(cells, self._marks[column])
+            self._values[column] = values
+            if row is not None:
+                reading = f"{cells[row].strip()!r} as {values[row]:.15g}"
+                self.notices.append(f"read {reading} in column {self.name(column)}, and so on")
+        return self._values[column]
+
+    def values_in(self, column: int, rows: NDArray[np.intp]) -> Numbers:
+        """The values in these rows. Large integers stay exact, whatever the other rows hold."""
+        values, cells = self.values(column)[rows], self.columns[column]
+        if isinstance(cells, list) and len(rows) < len(cells) and np.abs(values).max() >= 2**53:
+            return convert([cells[row] for row in rows], self._marks[column]).values
+        return values
+
+    def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
         """The finite values in these 0-based columns, as an (N, len(columns)) array."""
-        values = np.empty((len(self), len(columns)))
-        for slot, column in enumerate(columns):
-            values[:, slot] = self._convert(self.columns[column])
+        values = np.column_stack([self.values(column) for column in columns]).astype(np.float64)
         faults = ~np.isfinite(values)
         if faults.any():
             row, slot = divmod(int(faults.argmax()), len(columns))
-            raise ValueError(self._describe_fault(row, columns[slot]))
+            raise ValueError(self.describe_fault(row, columns[slot]))
         return values
 
-    def _convert(self, cells: list[str] | Floats) -> Floats:
-        """The cells' values, with NaN for each that has none."""
-        if isinstance(cells, np.ndarray):
-            return cells
-        if self._uses_decimal_commas:
-            # A point among decimal commas may group thousands, so it must fail to convert.
-            cells = [cell.replace(".", "?").replace(",", ".") for cell in cells]
-        if "_" not in "".join(cells):
-            with contextlib.suppress(ValueError):
-                return np.array(cells, dtype=np.float64)
-        return np.array([_to_float(cell) for cell in cells])
+    def place(self, row: int, column: int | None = None) -> str:
+        place = f"{self.source}, {self.place_name} {self.places()[row]}"
+        return place if column is None else f"{place}, column {self._label(column)}"
 
-    @cached_property
-    def _uses_decimal_commas(self) -> bool:
-        """Whether that is known, or some number has a comma that cannot be grouping thousands."""
-        return self.decimal_comma or any(
-            "," in cell and is_number(cell) and not may_group_thousands(cell)
-            for column in self.columns
-            if "," in "".join(column)
-            for cell in column
+    def describe_fault(self, row: int, column: int) -> str:
+        """Where a cell without a finite value is, and what is wrong with it."""
+        cell, mark = str(self.columns[column][row]).strip(), self._marks.get(column, ".")
+        if is_missing(cell):
+            fault = "is a missing value"
+        elif cell.startswith("="):
+            fault = "is a formula whose value was not saved"
+        elif not is_number(cell):
+            fault = "is not a number"
+        elif proved_mark(cell) not in (None, mark):
+            fault = f"does not fit the decimal {'commas' if mark == ',' else 'points'} of the rest"
+        elif (number := parse_number(cell, mark)) and np.isfinite(float(number.text)):
+            fault = "differs from the rest in its currency or percent sign"
+        else:
+            fault = "is not finite"
+        return f"{self.place(row, column)}: {reprlib.repr(cell)} {fault}"
+
+    def _decimal_mark(self, column: int, cells: list[str]) -> str:
+        if self.decimal_comma is not None:
+            return "," if self.decimal_comma else "."
+        if mark := marks.own_mark(cells):
+            doubtful = marks.doubt_within(cells, mark)
+        elif doubtful := next(filter(fits_either_mark, cells), None):
+            if len(self._file_marks) == 1:
+                (mark,) = self._file_marks
+                doubtful = marks.doubt_within(cells, mark)
+            elif not self._file_marks and not marks.points_may_group(cells, self.delimiter):
+                doubtful = next((c for c in cells if "," in c and fits_either_mark(c)), None)
+                if self.delimiter == ";":
+                    self.notices.append(f"took the points in column {self.name(column)} as decimal")
+        if doubtful is None:
+            return mark or "."
+        raise ValueError(
+            f"{self.place(cells.index(doubtful), column)}: {doubtful.strip()!r} could have "
+            "decimals or thousands; pass --decimal-comma or --no-decimal-comma"
         )
 
-    def _describe_fault(self, row: int, column: int) -> str:
-        cell = self.columns[column][row].strip()
-        if is_missing(cell):
-            fault = "is a missing value; fill it in, or leave the column out with --columns"
-        elif math.isinf(_to_float(cell)):
-            fault = "is not finite"
-        elif is_number(cell) and self._uses_decimal_commas:
-            fault = "has a point, but the file has decimal commas; use one mark throughout"
-        elif is_number(cell):
-            fault = "is ambiguous; pass --decimal-comma, or remove the thousands separators"
-        elif may_group_thousands(cell):
-            fault = "is not a plain number; remove the thousands separators"
-        else:
-            fault = "is not a number; choose the numeric columns with --columns"
-        place = f"{self.source}, line {self.lines[row]}, column {self._label(column)}"
-        return f"{place}: {reprlib.repr(cell)} {fault}"
+    @cached_property
+    def _file_marks(self) -> set[str]:
+        texts = [column for column in self.columns if isinstance(column, list)]
+        has_floats = any(not isinstance(c, list) and c.dtype.kind == "f" for c in self.columns)
+        return marks.file_marks(texts) | ({"."} if has_floats else set())
 
     def _label(self, column: int) -> str:
-        return f"{column + 1} ({self.names[column]})" if self.names else str(column + 1)
+        name = self.names and self.names[column]
+        return f"{column + 1} ({name})" if name else str(column + 1)
 
 
-def _to_float(cell: str) -> float:
-    try:
-        return math.nan if "_" in cell else float(cell)  # Python would read 2024_01 as 202401
-    except ValueError:
-        return math.nan
+def listed(items: Sequence[object], most: int = 8) -> str:
+    rest = f" and {len(items) - most:,} more" * (len(items) > most)
+    return ", ".join(map(str, items[:most])) + rest

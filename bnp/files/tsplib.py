@@ -12,10 +12,11 @@ _DIMENSION = re.compile(r"^[ \t]*DIMENSION\b[ \t:]*(.*)", re.MULTILINE)
 
 
 def is_tsplib(text: str) -> bool:
-    return bool(_OPENING.match(text) or _SECTION.search(text, 0, 10_000))
+    opens_so = _OPENING.match(text) and ("_SECTION" in text or _DIMENSION.search(text, 0, 10_000))
+    return bool(opens_so or _SECTION.search(text, 0, 10_000))
 
 
-def parse_tsplib(source: str, text: str) -> Table:
+def parse_tsplib(source: str, text: str, decimal_comma: bool | None) -> Table:
     """The coordinates as written, whatever the EDGE_WEIGHT_TYPE, without the node numbers."""
     section = _SECTION.search(text)
     if section is None:
@@ -42,7 +43,15 @@ def parse_tsplib(source: str, text: str) -> Table:
         raise ValueError(f"{source}: NODE_COORD_SECTION has no coordinates")
     _check_dimension(source, text, len(lines))
     columns = [cells[axis::width] for axis in range(1, width)]
-    return Table(source, ("x", "y", "z")[: width - 1], columns, lines)
+    return Table(
+        source,
+        ("x", "y", "z")[: width - 1],
+        columns,
+        lambda: lines,
+        lambda: zip(cells[::width], *columns, strict=True),
+        row_label_names=("node",),
+        decimal_comma=decimal_comma,
+    )
 
 
 def _check_dimension(source: str, text: str, n_nodes: int) -> None:

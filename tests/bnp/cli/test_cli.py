@@ -5,39 +5,20 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from sklearn.datasets import load_iris
 
 import bnp
-from bnp.cli import main
+from bnp.cli import main, summaries
+from bnp.files import read_points
 from bnp.heuristics.incumbent import Incumbent
 from bnp.runtime.compilation import NOTICE
 
 ROOT = Path(__file__).parents[3]
 EXAMPLE = str(ROOT / "experiments" / "example.csv")
-
-
-@pytest.fixture
-def run(capfd, tmp_path, monkeypatch):
-    """Runs a command line in a folder with some small files; returns status, output, errors."""
-    monkeypatch.chdir(tmp_path)
-    files = {
-        "line.csv": "x\n0\n2\n10\n12\n99\n",
-        "mixed.csv": "name,x,w\na,0,3\nb,4,1\nc,99,1\n",
-        "weights.csv": "0\n1\n1\n1\n1\n",
-        "labels.csv": "label\n0\n0\n1\n1\n-1\n",
-        "centres.csv": "x\n1\n11\n",
-        "nan.csv": "x,y\n1,2\n3,nan\n",
-        "four.tsp": "NAME: t\nDIMENSION: 4\nNODE_COORD_SECTION\n1 0 0\n2 0 2\n3 9 0\n4 9 2\nEOF\n",
-    }
-    for name, text in files.items():
-        Path(name).write_text(text)
-
-    def command(line):
-        return main([*line.split(), "--quiet"]), *capfd.readouterr()
-
-    return command
 
 
 def test_the_example_is_what_its_script_prints():
@@ -81,6 +62,11 @@ def test_json_is_one_object_with_every_field(run):
         "outliers": [4],
         "medoids": None,
         "ranges": [[0, 2], [10, 12]],
+        "message": "",
+        "columns": ["x"],
+        "dropped_rows": [],
+        "scaling": None,
+        "notices": [],
     }
 
 
@@ -97,11 +83,75 @@ def test_json_is_one_object_with_every_field(run):
         ("line.csv -k 2 -m 1 --init labels.csv --time-limit 0", 4),
         ("line.csv -k 2 -m 1 --init centres.csv --time-limit 0", 4),
         ("mixed.csv -k 1 -m 1 --columns x --weights w", 12),
+        ("mixed.csv -k 1 -m 1 --weights w --threads 1", 12),
+        ("mixed.csv -k 1 --exclude w --skip-lines 4 --delimiter , --encoding ascii", 8),
+        ("four.tsp -k 1 --standardize", 8),
     ],
 )
 def test_flags_reach_the_solver(run, line, objective):
     status, out, _ = run(f"solve {line} --json")
     assert (status, json.loads(out)["objective"]) == (0, objective)
+
+
+@pytest.mark.parametrize(("delimiter", "decimal"), [",.", ";,"], ids=["write.csv", "write.csv2"])
+def test_iris_as_r_saves_it(run, delimiter, decimal):
+    iris = load_iris()
+    names = ["Sepal.Length", "Sepal.Width", "Petal.Length", "Petal.Width"]
+    rows = [[f'"{name}"' for name in ["", *names, "Species"]]]
+    for n, (point, kind) in enumerate(zip(iris.data, iris.target_names[iris.target], strict=True)):
+        rows.append([f'"{n + 1}"', *(f"{x:g}".replace(".", decimal) for x in point), f'"{kind}"'])
+    Path("iris.csv").write_text("".join(delimiter.join(row) + "\n" for row in rows))
+
+    status, out, err = run("solve iris.csv -k 3", quiet=False)
+    assert (status, out.split()[:2]) == (0, ["status", "optimal"])
+    assert float(out.split()[3]) == pytest.approx(78.85144, abs=5e-6)
+    assert f"columns      {', '.join(names)}\n" in out
+    assert "left out column Species (text)" in err
+    assert "row labels" in err
+
+
+def test_rows_keep_their_numbers_when_others_are_dropped(run):
+    line = "gaps.csv -k 1 -m 1 --columns x --drop-missing"
+    result = json.loads(run(f"solve {line} --center medoid --json")[1])
+    assert result["labels"] == [None, 0, 0, None, -1]
+    assert (result["outliers"], result["dropped_rows"]) == ([4], [0, 3])
+    assert result["medoids"] in ([1], [2])
+    _, out, err = run(f"solve {line}", quiet=False)
+    assert "(rows, from 0: 4)" in out
+    assert "dropped 2 rows of 5" in err
+    duals = json.loads(run(f"bound {line} --json")[1])["pi"]
+    assert [dual is None for dual in duals] == [True, False, False, True, False]
+
+
+def test_the_summary_gives_standardized_centres_in_the_files_units(run):
+    assert run("solve line.csv -k 2 -m 1 --standardize")[1].split()[-5:-3] == ["2", "11"]
+
+
+def test_the_summary_says_why_a_gap_is_open():
+    points = read_points(EXAMPLE)
+    result = replace(bnp.solve(points.X, 3, method="heuristic"), message="no proof was sought")
+    assert "why open     no proof was sought" in summaries.of_result(result, points)
+
+
+def test_a_name_cannot_send_codes_to_the_terminal(run):
+    Path("odd.csv").write_text("\x1b[2Jx,\x1b[2Jn\n1,a\n2,b\n")
+    status, out, err = run("solve odd.csv -k 1", quiet=False)
+    assert (status, "\x1b" in out + err) == (0, False)
+
+
+@pytest.mark.parametrize(
+    ("line", "unwanted"),
+    [
+        (["--help"], {"numpy"}),
+        (["solve", EXAMPLE, "-k", "3"], {"pandas", "openpyxl", "matplotlib", "sklearn"}),
+    ],
+)
+def test_slow_libraries_are_not_loaded_without_need(line, unwanted):
+    command = [sys.executable, "-X", "importtime", "-m", "bnp", *line]
+    log = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True).stderr
+    loaded = {entry.split("|")[-1].strip().split(".")[0] for entry in log.splitlines()}
+    assert "bnp" in loaded
+    assert not loaded & unwanted
 
 
 def test_bound(run):
@@ -126,7 +176,10 @@ def test_tradeoff(run, flag, budgets):
     [
         ("solve absent.csv -k 2", "absent.csv"),
         ("solve nan.csv -k 1", "line 3"),
-        ("solve mixed.csv -k 1", "--columns"),
+        ("solve mixed.csv -k 1 --columns name", "--columns"),
+        ("solve gaps.csv -k 1 --drop-missing --weights w", "row 4 has -1"),
+        ("solve line.csv -k 1 --threads 0", "threads"),
+        ("certify line.csv centres.csv", "has 2 rows, but line.csv has 5"),
         ("solve mixed.csv -k 1 --columns x --weights mass", "--weights"),
         ("solve line.csv", "-k"),
         ("solve line.csv -k 0", "n_clusters"),
@@ -134,7 +187,7 @@ def test_tradeoff(run, flag, budgets):
         ("solve line.csv -k 2 -m 5", "every point"),
         ("solve line.csv -k 2 -m 100%", "-m"),
         ("solve line.csv -k 2 -m 5% --trim 0.1", "not both"),
-        ("solve line.csv -k 2 --weights centres.csv", "weights has shape"),
+        ("solve line.csv -k 2 --weights centres.csv", "has 2 rows"),
         ("solve four.tsp -k 2 --method dp", "use method="),
         ("tradeoff line.csv -k 2,x -m 1", "-k"),
     ],

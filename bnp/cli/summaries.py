@@ -1,0 +1,139 @@
+"""Results as text, for people. Rows are those of the input, dropped ones included."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bnp.cli.terminal import printable
+from bnp.files.points import Points
+from bnp.files.table import listed
+from bnp.result import Bound, Result, Stats, Status
+
+if TYPE_CHECKING:
+    from bnp.assessment import Assessment
+
+_MOST_LISTED = 20
+_MOST_COORDINATES = 8
+
+
+def of_result(result: Result, points: Points) -> str:
+    summary = [
+        ("status", result.status),
+        ("objective", f"{result.objective:.10g}"),
+        ("lower bound", f"{result.lower_bound:.10g}"),
+        ("gap", f"{result.gap:.2g}"),
+        *[("why open", result.message)] * bool(result.message),
+        ("effort", _effort(result.stats)),
+        *_input(points),
+        _outliers(result, points),
+    ]
+    return f"{_aligned(summary)}\n\n{_clusters(result, points)}"
+
+
+def of_assessment(assessment: "Assessment", points: Points) -> str:
+    better = assessment.better
+    summary = [
+        ("verdict", _verdict(assessment)),
+        ("labels", f"K = {assessment.n_clusters}, M = {assessment.n_outliers:.12g}"),
+        ("objective", f"{assessment.objective:.10g}"),
+        ("lower bound", f"{assessment.lower_bound:.10g}"),
+        ("gap", f"{assessment.gap:.2g}"),
+        ("search", assessment.search_status),
+        *[("why open", assessment.message)] * bool(assessment.message),
+        ("effort", _effort(assessment.stats)),
+        *_input(points),
+    ]
+    if better is None:
+        return _aligned(summary)
+    found = [("better cost", f"{better.objective:.10g}"), _outliers(better, points)]
+    return f"{_aligned(summary)}\n\n{_aligned(found)}\n\n{_clusters(better, points)}"
+
+
+def of_bound(bound: Bound, points: Points) -> str:
+    return _aligned(
+        [
+            ("lower bound", f"{bound.value:.10g}"),
+            ("converged", "yes" if bound.converged else "no"),
+            ("lambda", f"{bound.lam:.10g}"),
+            ("sigma", f"{bound.sigma:.10g}"),
+            ("effort", _effort(bound.stats)),
+            *_input(points),
+        ]
+    )
+
+
+def of_table(table: np.recarray) -> str:
+    rows = [
+        (str(k), str(m), f"{objective:.10g}", f"{bound:.10g}", status)
+        for k, m, objective, bound, status in table.tolist()
+    ]
+    return _aligned([table.dtype.names or (), *rows])
+
+
+def columns_used(points: Points) -> str:
+    names = printable(listed(points.columns, _MOST_LISTED))
+    return names + " (standardized)" * bool(points.scaling)
+
+
+def _input(points: Points) -> list[tuple[str, str]]:
+    n_dropped = len(points.table) - len(points.X)
+    count = f"{len(points.X)}" + f" ({n_dropped} more dropped)" * bool(n_dropped)
+    return [("points", count), ("columns", columns_used(points))]
+
+
+def _verdict(assessment: "Assessment") -> str:
+    if assessment.is_optimal:
+        return "optimal"
+    most = f"{100 * assessment.gap:.3g}%"
+    if assessment.better is None:
+        return f"not proved: nothing better was found, but up to {most} might be saved"
+    saving = f"{100 * (1 - assessment.better.objective / assessment.objective):.3g}%"
+    if assessment.search_status == Status.OPTIMAL:
+        return f"not optimal: the best clustering costs {saving} less"
+    return f"not optimal: a clustering costs {saving} less, and up to {most} might be saved"
+
+
+def _outliers(result: Result, points: Points) -> tuple[str, str]:
+    first = points.rows[result.outliers[: _MOST_LISTED + 1]]
+    rows = _shortened([str(row) for row in first], _MOST_LISTED)
+    return "outliers", f"{len(result.outliers)}" + f" (rows, from 0: {rows})" * bool(rows)
+
+
+def _clusters(result: Result, points: Points) -> str:
+    undo = points.scaling.undo if points.scaling else np.asarray
+    center = "center (in the file's units)" if points.scaling else "center"
+    clusters: dict[str, Iterable[str]] = {
+        "cluster": map(str, range(len(result.centers))),
+        "size": map(str, np.bincount(result.labels + 1)[1:]),
+        center: map(_coordinates, undo(result.centers)),
+    }
+    if result.medoids is not None:
+        clusters["medoid row"] = map(str, points.rows[result.medoids])
+    if result.ranges is not None:
+        clusters["range"] = (f"{low:.12g} to {high:.12g}" for low, high in undo(result.ranges))
+    return _aligned([tuple(clusters), *zip(*clusters.values(), strict=True)])
+
+
+def _effort(stats: Stats) -> str:
+    parts = [f"{stats.seconds:.2f} s", f"method {stats.method}"]
+    if stats.master:
+        parts += [f"{stats.master} master", f"{stats.pricer} pricer"]
+    if stats.nodes:
+        parts.append(f"{stats.nodes} node{'s' * (stats.nodes > 1)}")
+    return ", ".join(parts)
+
+
+def _coordinates(centre: Iterable[float]) -> str:
+    values = list(centre)
+    digits = 12 if len(values) == 1 else 6  # a timestamp needs them
+    return _shortened([f"{value:.{digits}g}" for value in values], _MOST_COORDINATES)
+
+
+def _shortened(words: list[str], most: int) -> str:
+    return " ".join(words[:most] + ["..."] * (len(words) > most))
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -1,0 +1,74 @@
+"""The input's rows, written again with each one's cluster and distance."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from itertools import chain, count
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnp.files.cells import Stored, is_number
+from bnp.files.points import Points
+from bnp.files.scaling import from_first_row
+from bnp.files.table import Table
+from bnp.files.writing import as_spreadsheet_text, replacing
+from bnp.result import Result
+
+
+def write_labelled(path: str | Path, points: Points, result: Result) -> None:
+    """Write CSV, or TSV by the suffix. A row that was dropped has neither cluster nor distance."""
+    table = points.table
+    # A file from a spreadsheet with decimal commas must open in that spreadsheet again.
+    delimiter = ";" if table.delimiter == ";" or table.has_decimal_commas else ","
+    delimiter = "\t" if Path(path).suffix.lower() == ".tsv" else delimiter
+    added = [("", "")] * len(table)
+    found = zip(result.labels.tolist(), _distances(points, result).tolist(), strict=True)
+    for row, (label, distance) in zip(points.rows.tolist(), found, strict=True):
+        added[row] = str(label), Stored(distance)
+    body = ([*row, *more] for row, more in zip(table.written(), added, strict=True))
+
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        plain = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+        quoted = csv.writer(file, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        for row in _as_text(chain([_header(table)], body), table.has_decimal_commas):
+            needs_quotes = row[0].startswith(("#", "%", "//")) or "\r" in "".join(row)
+            (quoted if needs_quotes else plain).writerow(row)
+
+
+def _header(table: Table) -> list[str]:
+    names = table.names or [f"x{n + 1}" for n in range(table.n_columns)]
+    suffixes = chain([""], (f"_{n}" for n in count(2)))
+    added = ([f"cluster{suffix}", f"distance{suffix}"] for suffix in suffixes)
+    return [*table.row_label_names, *names, *next(a for a in added if not set(a) & set(names))]
+
+
+def _as_text(rows: Iterator[Sequence[str]], decimal_comma: bool) -> Iterator[list[str]]:
+    """Numbers stay numbers, and other text is kept from running as a formula."""
+    for row in rows:
+        if decimal_comma:
+            row = [cell.replace(".", ",") if isinstance(cell, Stored) else cell for cell in row]
+        yield [
+            cell
+            if cell[:1].isalnum() or cell == "-" or is_number(cell)
+            else as_spreadsheet_text(cell)
+            for cell in row
+        ]
+
+
+def _distances(points: Points, result: Result) -> NDArray[np.float64]:
+    """From each point to its centre, and from each outlier to the nearest one."""
+    X, centres, labels = points.X, result.centers, result.labels
+    if X.dtype.kind == "i":  # the result's centres have lost the last digits of such integers
+        _, X = from_first_row(X)
+        weights = np.ones(len(X)) if points.weights is None else points.weights
+        members = (labels == cluster for cluster in range(len(centres)))
+        means = [np.average(X[rows], axis=0, weights=weights[rows]) for rows in members]
+        centres = np.array(means) if result.medoids is None else X[result.medoids]
+    distances, kept = np.full(len(X), np.inf), labels >= 0
+    distances[kept] = np.linalg.norm(X[kept] - centres[labels[kept]], axis=1)
+    outliers, nearest = X[~kept], distances[~kept]
+    for centre in centres:
+        np.minimum(nearest, np.linalg.norm(outliers - centre, axis=1), out=nearest)
+    distances[~kept] = nearest
+    return distances

@@ -1,0 +1,72 @@
+"""NumPy's own files."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from tokenize import TokenError
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from bnp.files.limits import check_size
+from bnp.files.numbers import Numbers
+from bnp.files.table import Column, Table
+
+NPY_MAGIC = b"\x93NUMPY"
+
+
+def parse_npy(source: str, data: bytes) -> Table:
+    """A vector, a matrix or a vector of records. Nothing is ever unpickled."""
+    array = _read_array(source, data)
+    names = array.dtype.names
+    if array.ndim not in ((1,) if names else (1, 2)) or any(array[n].ndim > 1 for n in names or ()):
+        raise ValueError(f"{source}: the array has shape {array.shape}; save one point in each row")
+    if not array.size:
+        raise ValueError(f"{source}: the array is empty")
+    check_size(source, columns=array.size // len(array))
+    arrays = [array[name] for name in names] if names else list(array.reshape(len(array), -1).T)
+    columns = [_as_column(source, values) for values in arrays]
+
+    def written() -> Iterator[tuple[str, ...]]:
+        return zip(*(map(str, column) for column in columns), strict=True)
+
+    places = range(len(array))
+    return Table(source, names, columns, lambda: places, written, place_name="row (from 0)")
+
+
+def _read_array(source: str, data: bytes) -> Numbers:
+    """The header is checked first, since NumPy would allocate whatever it promises."""
+    stream = io.BytesIO(data)
+    with warnings.catch_warnings(action="ignore"):  # about files from Python 2
+        try:
+            is_first_version = npy_format.read_magic(stream) == (1, 0)
+            if is_first_version:
+                shape, _, dtype = npy_format.read_array_header_1_0(stream)
+            else:
+                shape, _, dtype = npy_format.read_array_header_2_0(stream)
+        except (ValueError, SyntaxError, TypeError, TokenError, RecursionError):
+            raise ValueError(f"{source}: the .npy header is damaged or too long") from None
+        if dtype.hasobject:
+            raise ValueError(f"{source}: the array holds pickled objects; save it as floats")
+        check_size(source, cells=math.prod(shape) * len(dtype.names or "x"))
+        if not dtype.itemsize or math.prod(shape) * dtype.itemsize > len(data) - stream.tell():
+            raise ValueError(f"{source}: the file is cut short, for an array of shape {shape}")
+        try:
+            return np.load(io.BytesIO(data), allow_pickle=False)
+        except (ValueError, OverflowError) as error:
+            raise ValueError(f"{source}: the .npy file is damaged ({error})") from None
+
+
+def _as_column(source: str, values: Numbers) -> Column:
+    kind = values.dtype.kind
+    if kind in "biu" and int(values.max()) < 2**63:
+        return values.astype(np.int64)
+    if kind in "uf":
+        with np.errstate(over="ignore", invalid="ignore"):
+            return values.astype(np.float64)
+    if kind == "S":
+        return [cell.decode(errors="replace") for cell in values.tolist()]
+    if kind in "UM":
+        return list(map(str, values))
+    raise ValueError(f"{source}: the array must hold real numbers, not {values.dtype.name}")

@@ -1,0 +1,111 @@
+"""Values for each row of the data, in one of its columns or in a file of their own."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from bnp.files.cells import is_number, is_text
+from bnp.files.choosing import is_row_numbers, kind_if_not_numeric
+from bnp.files.dialect import Dialect
+from bnp.files.reader import parse_table
+from bnp.files.source import load
+from bnp.files.table import Table, listed
+
+LABEL_NAME = re.compile(r"\.?(cluster|label|class|group|assignment)(s|ing|es|_|_id|_\d+)?", re.I)
+
+
+class Place(NamedTuple):
+    """One column of some table."""
+
+    table: Table
+    column: int
+
+
+def locate(flag: str, source: str | Path, data: Table, label_column: str | None = None) -> Place:
+    """The data's column of this name or number; failing that, the one in the file of this name."""
+    try:
+        return Place(data, data.index(str(source)))
+    except ValueError as error:
+        if source != "-" and not Path(source).exists():
+            raise ValueError(f"{flag} is no file, and {error}") from None
+    table = read_side_table(source, len(data), data.decimal_comma)
+    if len(table) != len(data):
+        counts = f"has {len(table):,} rows, but {data.source} has {len(data):,}"
+        raise ValueError(f"{flag}: {table.source} {counts}")
+    if flag == "LABELS":
+        return Place(table, _label_column(table, label_column))
+    columns = [n for n in _unnumbered(table) if not kind_if_not_numeric(table.columns[n])]
+    if table.n_columns > 1 and len(columns) != 1:
+        raise ValueError(f"{flag}: {table.source} must have one column of numbers")
+    return Place(table, columns[0] if columns else 0)
+
+
+def read_side_table(path: str | Path, n_rows: int, decimal_comma: bool | None) -> Table:
+    """Read a file. That it has a row for each point, if it may, settles whether it has a header."""
+    source, data = load(path)
+
+    def parse(header: bool | None) -> Table:
+        dialect = Dialect(header=header, decimal_comma=decimal_comma)
+        try:
+            table = parse_table(source, data, dialect)
+        except ValueError:
+            with suppress(ValueError):
+                whole = parse_table(source, data, replace(dialect, delimiter="none"))
+                if kind_if_not_numeric(whole.columns[0]) and "," not in "".join(whole.cells(0)):
+                    return whole
+            raise
+        is_split = _is_split_text(table)
+        return parse_table(source, data, replace(dialect, delimiter="none")) if is_split else table
+
+    with suppress(ValueError):
+        table = parse(None)
+        if table.names and table.names[-1] in filter(is_text, table.cells(table.n_columns - 1)):
+            return parse(False)  # a name that comes again is a label
+        if len(table) == n_rows or not table.names:
+            return table
+    for header in False, True:
+        with suppress(ValueError):
+            table = parse(header)
+            if len(table) == n_rows and (header or not _starts_with_a_name(table)):
+                return table
+    return parse(None)
+
+
+def named_label_column(table: Table) -> int | None:
+    """The last column with a name such as "cluster", which is where `--labels` puts its own."""
+    named = [n for n, name in enumerate(table.names or ()) if LABEL_NAME.fullmatch(name)]
+    if len(named) > 1 and not table.name(table.n_columns - 1).startswith("distance"):
+        return None
+    return named[-1] if named else None
+
+
+def _label_column(table: Table, wanted: str | None) -> int:
+    if wanted is not None:
+        return table.index(wanted)
+    columns = _unnumbered(table)
+    if len(columns) == 2:  # the first may name the rows
+        columns = columns[len(set(table.cells(columns[0]))) == len(table) :]
+    column = columns[0] if len(columns) == 1 else named_label_column(table)
+    if column is None:
+        names = listed([table.name(n) for n in range(table.n_columns)])
+        raise ValueError(f"{table.source}: which of {names} has the labels? Pass --label-column")
+    return column
+
+
+def _unnumbered(table: Table) -> list[int]:
+    return [n for n in range(table.n_columns) if not is_row_numbers(table, n)] or [0]
+
+
+def _is_split_text(table: Table) -> bool:
+    """Whether spaces have split labels such as "Iris setosa" or "cluster 1"."""
+    if table.delimiter != " " or table.n_columns == 1 or table.row_label_names:
+        return False
+    first = table.cells(0)
+    return bool(table.short_rows) or (is_text(first[-1]) and len(set(first)) < len(first))
+
+
+def _starts_with_a_name(table: Table) -> bool:
+    first, *rest = table.cells(table.n_columns - 1)
+    return is_text(first) and bool(LABEL_NAME.fullmatch(first.strip()) or all(map(is_number, rest)))
