@@ -29,7 +29,7 @@ def plot_bounds(stats: Stats, ax: Axes | None) -> Axes:
         reach = cost
     low, high = max(bound - reach, 0.0), min(costs.max(), cost + reach)
     margin = 0.06 * (high - low) or 1.0
-    ax.set(xlim=(0, 1.04 * seconds[-1] or 1.0), ylim=(low - margin, high + margin))
+    ax.set_ylim(low - margin, high + margin)
     ax.ticklabel_format(axis="y", useOffset=False)
     legend_below(ax)
     return ax

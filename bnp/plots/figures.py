@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from bnp.result import Result, Stats
+    from bnp.result import Result
 
 
 def result_figure(result: "Result", names: Sequence[str] | None = None) -> "Figure":
@@ -18,15 +18,6 @@ def result_figure(result: "Result", names: Sequence[str] | None = None) -> "Figu
     result.plot(names=names, ax=panels[0])
     if has_search:
         result.plot_bounds(ax=panels[1])
-    return figure
-
-
-def bounds_figure(stats: "Stats") -> "Figure":
-    """The bounds over time."""
-    from bnp.plots.bounds import plot_bounds
-
-    figure, (ax,) = _blank()
-    plot_bounds(stats, ax)
     return figure
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pricing.kernels import Bools, Floats
 
 # Outliers may widen the frame by this many widths of the clusters, on each side.
-_REACH = 2.5
+_REACH = 3
 _MARGIN = 0.04
 
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import bnp
-from bnp.plots import bounds_figure, result_figure, tradeoff_figure
+from bnp.plots import result_figure, tradeoff_figure
 
 POINTS = [0, 1, 2, 10, 11, 12, 99]
 
@@ -32,7 +33,7 @@ def test_a_run_without_a_search_has_no_panel_of_bounds():
 
 
 def test_a_cost_of_zero_is_drawn():
-    (ax,) = bounds_figure(bnp.solve(POINTS, 7).stats).axes
+    ax = bnp.solve(POINTS, 7).plot_bounds(ax=Figure().subplots())
     assert ax.get_title() == "final gap 0%"
 
 
