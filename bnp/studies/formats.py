@@ -9,7 +9,7 @@ def check_version(what: str, version: object) -> None:
     if type(version) is not int or version < 1:
         raise ValueError(
             f"{what} has the unknown format version {reprlib.repr(version)}; "
-            f"this bnp reads version {FORMAT_VERSION}"
+            f"this bnp reads version {FORMAT_VERSION}, written as a whole number without quotes"
         )
     if version > FORMAT_VERSION:
         raise ValueError(

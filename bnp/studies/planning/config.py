@@ -87,8 +87,8 @@ def _parse(path: Path) -> Settings:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        number = re.search(r"at line (\d+)", str(error))
-        quoted = f": {text.splitlines()[int(number[1]) - 1].strip()[:80]!a}" if number else ""
+        lines, number = text.split("\n"), re.search(r"at line (\d+)", str(error))
+        quoted = f": {lines[int(number[1]) - 1].strip()[:80]!a}" if number else ""
         raise ValueError(f"not valid TOML: {error}{quoted}") from None
     except RecursionError:
         raise ValueError("not valid TOML: it is nested too deeply") from None
