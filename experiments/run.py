@@ -36,7 +36,7 @@ def refresh(name: str, fresh: bool) -> int:
     for path in (path for path in files if path.suffix != ".pdf"):
         with replacing(target / path.name) as draft:
             if path.suffix == ".png":  # a palette makes it a third of the size
-                Image.open(path).quantize(128, Image.Quantize.FASTOCTREE).save(draft, optimize=True)
+                Image.open(path).convert("RGB").quantize(128).save(draft, optimize=True)
             else:
                 shutil.copyfile(path, draft)
     return 0

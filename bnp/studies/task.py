@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing.kernels import Floats
 
@@ -21,7 +22,7 @@ FAILURES = ("failed", "crashed")
 class Dataset:
     """The arrays of an instance. They travel to the workers, which read no files."""
 
-    X: Floats
+    X: NDArray[Any]  # integers, if floats would round them
     weights: Floats | None = None
     outlier_costs: Floats | None = None
 
@@ -60,5 +61,5 @@ def checksum_of(*arrays: Floats | None) -> str:
     for array in arrays:
         digest.update(repr(None if array is None else array.shape).encode())
         if array is not None:
-            digest.update(np.ascontiguousarray(array, dtype="<f8").data)
+            digest.update(np.ascontiguousarray(array, dtype=f"<{array.dtype.kind}8").data)
     return digest.hexdigest()

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from bnp.studies.formats import FORMAT_VERSION, check_version
-from bnp.studies.planning.keys import NOT_AXES, check_keys, check_value
+from bnp.studies.planning.keys import COLUMN_LISTS, NOT_AXES, check_keys, check_value
 from bnp.studies.task import BASELINE, Settings
 
 _MOST_RUNS = 100_000
@@ -151,7 +151,7 @@ def _axis(key: str, value: object) -> list[Any]:
     if not value:
         raise ValueError(f"{key} is an empty list, which would leave no runs")
     # A list of columns is one choice, so it takes a list of lists to make an axis.
-    return [value] if key == "columns" and not isinstance(value[0], list) else value
+    return [value] if key in COLUMN_LISTS and not isinstance(value[0], list) else value
 
 
 def _plain(value: Any) -> Any:

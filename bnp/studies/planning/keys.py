@@ -20,6 +20,7 @@ READING = tuple(inspect.signature(read_points).parameters)[1:]
 
 PROBLEM = ("n_clusters", "n_outliers", "trim", "center", "weights", "outlier_costs")
 REFERENCES = ("best_known", "published_seconds")
+COLUMN_LISTS = ("columns", "exclude")
 NOT_AXES = ("name", "time_limit", *REFERENCES)
 BASELINE_DEFAULTS: Settings = {"n_init": 100, "seed": 0, "threads": None}
 TOP = ("version", "title", "instances", "solver", "baseline")
@@ -32,8 +33,8 @@ _CHOICES = {
     "master": choices.MASTERS,
     "branching": choices.BRANCHINGS,
 }
-_SWITCHES = ("standardize", "drop_missing", "header", "decimal_comma", "verbose")
-_TEXTS = ("name", "file", "init")
+_SWITCHES = ("standardize", "drop_missing", "header", "decimal_comma", "comments", "verbose")
+_TEXTS = ("name", "file", "init", "delimiter", "skip_lines", "encoding", "sheet")
 
 
 def check_keys(kind: str, table: Settings) -> None:
@@ -58,14 +59,14 @@ def check_value(kind: str, key: str, value: object) -> None:
     shown = reprlib.repr(value)
     if key in _CHOICES:
         check_word(key, value, (BASELINE,) if kind == "baseline" else _CHOICES[key])
-    elif key == "columns":
+    elif key in COLUMN_LISTS:
         names = value if isinstance(value, list) else [value]
         if not all(type(name) in (str, int) for name in names):
-            raise ValueError(f"columns must be names or numbers from 1, not {shown}")
+            raise ValueError(f"{key} must be column names or numbers from 1, not {shown}")
     elif key in _SWITCHES and not isinstance(value, bool):
         raise ValueError(f"{key} must be true or false, not {shown}")
-    elif key in _TEXTS and not (isinstance(value, str) and value.strip()):
-        raise ValueError(f"{key} must be {'text' if key == 'name' else 'a path'}, not {shown}")
+    elif key in _TEXTS and not (isinstance(value, str) and value):
+        raise ValueError(f"{key} must be some text in quotes, not {shown}")
     elif key in ("weights", "outlier_costs") and type(value) not in (str, int):
         raise ValueError(f"{key} must name a column or a file, not {shown}")
     elif not isinstance(value, str | int | float):

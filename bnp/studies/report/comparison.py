@@ -21,12 +21,16 @@ def annotate(results: pd.DataFrame) -> pd.DataFrame:
     runs["found"] = runs["excess"] <= ROUNDING
     runs["seconds"] = runs["seconds"].clip(lower=_SHORTEST_TIME)
 
-    is_baseline = runs["method"] == BASELINE
-    is_yardstick = is_baseline & (runs["solver"] == next(iter(runs["solver"][is_baseline]), None))
+    is_yardstick = runs["solver"] == first_baseline(runs)
     yardstick = runs["seconds"].where(is_yardstick).groupby(runs["problem"]).transform("median")
     runs["over_baseline"] = (runs["seconds"] / yardstick).mask(is_yardstick)
     runs["speed_up"] = (runs["published_seconds"] / runs["seconds"]).where(runs["proved"])
     return runs
+
+
+def first_baseline(runs: pd.DataFrame) -> str:
+    """The name of the solver that times are divided by, or "" if there is none."""
+    return next(iter(runs["solver"][runs["method"] == BASELINE]), "")
 
 
 def by_solver(runs: pd.DataFrame) -> pd.DataFrame:
@@ -49,10 +53,13 @@ def by_solver(runs: pd.DataFrame) -> pd.DataFrame:
 def by_problem(runs: pd.DataFrame) -> pd.DataFrame:
     """A row for each problem and solver, with medians over the seeds."""
     medians = "objective", "lower_bound", "gap", "nodes", "seconds", "over_baseline", "speed_up"
+    parts = "columns", "master_seconds", "pricing_seconds"
     firsts = "instance", "n_points", "n_clusters", "n_outliers", "center", "best_known"
-    groups = runs.astype({"nodes": float}).groupby(["problem", "solver"], sort=False)
+    groups = runs.astype({"nodes": float, "columns": float}).groupby(
+        ["problem", "solver"], sort=False
+    )
     table = groups.agg(
-        dict.fromkeys(medians, "median")
+        dict.fromkeys((*medians, *parts), "median")
         | dict.fromkeys((*firsts, "published_seconds"), "first")
         | {"status": _count_statuses, "consistent": "min", "peak_memory_mb": "max"}
     )

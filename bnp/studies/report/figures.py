@@ -26,7 +26,7 @@ def draw_profile(runs: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(8, 3.6), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
     styles = _styles(runs)
-    titles = {"proved": "Runs that prove optimality", "found": "Runs that reach the best cost"}
+    titles = {"proved": "Runs that prove optimality", "found": "Runs that end at the best cost"}
     for axes, (success, title) in zip(panels, titles.items(), strict=True):
         ratios = performance_ratios(runs, success)
         values = ratios.to_numpy()
@@ -77,8 +77,8 @@ def _draw_problem(
         if history := records[run]["stats"].get("history"):
             seconds, costs, bounds = np.array([*history, (total, *history[-1][1:])], dtype=float).T
             times += [seconds[0], total]
-            # A run that proves nothing has no bound to draw.
-            for values in (costs, bounds) if bounds[-1] > 0 else (costs,):
+            has_bound = bounds[-1] > 0 or records[run]["stats"].get("nodes")  # not a heuristic
+            for values in (costs, bounds) if has_bound else (costs,):
                 distances = np.minimum(values / best - 1 if best else np.sign(values), 1)
                 axes.step(seconds, distances, where="post", markevery=[-1], **styles[solver])
     name = textwrap.fill(first["instance"], 36, max_lines=2, break_on_hyphens=False)
@@ -86,8 +86,8 @@ def _draw_problem(
     medoids = ", medoids" * (first["center"] == "medoid")
     axes.set_title("\n".join(map(_literal, [*name.split("\n"), problem + medoids])), size="small")
     low, high = max(min(times, default=1), 1e-6) / 1.5, max(times, default=1) * 1.5
-    # At least a decade, so that there is a tick to read the axis by.
-    axes.set(xscale="log", xlim=(min(low, high / 12), high))
+    # At least two decades, so that there are ticks to read the axis by.
+    axes.set(xscale="log", xlim=(min(low, high / 100), high))
     axes.set_yscale("symlog", linthresh=1e-5, linscale=0.5)
     axes.set_ylim(-2, 2)
     axes.set_yticks([0, *_DISTANCES], ["0", *_DISTANCES.values()])

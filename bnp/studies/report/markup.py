@@ -4,8 +4,8 @@ import re
 
 from bnp.studies.report.tables import Table
 
-# An underscore inside a word, as in time_limit, means nothing to Markdown.
-_MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])")
+# The underscore of time_limit and the bracket of <1% mean nothing to Markdown.
+_MARKDOWN = re.compile(r"[\\`*\[\]>|&~$#]|<(?!\d)|(?<![^\W_])_|_(?![^\W_])")
 _LATEX = str.maketrans(
     {letter: f"\\{letter}" for letter in "&%$#_{}"}
     | {letter: f"{{{letter}}}" for letter in "[]*"}  # these would change a row's closing \\

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bnp.studies.report.comparison import by_problem, by_solver
+from bnp.studies.report.comparison import by_problem, by_solver, first_baseline
 from bnp.studies.task import FAILURES
 
 
@@ -71,14 +71,16 @@ _DETAILS: _Columns = {
     "best_known": ("best known", _cost),
     "consistent": ("consistent", _yes_or_no),
     "nodes": ("nodes", _count),
+    "columns": ("columns", _count),
     "seconds": ("seconds", _three_digits),
+    "master_seconds": ("master s", _three_digits),
+    "pricing_seconds": ("pricing s", _three_digits),
     "peak_memory_mb": ("peak MB", _count),
     **_RATIOS,
 }
 _NOTES = {
     "at best cost": "The best cost is the least that any run or reference gives, to 0.001%.",
     "consistent": "A run is consistent if it proves nothing above the best known cost, to 0.001%.",
-    "× baseline": "× baseline is the time over the baseline's on the same problem.",
     **dict.fromkeys(
         ("published s†", "speed-up†"),
         "† Published times are from other hardware; the speed-up is theirs over ours.",
@@ -86,21 +88,37 @@ _NOTES = {
 }
 
 
+def _idle_columns(runs: pd.DataFrame, has_repeats: bool) -> list[str]:
+    """The columns that would only widen the table of this study."""
+    compares_parts = runs["master"].nunique() > 1 or runs["pricer"].nunique() > 1
+    is_useful = {
+        "found": has_repeats,
+        "center": (runs["center"] != "mean").any(),
+        "solver": runs["solver"].nunique() > 1,
+        **dict.fromkeys(("columns", "master_seconds", "pricing_seconds"), compares_parts),
+    }
+    return [name for name, useful in is_useful.items() if not useful]
+
+
+def _baseline_note(runs: pd.DataFrame) -> str:
+    if not (baseline := first_baseline(runs)):
+        return ""
+    note = f" × baseline is the time over that of {baseline} on the same problem."
+    if runs["n_outliers"].any():
+        note += " KMeans knows no outliers, so its dearest points are dropped after the fit."
+    return note
+
+
 def make_tables(runs: pd.DataFrame) -> list[Table]:
     details = by_problem(runs)
     has_repeats = len(details) < len(runs)
     has_ratios = bool(runs["over_baseline"].count() or runs["speed_up"].count())
-    hidden = ["found"] * (not has_repeats) + ["center"] * bool((runs["center"] == "mean").all())
-    if runs["solver"].nunique() == 1:
-        hidden.append("solver")
+    details = details.drop(columns=_idle_columns(runs, has_repeats))
+    ratios_note = "Ratios are medians." * has_ratios + _baseline_note(runs)
+    seeds_note = "Figures are medians over the seeds." * has_repeats + _baseline_note(runs)
     tables = [
-        _table("Solvers", by_solver(runs), _SUMMARY, "Ratios are medians." * has_ratios),
-        _table(
-            "Problems",
-            details.drop(columns=hidden),
-            _DETAILS,
-            "Figures are medians over the seeds." * has_repeats,
-        ),
+        _table("Solvers", by_solver(runs), _SUMMARY, ratios_note.strip()),
+        _table("Problems", details, _DETAILS, seeds_note.strip()),
     ]
     failed = runs[runs["status"].isin(FAILURES)]
     if len(failed):

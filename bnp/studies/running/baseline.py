@@ -14,6 +14,8 @@ from bnp.studies.task import Dataset, Record, Settings, Task
 def run_baseline(dataset: Dataset, task: Task, options: Settings) -> Record:
     """Fit, drop the dearest points that the budget affords, and cost the rest at their means."""
     X, ones = dataset.X, np.ones(len(dataset.X))
+    if X.dtype.kind == "i":  # too large for floats until they are centred
+        X = (X - (X.min(axis=0) // 2 + X.max(axis=0) // 2)).astype(float)
     weights = ones if dataset.weights is None else dataset.weights
     model = KMeans(
         min(task.n_clusters, np.count_nonzero(weights)),

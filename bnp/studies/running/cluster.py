@@ -1,5 +1,6 @@
 """Run on a Dask cluster. Data goes out and outcomes come back through the scheduler."""
 
+import asyncio
 import logging
 import warnings
 from collections.abc import Generator, Iterator, Sequence
@@ -27,10 +28,18 @@ def connected(address: str) -> Iterator[Any]:
         client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"no Dask scheduler answers at {address!r}: {error}") from None
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(_is_not_a_cancelled_reconnection)
     try:
         yield client
     finally:
         client.close()
+        logger.removeFilter(_is_not_a_cancelled_reconnection)
+
+
+def _is_not_a_cancelled_reconnection(record: logging.LogRecord) -> bool:
+    """Dask logs a long traceback when a client that has lost its scheduler is closed."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
 def run_on_cluster(runs: Sequence[Run], client: Any) -> Generator[tuple[Run, Record], None, None]:
@@ -99,7 +108,11 @@ def _run(dataset: Dataset, parcel: _Parcel) -> Record:
     worker = get_worker()
     state = worker.state.tasks[worker.get_current_task()]
     task, options = parcel.content
-    return _workers.run(dataset, task, options, lambda: state.state != "cancelled")
+
+    def is_wanted() -> bool:
+        return state.state != "cancelled" and worker.status.name not in ("closing", "closed")
+
+    return _workers.run(dataset, task, options, is_wanted)
 
 
 def _stop_idle() -> None:

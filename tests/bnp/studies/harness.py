@@ -56,6 +56,10 @@ class Mishaps:
         wait_until(lambda: self.processes(WAITS))
         return psutil.Process(self.processes(WAITS)[0])
 
+    def forget(self):
+        for path in self.folder.glob("began-*"):
+            path.unlink()
+
     def release(self):
         (self.folder / "go").touch()
 

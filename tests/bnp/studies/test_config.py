@@ -153,6 +153,21 @@ def test_every_change_to_data_or_options_makes_another_run(plan, tmp_path):
     assert len(set(names)) == len(names)
 
 
+def test_the_last_digit_of_a_timestamp_counts(plan, tmp_path):
+    names = set()
+    for last in (2, 3):
+        (tmp_path / "points.csv").write_text(
+            "t\n" + "".join(f"{2**60 + n}\n" for n in (0, 1, last))
+        )
+        names.add(plan(FILE).run[0])
+    assert len(names) == 2
+
+
+def test_a_list_of_columns_is_one_choice(plan):
+    assert list(plan(FILE + 'columns = ["x", 2]').dimension) == [2]
+    assert list(plan(FILE + 'exclude = ["x", "w"]').dimension) == [1]
+
+
 def test_names_show_what_varies(plan):
     runs = plan(
         FILE + 'columns = [["x"], ["x", "y"]]\n[[solver]]\nmaster = ["simplex", "proximal"]\n'

@@ -123,16 +123,13 @@ def test_failures_are_recorded_and_the_rest_go_on(mishaps, tmp_path, capsys):
         assert table.peak_memory_mb[2] - table.peak_memory_mb[3] == pytest.approx(400, abs=40)
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT], ids=["SIGKILL", "Ctrl-C"])
-def test_a_study_stopped_midway_resumes(mishaps, tmp_path, blow):
-    seeds, out = [0, 1, WAITS, 2, 3], tmp_path / "out"
-    config = seeded_config(tmp_path, seeds)
+def stop_midway(mishaps, config, out, blow):
+    """Signal `bnp run` once two runs are done and one is under way. Returns how it ended."""
     # A test runner in the background would pass on a SIGINT that is ignored.
     program = "import signal, sys; from bnp.cli import main; "
     program += "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(main())"
-    with mishaps.python(
-        "-c", program, "run", config, "--out", out, stderr=subprocess.PIPE
-    ) as study:
+    command = "-c", program, "run", config, "--out", out
+    with mishaps.python(*command, stderr=subprocess.PIPE) as study:
         worker = mishaps.waiter()
         wait_until(lambda: len(records(out)) == 2)
         with pytest.raises(ValueError, match="another study is running"):
@@ -140,9 +137,19 @@ def test_a_study_stopped_midway_resumes(mishaps, tmp_path, blow):
         study.send_signal(blow)
         _, complaint = study.communicate()
     wait_until(lambda: has_ended(worker))
-    if blow == signal.SIGINT:
-        assert (study.returncode, complaint) == (130, "bnp: interrupted\n")
-        assert list(pd.read_csv(out / "results.csv").seed) == [0, 1]
+    return study.returncode, complaint
+
+
+def test_ctrl_c_keeps_the_finished_runs_and_only_those(mishaps, tmp_path):
+    config, out = seeded_config(tmp_path, [0, 1, WAITS, 2]), tmp_path / "out"
+    assert stop_midway(mishaps, config, out, signal.SIGINT) == (130, "bnp: interrupted\n")
+    assert list(pd.read_csv(out / "results.csv").seed) == [0, 1]
+
+
+def test_a_killed_study_resumes_and_repeats_nothing_finished(mishaps, tmp_path):
+    seeds, out = [0, 1, WAITS, 2, 3], tmp_path / "out"
+    config = seeded_config(tmp_path, seeds)
+    assert stop_midway(mishaps, config, out, signal.SIGKILL) == (-signal.SIGKILL, "")
     before = snapshot(out)
 
     mishaps.release()
