@@ -6,6 +6,7 @@ from typing import NamedTuple
 _SIGN = "[-+\N{MINUS SIGN}\N{EN DASH}]"
 _SPACE = "[ \xa0\u2009\u202f]"
 _CURRENCY = "[$€£¥₹]"
+_FULL_WIDTH = str.maketrans("．－＋", ".-+")
 _INTEGER = re.compile(r"[-+]?\d+")
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _NOT_A_DIGIT = re.compile(r"\D")
@@ -21,11 +22,11 @@ class Stored(str):
 
 
 class Number(NamedTuple):
-    """A number as Python writes it, its currency or percent sign, and whether it was grouped."""
+    """A number as Python writes it, its currency or percent sign, and whether it is in disguise."""
 
     text: str
     unit: str
-    is_grouped: bool
+    is_notable: bool
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:
@@ -44,7 +45,7 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 def parse_number(cell: str, mark: str) -> Number | None:
     """The number in a cell, if it is one with this decimal mark."""
-    parts = _GRAMMARS["." if isinstance(cell, Stored) else mark].fullmatch(cell.strip())
+    parts = _GRAMMARS["." if isinstance(cell, Stored) else mark].fullmatch(_tidy(cell))
     if parts is None:
         return None
     sign = "" if (parts["sign"] or parts["late"] or "+") == "+" else "-"
@@ -52,14 +53,15 @@ def parse_number(cell: str, mark: str) -> Number | None:
     fraction = f".{parts['fraction'][1:]}" if parts["fraction"] else ""
     unit = (parts["before"] or "") + (parts["after"] or "")
     power = "-2" if "%" in unit else re.sub("^[^+\\d]", "-", parts["power"] or "")
-    return Number(f"{sign}{whole}{fraction}{power and 'e'}{power}", unit, bool(parts["grouped"]))
+    is_notable = bool(parts["grouped"] or unit or cell.rstrip().endswith((")", "-")))
+    return Number(f"{sign}{whole}{fraction}{power and 'e'}{power}", unit, is_notable)
 
 
 def proved_mark(cell: str) -> str | None:
     """The decimal mark, if the cell is a number with that one only: 1,5 or 1.234,5, not 1,234."""
     if ("." not in cell and "," not in cell) or isinstance(cell, Stored) or fits_either_mark(cell):
         return None
-    return next((mark for mark in ".," if _GRAMMARS[mark].fullmatch(cell.strip())), None)
+    return next((mark for mark in ".," if _GRAMMARS[mark].fullmatch(_tidy(cell))), None)
 
 
 def fits_either_mark(cell: str) -> bool:
@@ -69,7 +71,7 @@ def fits_either_mark(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether it is a number with either decimal mark, or infinity."""
-    cell = cell.strip()
+    cell = _tidy(cell)
     return bool(
         _GRAMMARS["."].fullmatch(cell)
         or _GRAMMARS[","].fullmatch(cell)
@@ -87,3 +89,11 @@ def is_missing(cell: str) -> bool:
 
 def is_text(cell: str) -> bool:
     return not (is_number(cell) or is_missing(cell))
+
+
+def _tidy(cell: str) -> str:
+    """With an accountant's (5) or 5- as -5, and full-width marks as plain ones."""
+    cell = cell.strip() if cell.isascii() else cell.strip().translate(_FULL_WIDTH)
+    if cell.startswith("(") and cell.endswith(")"):
+        return f"-{cell[1:-1]}"
+    return f"-{cell[:-1]}" if cell.endswith("-") else cell

@@ -56,11 +56,10 @@ def is_row_numbers(table: Table, column: int) -> bool:
         return False
     name, cells = table.names[column], table.columns[column]
     if name.lower() == "id" or _IDENTIFIER.fullmatch(name):
-        texts = table.cells(column)
         # An inner diameter is an ID too.
-        if any(is_number(cell) and not is_integer(cell) for cell in texts[:_SAMPLE]):
+        if any(is_number(cell) and not is_integer(cell) for cell in map(str, cells[:_SAMPLE])):
             return _counts_rows(cells)
-        return name.lower() == "id" or len(set(texts)) == len(texts)
+        return name.lower() == "id" or len(set(cells)) == len(cells)
     return bool(_COUNTER.fullmatch(name)) and _counts_rows(cells)
 
 

@@ -6,13 +6,12 @@ from dataclasses import replace
 from itertools import islice
 
 from bnp.files.comments import check_comments, commented_header, find_comments, take_excel_hint
-from bnp.files.delimiter import find_delimiter
+from bnp.files.delimiter import check_commas, find_delimiter
 from bnp.files.dialect import Dialect
-from bnp.files.gathering import gather
+from bnp.files.gathering import Parsed, gather
 from bnp.files.header import is_header
 from bnp.files.layout import SAMPLE, Layout, NumberedRow, find_layout
 from bnp.files.limits import MOST, check_size
-from bnp.files.numbers import Numbers
 from bnp.files.size_line import take_size_line
 from bnp.files.table import Table
 
@@ -43,19 +42,20 @@ def parse_delimited(source: str, text: str, dialect: Dialect) -> Table:
     layout = _find_layout(source, sample, comments, header, mark)
     check_size(source, cells=layout.width * (len(lines) - lines.count("")))
     notices = check_comments(source, comments, layout.width, mark, are_sure=bool(dialect.comments))
+    if mark == "," and not (dialect.separator or hint or layout.names):
+        notices += check_commas(source, sample) if dialect.decimal_comma is None else []
 
-    known, is_complete = dict[int, Numbers](), False
+    parsed = Parsed()
     if layout.width * len(lines) >= _CELLS_FOR_PANDAS:
         from bnp.files.bulk import read_numbers
 
         opening = [row for line, row in sample if line >= layout.start]
-        known, is_complete = read_numbers(lines, layout, mark, opening, dialect.decimal_comma)
+        parsed = read_numbers(lines, layout, mark, opening, dialect.decimal_comma)
     return gather(
         source,
         layout,
         lambda: _split(source, lines, comments, mark, layout.start),
-        known=known,
-        is_complete=is_complete,
+        parsed=parsed,
         delimiter=mark,
         decimal_comma=dialect.decimal_comma,
         notices=[size_notice, *notices] if size_notice else notices,

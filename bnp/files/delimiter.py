@@ -6,10 +6,12 @@ from itertools import dropwhile, islice
 
 from bnp.files.cells import is_number, is_text
 from bnp.files.dialect import NO_DELIMITER
+from bnp.files.layout import NumberedRow
 
 _LINES, _CHARACTERS = 100, 2000
 _QUOTED = re.compile(r'(?<![^\s,;|])(?:"[^"]*")+')
 _QUOTED_COMMA = re.compile(r'"[^",]*\d,\d[^"]*"')
+_PADDED = re.compile(r"0\d")
 _WORD = re.compile(r"[^ \t]+")
 
 
@@ -38,10 +40,26 @@ def find_delimiter(lines: Iterable[str], decimal_comma: bool | None) -> str:
     rivals = [w for line in sample for w in _WORD.findall(line) if best in w]
     explained = all(is_number(word) and not word.endswith(best) for word in rivals)
     if best == "\t":
-        explained = 2 * sum(all(map(is_number, row)) for row in words) > len(rows)
+        plain = [row for row in rows if all(map(is_number, _WORD.findall(row)))]
+        is_mixed = any(is_text(cell) for row in plain for cell in row.split(best))
+        explained = is_mixed and 2 * len(plain) > len(rows)
     if not score:
         explained = any(best not in line for line in sample) or " " in sample[0]
     return " " if explained and _score(words) > score else best
+
+
+def check_commas(source: str, sample: list[NumberedRow]) -> list[str]:
+    """Without a header, 1,5 is two columns: say so. Refuse 1,05, which is more likely one."""
+    if not all(len(row) == 2 and is_number(",".join(row)) for _, row in sample):
+        return []
+    if any("." in row[0] + row[1] for _, row in sample):
+        return []
+    for line, (whole, fraction) in sample:
+        if whole == "-0" or (_PADDED.match(fraction) and not _PADDED.match(whole)):
+            fault = f"'{whole},{fraction}' could be one number or two"
+            fix = "pass --decimal-comma or --delimiter ,"
+            raise ValueError(f"{source}, line {line}: {fault}; {fix}")
+    return [f"read {','.join(sample[0][1])!r} as two numbers; --decimal-comma makes it one"]
 
 
 def _score(rows: Iterable[list[str]]) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from bnp.files.header import count_label_columns
 from bnp.files.layout import SAMPLE, Layout, NumberedRow, width_of, without_footnotes
@@ -11,27 +12,32 @@ from bnp.files.table import Column, Table, listed
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
 
 
+class Parsed(NamedTuple):
+    """Columns that are numbers already, their decimal mark, and whether there is nothing else."""
+
+    columns: Mapping[int, Numbers] = {}
+    mark: str = "."
+    is_complete: bool = False
+
+
 def gather(
     source: str,
     layout: Layout,
     rows: Callable[[], Iterable[NumberedRow]],
     *,
-    known: Mapping[int, Numbers],
-    is_complete: bool = False,
+    parsed: Parsed,
     place_name: str = "line",
     delimiter: str = ",",
     decimal_comma: bool | None,
     notices: Sequence[str],
 ) -> Table:
-    """Check each of the data `rows`, and keep the cells of the columns that are not `known`.
-
-    If the known columns are complete, the rows need not be looked at.
-    """
+    """Check each of the data `rows`, and keep the cells of the columns not yet `parsed`."""
+    known = parsed.columns
     where, width = f"{source}, {place_name}", layout.width
     skipped, short = list(layout.skipped), dict[int, int]()
     places: list[int] = []
     columns: dict[int, Column] = dict(known)
-    if not is_complete:
+    if not parsed.is_complete:
         unknown = [n for n in range(width) if n not in known]
         even = _evened(where, layout, without_footnotes(rows(), width, skipped), delimiter, short)
         places, texts = _by_column(even, unknown, width)
@@ -66,6 +72,7 @@ def gather(
         row_label_names=tuple(names[:n_labels]),
         short_rows={row: count - n_labels for row, count in short.items()},
         delimiter=delimiter,
+        parsed_mark=parsed.mark,
         decimal_comma=decimal_comma,
         notices=notices,
     )

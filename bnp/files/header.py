@@ -1,11 +1,14 @@
 """Telling a row of names from a row of data."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
 from bnp.files.cells import is_integer, is_missing, is_number, is_text
 
 Row = Sequence[str]
+
+_BRACKETED = re.compile(r"\(\d\)")
 
 
 def is_header(rows: Sequence[Row]) -> bool | None:
@@ -18,6 +21,10 @@ def is_header(rows: Sequence[Row]) -> bool | None:
     tops = [cell.strip() for cell, counts in zip(first, numeric, strict=False) if counts]
     if not tops:
         return not any(map(is_number, first))
+    if all(_BRACKETED.fullmatch(top) for top in tops) and not any(
+        "(" in "".join(c) for c in columns
+    ):
+        return True  # columns numbered (1), (2), and no negative numbers in brackets
     numbers, words = list(filter(is_number, tops)), list(filter(is_text, tops))
     if not numbers and any(word.lstrip("+-.$")[:1] not in "0123456789" for word in words):
         return True

@@ -13,7 +13,7 @@ NumberedRow = tuple[int, list[str]]
 
 SAMPLE = 100
 """The layout is worked out from this many rows."""
-_UNIT = re.compile(r"[(\[].*[)\]]|[kcmµn]?(m[²³23]?|g|s|l|L|V|A|W|Pa|Hz)(/\w+)?|°[CF]?|%|-|")
+_UNIT = re.compile(r"[(\[].*[)\]]|[kcmµn]?(m[²³23]?|g|s|l|L|V|A|W|Pa|Hz)(/\w+)?|°[CF]?|[%$€£¥-]|")
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def find_layout(where: str, sample: list[NumberedRow], header: bool | None, mark
     # The last cells of the first row may be empty.
     width = max(width_of(first), min(len(first), _usual_width(rows or [first])))
 
-    has_units = len(rows) > 1 and _is_units(rows[0]) and not any(map(is_number, first))
+    has_units = len(rows) > 1 and _is_units(rows[0], rows[1]) and not any(map(is_number, first))
     if header is None:
         header = is_header([first, *rows[has_units:]])
     if header is None:
@@ -87,9 +87,12 @@ def _is_sentence(row: list[str]) -> bool:
     return ": " in row[0] or (len(row) == 1 and " " in row[0].strip())
 
 
-def _is_units(row: list[str]) -> bool:
+def _is_units(row: list[str], below: list[str]) -> bool:
+    """Whether it holds nothing but units, some of them above numbers."""
     cells = [cell.strip() for cell in row]
-    return sum(map(is_text, cells)) > (len(row) == 1) and all(map(_UNIT.fullmatch, cells))
+    units = [cell for cell, value in zip(cells, below, strict=False) if is_number(value)]
+    is_one_word = len(cells) == 1 and cells[0].isalpha()
+    return any(map(is_text, units)) and all(map(_UNIT.fullmatch, cells)) and not is_one_word
 
 
 def _count_titles(sample: list[NumberedRow], mark: str) -> int:
@@ -104,12 +107,19 @@ def _count_titles(sample: list[NumberedRow], mark: str) -> int:
         row = rows[index]
         cells = [row[n] for n in numeric if n or row[0]] if width_of(row) >= width else []
         fits = bool(cells) and all(map(is_text, cells)) and (mark != " " or len(row) == width)
-        return (fits and not (index and _is_units(row))) or lacks_label_name(rows[index:], mark)
+        return fits or lacks_label_name(rows[index:], mark)
 
+    n_plain = _count_plain_titles(rows, width, mark)
+    if width == 1 and n_plain:  # the table is wider than its mostly empty rows suggest
+        return n_plain
     header, may_be_table = None, False
     for index, (line, row) in enumerate(sample[:-1]):
-        is_set_apart = index > 0 and line > sample[index - 1][0] + 1
-        if is_names(index) and (is_set_apart or not may_be_table):
+        if row == [""]:  # a blank line, as a spreadsheet saves one column
+            continue
+        is_close = line == sample[index - 1][0] + 1 and rows[index - 1] != [""]
+        if header is not None and is_close and _is_units(row, model):
+            break
+        if not (is_close and may_be_table) and is_names(index):
             header, may_be_table = index, False
         is_full = width_of(row) == width and all(row[n].strip() for n in numeric)
         if is_full and not row[0].rstrip().endswith(":"):
@@ -118,7 +128,7 @@ def _count_titles(sample: list[NumberedRow], mark: str) -> int:
             may_be_table = True
         elif not any(map(is_text, row)):
             break
-    return _count_plain_titles(rows, width, mark) if header is None else header
+    return n_plain if header is None else header
 
 
 def _count_plain_titles(rows: list[list[str]], width: int, mark: str) -> int:

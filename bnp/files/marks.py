@@ -26,8 +26,10 @@ def doubt_within(cells: Sequence[str], mark: str) -> str | None:
     """A cell like 1,234 among others like 0.567, which is as likely a slip as thousands."""
     other = "," if mark == "." else "."
     marked = [cell for cell in cells if other in cell]
+    if any(proved_mark(cell) == mark for cell in marked):
+        return None
     doubtful = next(filter(fits_either_mark, marked), None)
-    if doubtful is None or any(proved_mark(cell) == mark for cell in marked):
+    if doubtful is None:
         return None
     three_decimals = re.compile(rf"[{mark}]\d{{3}}\s*$")
     return doubtful if any(map(three_decimals.search, cells)) else None

@@ -1,6 +1,7 @@
 """From the cells of a column to their values, exactly."""
 
 import contextlib
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,10 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.files.cells import parse_number
+from bnp.files.cells import Stored, parse_number
 
 Numbers = NDArray[Any]
 """Integers if every cell is one, which keeps the last digits of timestamps; otherwise floats."""
+
+_GROUP_MARKS = {".": ",", ",": "."}
+# Most cells are this simple, and the whole grammar would take ten times as long.
+_USUAL = {
+    mark: re.compile(rf"-?(?:\d++|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)(?:[{mark}]\d++)?")
+    for mark, group in _GROUP_MARKS.items()
+}
 
 
 class Conversion(NamedTuple):
@@ -23,19 +31,30 @@ class Conversion(NamedTuple):
 
 def convert(cells: Sequence[str], mark: str) -> Conversion:
     """Read the cells with this decimal mark. They must agree on a currency or percent sign."""
-    joined = "".join(cells)
-    # Python would read 2024_01 as 202401.
-    if "_" not in joined and ("," if mark == "." else ".") not in joined:
+    group, joined = _GROUP_MARKS[mark], "".join(cells)
+    texts = [cell.replace(group, "").replace(mark, ".") for cell in cells]
+    if "_" not in joined and group not in joined:  # Python would read 2024_01 as 202401
         with contextlib.suppress(ValueError):
-            plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
-            return Conversion(_as_array(plain))
+            return Conversion(_as_array(texts))
 
-    numbers = [parse_number(cell, mark) for cell in cells]
-    units = Counter(number.unit for number in numbers if number)
-    unit = units.most_common(1)[0][0] if units else ""
-    numbers = [number if number and number.unit == unit else None for number in numbers]
-    notable = (row for row, n in enumerate(numbers) if n and (n.is_grouped or n.unit))
-    return Conversion(_as_array([n.text if n else "nan" for n in numbers]), next(notable, None))
+    is_usual = _USUAL[mark].fullmatch
+    unusual = {
+        row: parse_number(cell, mark)
+        for row, cell in enumerate(cells)
+        if not is_usual(cell) or isinstance(cell, Stored)
+    }
+    units = Counter(number.unit for number in unusual.values() if number)
+    units[""] += len(cells) - len(unusual)
+    unit = units.most_common(1)[0][0]
+    if unit:
+        texts = ["nan"] * len(cells)
+    notable = []
+    for row, number in unusual.items():
+        texts[row] = number.text if number and number.unit == unit else "nan"
+        if number and number.unit == unit and number.is_notable:
+            notable.append(row)
+    grouped = (row for row, cell in enumerate(cells) if group in cell and row not in unusual)
+    return Conversion(_as_array(texts), notable[0] if notable else next(grouped, None))
 
 
 def _as_array(texts: Sequence[str]) -> Numbers:

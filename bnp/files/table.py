@@ -36,6 +36,8 @@ class Table:
         The heads of the columns of row labels, which are not among `columns`.
     short_rows
         The number of cells in each row that had too few, and was filled with empty ones.
+    parsed_mark
+        The decimal mark that the arrays had in the file.
     decimal_comma
         Whether the decimal mark is a comma, or None if the cells must show it.
     notices
@@ -51,6 +53,7 @@ class Table:
     row_label_names: tuple[str, ...] = ()
     short_rows: Mapping[int, int] = field(default_factory=dict)
     delimiter: str = ","
+    parsed_mark: str = "."
     decimal_comma: bool | None = None
     notices: list[str] = field(default_factory=list)
     _values: dict[int, Numbers] = field(default_factory=dict, init=False)
@@ -66,7 +69,7 @@ class Table:
     @property
     def has_decimal_commas(self) -> bool:
         """Whether a column that was read so far has them."""
-        return "," in self._marks.values()
+        return "," in (self.parsed_mark, *self._marks.values())
 
     def name(self, column: int) -> str:
         """The column's name or, without one, its number."""
@@ -166,7 +169,7 @@ class Table:
     def _file_marks(self) -> set[str]:
         texts = [column for column in self.columns if isinstance(column, list)]
         has_floats = any(not isinstance(c, list) and c.dtype.kind == "f" for c in self.columns)
-        return marks.file_marks(texts) | ({"."} if has_floats else set())
+        return marks.file_marks(texts) | ({self.parsed_mark} if has_floats else set())
 
     def _label(self, column: int) -> str:
         name = self.names and self.names[column]

@@ -14,7 +14,7 @@ import openpyxl
 
 from bnp.files.cells import Stored, is_number
 from bnp.files.dialect import NO_DELIMITER, Dialect
-from bnp.files.gathering import gather
+from bnp.files.gathering import Parsed, gather
 from bnp.files.layout import SAMPLE, NumberedRow, find_layout, width_of
 from bnp.files.limits import check_size
 from bnp.files.table import Table, listed
@@ -60,7 +60,7 @@ def parse_workbook(source: str, data: bytes, dialect: Dialect) -> Table:
         source,
         replace(layout, names=names, width=width),
         lambda: body,
-        known={},
+        parsed=Parsed(),
         place_name="row",
         decimal_comma=dialect.decimal_comma,
         notices=notices,
