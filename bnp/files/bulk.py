@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bnp.files.cells import is_number
+from bnp.files.cells import is_number, proved_mark
 from bnp.files.gathering import Parsed
 from bnp.files.layout import Layout
-from bnp.files.marks import own_mark
 
 # Before 3.1, pandas' default parser may be wrong in the last digit. Since then it has one parser.
 _VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -21,7 +20,7 @@ def read_numbers(
 ) -> Parsed:
     """The columns that hold plain finite numbers only. The `opening` rows show which may."""
     columns = [[cell for row in opening for cell in row[n : n + 1]] for n in range(layout.width)]
-    marks = [own_mark(cells) for cells in columns]
+    marks = [next(filter(None, map(proved_mark, cells)), None) for cells in columns]
     decimal = "," if comma or (comma is None and marks.count(",") > marks.count(".")) else "."
     if decimal == mark:
         return Parsed()
