@@ -11,6 +11,15 @@ __version__ = "0.2.0"
 _HOMES = {
     "api": ("solve", "lower_bound"),
     "result": ("Result", "Bound", "Stats", "Status"),
+    "plugins": (
+        "Pricer",
+        "PricingProblem",
+        "PricingAnswer",
+        "BranchingRule",
+        "NodeSolution",
+        "Iteration",
+    ),
+    "tree.splits": ("PairSplit", "OutlierSplit", "RegionSplit"),
     "table": ("tradeoff",),
     "assessment": ("certify", "Assessment"),
     "estimators": ("PartialKMeans", "PartialKMedoids"),
@@ -19,8 +28,17 @@ _HOMES = {
 __all__ = [
     "Assessment",
     "Bound",
+    "BranchingRule",
+    "Iteration",
+    "NodeSolution",
+    "OutlierSplit",
+    "PairSplit",
     "PartialKMeans",
     "PartialKMedoids",
+    "Pricer",
+    "PricingAnswer",
+    "PricingProblem",
+    "RegionSplit",
     "Result",
     "Stats",
     "Status",
@@ -36,9 +54,18 @@ if TYPE_CHECKING:
     from bnp.api import lower_bound, solve
     from bnp.assessment import Assessment, certify
     from bnp.estimators import PartialKMeans, PartialKMedoids
+    from bnp.plugins import (
+        BranchingRule,
+        Iteration,
+        NodeSolution,
+        Pricer,
+        PricingAnswer,
+        PricingProblem,
+    )
     from bnp.result import Bound, Result, Stats, Status
     from bnp.studies import report_study, run_study
     from bnp.table import tradeoff
+    from bnp.tree.splits import OutlierSplit, PairSplit, RegionSplit
 else:
     # Numba and SCIP take a second to load; `bnp --help` and an early Ctrl-C should not wait.
     def __getattr__(name: str) -> object:

@@ -1,10 +1,15 @@
 """`bnp.solve` and `bnp.lower_bound`."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
 from numpy.typing import ArrayLike
 
-from bnp.inputs.data import read_data, read_init
+from bnp.inputs.data import Data, read_data, read_init
 from bnp.inputs.options import read_options
 from bnp.methods import Hints, relax_root, run_method
+from bnp.plugins import BranchingRule, Iteration, Pricer
 from bnp.reporting import make_bound, make_result
 from bnp.result import Bound, Result
 from bnp.runtime.clock import Clock
@@ -22,9 +27,9 @@ def solve(
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
     method: str = "auto",
-    pricer: str = "auto",
+    pricer: str | Pricer = "auto",
     master: str = "auto",
-    branching: str = "auto",
+    branching: str | BranchingRule = "auto",
     gap: float = 1e-4,
     time_limit: float | None = None,
     node_limit: int | None = None,
@@ -32,6 +37,7 @@ def solve(
     seed: int = 0,
     threads: int | None = None,
     verbose: bool = False,
+    callback: Callable[[Iteration], object] | None = None,
 ) -> Result:
     """Find the best clustering with outliers, and a lower bound that proves it.
 
@@ -57,7 +63,8 @@ def solve(
         for the fastest of them. Without proof: "heuristic" and "dp-heuristic".
     pricer, master, branching
         The parts of branch-and-price: "spatial", "interval" or "miqp"; "proximal" or "simplex";
-        "ryan-foster". Naming one selects that method.
+        "ryan-foster" or "region". Naming one selects that method. `pricer` and `branching` also take
+        your own `bnp.Pricer` and `bnp.BranchingRule`.
     gap
         The relative gap at which a result is optimal.
     time_limit, node_limit
@@ -70,6 +77,8 @@ def solve(
         The most threads to use; by default, one for each core. The result does not depend on it.
     verbose
         Whether to show progress on standard error.
+    callback
+        Called with a `bnp.Iteration` after each round of column generation. It selects "bnp".
 
     Raises
     ------
@@ -98,6 +107,7 @@ def solve(
         seed=seed,
         threads=threads,
         verbose=verbose,
+        callback=_with_every_row(callback, data),
     )
     with running(options, clock) as run:
         outcome = run_method(problem, hints, run)
@@ -114,7 +124,7 @@ def lower_bound(
     weights: ArrayLike | None = None,
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
-    pricer: str = "auto",
+    pricer: str | Pricer = "auto",
     master: str = "auto",
     gap: float = 1e-4,
     time_limit: float | None = None,
@@ -122,6 +132,7 @@ def lower_bound(
     seed: int = 0,
     threads: int | None = None,
     verbose: bool = False,
+    callback: Callable[[Iteration], object] | None = None,
 ) -> Bound:
     """Bound the optimum from below by the root relaxation, with duals that prove the bound.
 
@@ -150,8 +161,24 @@ def lower_bound(
         seed=seed,
         threads=threads,
         verbose=verbose,
+        callback=_with_every_row(callback, data),
     )
     with running(options, clock) as run:
         root = relax_root(problem, hints, run)
         finish_compiling("bnp", clock)
         return make_bound(data, problem, root, run, clock)
+
+
+def _with_every_row(
+    callback: Callable[[Iteration], object] | None, data: Data
+) -> Callable[[Iteration], object] | None:
+    """The callback, given a π of zero for the rows of weight zero, which the solver never sees."""
+    if not callable(callback):
+        return callback
+
+    def relay(iteration: Iteration) -> object:
+        pi = np.zeros(len(data.points))
+        pi[data.rows] = iteration.pi
+        return callback(replace(iteration, pi=pi))
+
+    return relay

@@ -18,7 +18,7 @@ from bnp.clustering import OUTLIER, Clustering, evaluate
 from bnp.problem import Problem
 from pricing.deadline import Deadline
 from pricing.kernels import Bools, Floats, Ints
-from pricing.scip import MAX_STEEPNESS, Centre, Search, search_model
+from pricing.scip import MAX_STEEPNESS, Centre, Refereed, search_model
 
 # Larger LPs would keep SCIP from the deadline for over a second. The size is points × clusters ×
 # (dimension + 3), which counts the entries of the big-M rows.
@@ -109,7 +109,7 @@ class _Run:
             return
         if self.node_limit is not None:
             model.setParam("limits/totalnodes", min(self.node_limit - self.nodes, 2**62))
-        search = Search(
+        search = Refereed(
             model,
             formulation.binaries,
             objective,

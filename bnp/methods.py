@@ -6,7 +6,6 @@ import numpy as np
 
 from bnp import line
 from bnp.clustering import Clustering, evaluate, one_cluster_per_value
-from bnp.compact import solve_compact
 from bnp.heuristics.incumbent import Incumbent
 from bnp.heuristics.projection import projected_labellings
 from bnp.normalise import normalise
@@ -31,12 +30,16 @@ class Hints:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a method found. `pi` holds the root's duals, if there was a root."""
+    """What a method found. `pi` holds the root's duals, if there was a root.
+
+    `tree` is the search that proved the bound, if branch-and-price did.
+    """
 
     method: str
     clustering: Clustering
     bound: float = 0.0
     pi: Floats | None = None
+    tree: Relaxer | None = None
 
 
 @dataclass(frozen=True)
@@ -71,8 +74,8 @@ def relax_root(problem: Problem, hints: Hints, run: Run) -> Root:
         normalised = normalise(problem, best)
         relaxer = Relaxer(normalised, best.labels, None, run)
         converged = bool(relaxer.converge())
-        if relaxer.ledger.root.duals is not None:
-            return Root(*normalised.restore(relaxer.ledger.root.duals), converged)
+        if duals := relaxer.root_duals:
+            return Root(*normalised.restore(duals), converged)
     return Root(np.zeros(len(problem)), 0.0, 0.0, converged)
 
 
@@ -116,6 +119,7 @@ def _require_fits_tree(problem: Problem) -> None:
 def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
     _require_fits_tree(problem)
     incumbent, bound, pi = _first_incumbent(problem, hints, run), 0.0, hints.pi
+    tree = None
     while incumbent.best.cost > 0 and not run.deadline.expired() and not run.is_out_of_nodes:
         before = incumbent.best
         normalised = normalise(problem.tightened(), before)
@@ -130,15 +134,18 @@ def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
             search_tree(relaxer, children, clusters)
 
         incumbent.offer(relaxer.incumbent.best.labels)
-        bound = max(bound, relaxer.ledger.bound * unit)
-        pi = None if root.duals is None else root.duals.pi * unit
+        if relaxer.ledger.bound * unit > bound:
+            bound, tree = relaxer.ledger.bound * unit, relaxer
+        pi = duals.pi * unit if (duals := relaxer.root_duals) else None
         # If the first incumbent was far off, so was the scale, and tolerances may have left a gap.
         if relaxer.ledger.bound >= relaxer.cutoff or incumbent.best.cost > before.cost / 2:
             break
-    return Outcome("bnp", incumbent.best, bound, pi)
+    return Outcome("bnp", incumbent.best, bound, pi, tree)
 
 
 def _compact(problem: Problem, hints: Hints, run: Run) -> Outcome:
+    from bnp.compact import solve_compact  # slow to load
+
     incumbent = _first_incumbent(problem, hints, run)
     if incumbent.best.cost == 0 or run.deadline.expired() or run.is_out_of_nodes:
         return Outcome("compact", incumbent.best)

@@ -2,23 +2,34 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pricing.decisions import Decisions
 from pricing.items import Items
 from pricing.kernels import EPSILON, Bools, Floats
+from pricing.regions import Regions, build_regions
+
+
+class Prices(NamedTuple):
+    """Duals that are not negative, with π ≤ λ m for each droppable item."""
+
+    pi: Floats
+    lam: float
+    nu: Floats
 
 
 @dataclass(frozen=True)
 class Duals:
-    """A feasible dual solution: π ≤ λ m for each droppable item, Σ_{i∈p} π_i − σ ≤ c_p for all p.
+    """A feasible dual solution: prices, and a σ such that no column's value is below −σ.
 
-    `bound` is Σ π − K σ − M λ, less an allowance for rounding.
+    `bound` is Σ π − K σ − M λ − t·ν, less an allowance for rounding.
     """
 
     pi: Floats
     lam: float
+    nu: Floats
     sigma: float
     bound: float
 
@@ -30,6 +41,7 @@ class Node:
         y_i + Σ_{p∋i} z_p ≥ 1    (π_i)
         Σ m_i y_i ≤ M            (λ)
         Σ z_p ≤ K                (σ)
+        ±Σ_{p in box r} z_p ≤ t_r  (ν_r)
 
     over z, y ≥ 0, with y_i = 0 unless item i is droppable. `budget` is what is left of M.
     """
@@ -39,24 +51,30 @@ class Node:
     droppable: Bools
     n_clusters: int
     budget: float
+    regions: Regions
 
-    def cap(self, pi: Floats) -> tuple[Floats, float]:
-        """Make π satisfy 0 ≤ π ≤ λ m, for the λ that leaves Σ π − M λ greatest."""
-        pi = np.maximum(np.nan_to_num(pi, posinf=0.0), 0.0)
+    def cap(self, pi: Floats, nu: Floats) -> Prices:
+        """Make prices of any duals, with the λ that leaves Σ π − M λ greatest."""
+        pi, nu = (np.where(np.isfinite(dual) & (dual > 0), dual, 0.0) for dual in (pi, nu))
         costly = self.droppable & (self.outlier_costs > 0)
         costs = self.outlier_costs[costly]
         ratios = pi[costly] / costs
-        order = np.argsort(-ratios)
+        # Only so many items fit the budget, and sorting them all would be slow.
+        n_dearest = int(min(max(self.budget, 0) / costs.min(initial=np.inf) + 2, len(costs)))
+        order = np.argpartition(-ratios, n_dearest - 1)[:n_dearest]
+        order = order[np.argsort(-ratios[order])]
         n_affordable = np.searchsorted(np.cumsum(costs[order]), self.budget, side="right")
         lam = float(ratios[order[n_affordable]]) if n_affordable < len(order) else 0.0
-        return np.where(self.droppable, np.minimum(pi, lam * self.outlier_costs), pi), lam
+        pi = np.where(self.droppable, np.minimum(pi, lam * self.outlier_costs), pi)
+        return Prices(pi, lam, nu)
 
-    def lagrangian(self, pi: Floats, lam: float, least_value: float) -> Duals:
-        """Σ π − M λ + K·P(π), for capped duals. It is a bound if `least_value` ≤ P(π)."""
-        sigma = max(-least_value, 0.0)
-        income, charges = float(pi.sum()), self.n_clusters * sigma + self.budget * lam
-        allowance = (len(self.items.of_point) + 8) * EPSILON * (income + abs(charges))
-        return Duals(pi, lam, sigma, income - charges - allowance)
+    def lagrangian(self, prices: Prices, least_value: float) -> Duals:
+        """Σ π − M λ − t·ν + K·P. It is a bound if `least_value` ≤ P."""
+        (pi, lam, nu), sigma = prices, max(-least_value, 0.0)
+        charges = self.n_clusters * sigma, self.budget * lam, *(self.regions.limits * nu)
+        terms = [float(pi.sum()), *(-charge for charge in charges)]
+        allowance = (len(self.items.of_point) + 8) * EPSILON * math.fsum(map(abs, terms))
+        return Duals(pi, lam, nu, sigma, math.fsum(terms) - allowance)
 
 
 def build_node(
@@ -66,4 +84,5 @@ def build_node(
     droppable = np.ones(len(items), dtype=np.bool_)
     droppable[items.of_point[list(decisions.kept)]] = False
     left = math.fsum([budget, *-outlier_costs[items.of_point < 0]])
-    return Node(items, items.total(outlier_costs), droppable, n_clusters, left)
+    regions = build_regions(decisions.counts, items.positions.shape[1])
+    return Node(items, items.total(outlier_costs), droppable, n_clusters, left, regions)

@@ -1,12 +1,11 @@
 """The centres that the proximal master works with."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from pricing.conflicts import resolve_conflicts
-from pricing.items import Items
+from master.columns import Columns
+from master.node import Node
+from pricing.conflicts import best_options
 from pricing.kernels import Bools, Floats, Ints, kernel, squared_distance
-from pricing.protocol import Columns
 
 _MOST_IDLE_ROUNDS = 8
 
@@ -14,17 +13,24 @@ _MOST_IDLE_ROUNDS = 8
 class Pool:
     """Centres, each with its z and the conflict-free choice of items that it is `allowed`."""
 
-    def __init__(self, items: Items, columns: Columns, z: Floats) -> None:
-        self._items = items
-        self._typical_weight = float(np.median(items.weights))
-        self.centres, self.allowed, self.z = columns.centres.copy(), self._options_for(columns), z
+    def __init__(self, node: Node, columns: Columns, z: Floats) -> None:
+        self._items, self._regions = node.items, node.regions
+        self._typical_weight = float(np.median(node.items.weights))
+        self.centres, self.z = columns.centres.copy(), z
+        self.allowed = self._options_for(
+            self.centres, columns.members[:, node.items.conflicts.items]
+        )
         self._idle_rounds = np.zeros(len(z))
 
-    def extend(self, columns: Columns) -> None:
-        self.centres = np.concatenate([self.centres, columns.centres])
-        self.allowed = np.concatenate([self.allowed, self._options_for(columns)])
-        self.z = np.append(self.z, np.zeros(len(columns)))
-        self._idle_rounds = np.append(self._idle_rounds, np.zeros(len(columns)))
+    def extend(self, centres: Floats, prizes: Floats) -> None:
+        """Add centres, each allowed the items that gain most there."""
+        conflicts = self._items.conflicts
+        gains = prizes[conflicts.items] - self._items.distance_costs(centres, conflicts.items)
+        members = best_options(conflicts, gains) & (gains > 0)
+        self.centres = np.concatenate([self.centres, centres])
+        self.allowed = np.concatenate([self.allowed, self._options_for(centres, members)])
+        self.z = np.append(self.z, np.zeros(len(centres)))
+        self._idle_rounds = np.append(self._idle_rounds, np.zeros(len(centres)))
 
     def thin(self, tolerance: float) -> None:
         """Drop centres that are long unused, and merge those within `tolerance` a point in cost."""
@@ -32,28 +38,21 @@ class Pool:
         # An average of medoids is no medoid, so only their exact copies merge.
         radius = tolerance / self._typical_weight if self._items.sites is None else 0.0
         order = np.argsort(-self.z, kind="stable")
-        stays = _merge(self.centres, self.allowed, self.z, order, radius)
+        kinds = np.hstack([self.allowed, self._regions.rows(self.centres) != 0])
+        stays = _merge(self.centres, kinds, self.z, order, radius)
         stays &= idle_rounds < _MOST_IDLE_ROUNDS
         self.centres, self.allowed = self.centres[stays], self.allowed[stays]
         self.z, self._idle_rounds = self.z[stays], idle_rounds[stays]
 
-    def _options_for(self, columns: Columns) -> Bools:
-        """For each column, its members among the items in conflict, and the nearest that fit."""
-        items, involved = self._items, self._items.conflicts.items
-        if not len(involved):
-            return np.zeros((len(columns), 0), dtype=np.bool_)
-        nearness = 1 / (1 + cdist(columns.centres, items.positions[involved], "sqeuclidean"))
-        appeal = len(involved) * columns.members[:, involved] + nearness
-        gains, allowed = np.zeros(len(items)), np.zeros(appeal.shape, dtype=np.bool_)
-        for j, row in enumerate(appeal):
-            gains[involved] = row
-            resolve_conflicts(items.conflicts, gains)
-            allowed[j] = gains[involved] > 0
-        return allowed
+    def _options_for(self, centres: Floats, members: Bools) -> Bools:
+        """Of the items in conflict, each centre's `members` and the nearest that fit with them."""
+        conflicts = self._items.conflicts
+        nearness = 1 / (1 + self._items.distance_costs(centres, conflicts.items))
+        return best_options(conflicts, len(conflicts.items) * members + nearness)
 
 
 @kernel
-def _merge(centres: Floats, allowed: Bools, z: Floats, order: Ints, radius: float) -> Bools:
+def _merge(centres: Floats, kinds: Bools, z: Floats, order: Ints, radius: float) -> Bools:
     """Fold each centre into an earlier like one within the squared `radius`; return those left."""
     stays = np.zeros(len(z), np.bool_)
     leaders, n_leaders = np.empty(len(z), np.int64), 0
@@ -61,8 +60,8 @@ def _merge(centres: Floats, allowed: Bools, z: Floats, order: Ints, radius: floa
         stays[j] = True
         for leader in leaders[:n_leaders]:
             alike = squared_distance(centres, j, centres, leader) <= radius
-            for slot in range(allowed.shape[1] if alike else 0):
-                alike &= allowed[j, slot] == allowed[leader, slot]
+            for slot in range(kinds.shape[1] if alike else 0):
+                alike &= kinds[j, slot] == kinds[leader, slot]
             if alike:
                 z[leader] += z[j]
                 share = z[j] / z[leader] if z[j] > 0 else 0.0

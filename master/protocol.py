@@ -1,61 +1,75 @@
 """The interface that both solvers of the restricted master share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from master.columns import Columns
+from master.node import Node
 from pricing.deadline import Deadline
-from pricing.items import Items
-from pricing.kernels import Floats
-from pricing.protocol import Columns, Priced
+from pricing.kernels import Bools, Floats
+from pricing.protocol import Priced
 
 
 @dataclass(frozen=True)
 class Fractional:
-    """A solution of the restricted master: the columns in use, their z, and each item's y.
+    """A solution of the restricted master: the centres in use, their z, and each item's y.
 
-    At the root `value` is never below the LP optimum. Under "apart" decisions it is an estimate.
+    At the root `value` is never below the LP optimum. Below the root it is an estimate.
     """
 
-    columns: Columns
+    centres: Floats
     z: Floats
     y: Floats
     value: float
+    find_members: Callable[[], Bools]
+
+    @cached_property
+    def members(self) -> Bools:
+        """(centres, items), made only if asked for, since it is large."""
+        return self.find_members()
 
 
 @dataclass(frozen=True)
 class Start:
     """Where a master begins. It speaks of points, not items, so that it suits any node.
 
-    `gap` is a guess at how far the bound of `pi` is from the LP optimum.
+    `nu` may lack the latest regions. `gap` is a guess at how far the duals are from optimal.
     """
 
     pi: Floats
+    nu: Floats
     columns: Columns
     z: Floats
     gap: float
 
-    def restricted_to(self, items: Items) -> tuple[Floats, Columns, Floats]:
-        """π, columns and z over `items`, with each column that breaks a decision mended."""
+    def restricted_to(self, node: Node) -> tuple[Floats, Floats, Columns, Floats]:
+        """π, ν, columns and z for a node, with each column that breaks a decision mended."""
+        items = node.items
         kept = np.flatnonzero(items.of_point >= 0)
-        members = np.zeros((len(self.z), len(items)), dtype=np.bool_)
-        members[:, items.of_point[kept]] = self.columns.members[:, kept]
-        columns, z = Columns(self.columns.centres, members), self.z.copy()
+        a_point = np.zeros(len(items), dtype=np.int64)
+        a_point[items.of_point[kept]] = kept
+        columns = Columns(self.columns.centres, self.columns.members.take(a_point, axis=1))
+        z = self.z.copy()
         for a, b in items.conflicts.edges:
             broken = columns.members[:, a] & columns.members[:, b]
-            copies = columns[broken]
-            columns.members[broken, a] = copies.members[:, b] = False
-            z[broken] /= 2
-            columns, z = columns + copies, np.append(z, z[broken])
-        return items.total(self.pi), columns, z
+            if broken.any():
+                copies = columns[broken]
+                columns.members[broken, a] = copies.members[:, b] = False
+                z[broken] /= 2
+                columns, z = columns + copies, np.append(z, z[broken])
+        nu = np.append(self.nu, np.zeros(len(node.regions.limits) - len(self.nu)))
+        return items.total(self.pi), nu, columns, z
 
 
 class Master(Protocol):
     """Solves a node's master problem over the columns it has been given."""
 
-    def solve(self, deadline: Deadline) -> Floats:
-        """Move towards the optimum, and return the π to price."""
+    def solve(self, deadline: Deadline) -> tuple[Floats, Floats]:
+        """Move towards the optimum, and return the π and ν to price."""
         ...
 
     def solution(self) -> Fractional:
@@ -70,8 +84,8 @@ class Master(Protocol):
         """Whether the master would be solved if no better columns than these existed."""
         ...
 
-    def add(self, priced: Priced, hoped: float) -> None:
-        """Take the columns priced at the last π, whose bound is at most `hoped`."""
+    def add(self, priced: Priced, hoped: float) -> int:
+        """Take what was priced at duals whose bound is at most `hoped`; count the new columns."""
         ...
 
     @property

@@ -16,6 +16,7 @@ from master.pool import Pool
 from master.primal import assign_to_centres
 from master.protocol import Fractional, Start
 from master.smoothed import Maximisers, Smoothed, find_neighbours, minimise
+from pricing.blocks import block_maxima
 from pricing.deadline import Deadline
 from pricing.kernels import WORK_PER_CALL, Floats
 from pricing.protocol import Priced
@@ -31,9 +32,9 @@ class ProximalMaster:
 
     def __init__(self, node: Node, start: Start) -> None:
         self._node = node
-        self._by_axis = np.ascontiguousarray(node.items.positions.T)
-        self._pi, columns, z = start.restricted_to(node.items)
-        self._pool = Pool(node.items, columns, z)
+        self._pi, self._nu, columns, z = start.restricted_to(node)
+        self._pool = Pool(node, columns, z)
+        self._slacks = np.maximum(node.regions.limits - z @ node.regions.rows(columns.centres), 0)
         self._y = np.clip(1 - columns.cover(z), 0, node.droppable)
         self._prices = np.zeros(2)
         self._mu, self._boost = self._width_for(start.gap), 1.0
@@ -41,25 +42,28 @@ class ProximalMaster:
         self._hopes: list[float] = []
         self._value = math.inf
 
-    def solve(self, deadline: Deadline) -> Floats:
+    def solve(self, deadline: Deadline) -> tuple[Floats, Floats]:
         model, pool = self._model(), self._pool
-        found = Maximisers(pool.z.copy(), self._y.copy(), np.zeros(len(pool.z)), self._prices)
+        z, y, slacks = pool.z.copy(), self._y.copy(), self._slacks.copy()
+        found = Maximisers(z, y, slacks, np.zeros(len(z)), self._prices)
+        duals = np.append(self._pi, self._nu / model.nu_unit)
         work_per_step = int(model.neighbours.starts[-1]) + 10 * len(self._pi)
         batch = min(max(5 * WORK_PER_CALL // work_per_step, 3), _STEPS_PER_ROUND)
         for _ in range(_STEPS_PER_ROUND // batch):
             if deadline.expired():
                 break
-            minimise(model, self._pi, found, batch)
+            minimise(model, duals, found, batch)
         moves = np.abs(found.z - pool.z)
         self._z_moved = max(moves.max(), moves.sum() / self._node.n_clusters)
         self._pool_excess = found.profits.max() - self._sigma
-        pool.z, self._y = found.z, found.y
-        return self._pi
+        pool.z, self._y, self._slacks = z, y, slacks
+        self._pi, self._nu = duals[: len(y)], duals[len(y) :] * model.nu_unit
+        return self._pi, self._nu
 
     def solution(self) -> Fractional:
         pool, used = self._pool, self._pool.z > 0
         centres, allowed, z = pool.centres[used], pool.allowed[used], pool.z[used]
-        solution = assign_to_centres(self._node, centres, allowed, z, self._pi)
+        solution = assign_to_centres(self._node, centres, allowed, z, self._pi, self._nu)
         self._value = solution.value
         return solution
 
@@ -69,7 +73,7 @@ class ProximalMaster:
     def is_optimal(self, priced: Priced) -> bool:
         return False
 
-    def add(self, priced: Priced, hoped: float) -> None:
+    def add(self, priced: Priced, hoped: float) -> int:
         self._hopes.append(hoped)
         excess = max(-priced.best - self._sigma, 0.0)  # of the best centre over those in use
         needed = self._width_for(self._node.n_clusters * excess)
@@ -81,7 +85,9 @@ class ProximalMaster:
 
         gap_per_item = max(self._value - max(self._hopes[-5:]), 0) / len(self._pi)
         self._pool.thin(tolerance=0.05 * min(gap_per_item, self._mu))
-        self._pool.extend(priced.columns[-priced.values > self._sigma - excess])
+        promising = priced.centres[-priced.values > self._sigma - excess]
+        self._pool.extend(promising, priced.request.prizes)
+        return len(promising)
 
     @property
     def is_stalled(self) -> bool:
@@ -98,7 +104,8 @@ class ProximalMaster:
         node, items, pool = self._node, self._node.items, self._pool
         ceilings = 1.4 * np.maximum(self._pi, 0) + 0.8 + self._mu
         neighbours = find_neighbours(
-            self._by_axis,
+            items.blocks,
+            block_maxima(ceilings / items.weights),
             items.weights,
             items.inner_costs,
             ceilings,
@@ -115,6 +122,10 @@ class ProximalMaster:
             outlier_costs=node.outlier_costs,
             budget=node.budget,
             n_clusters=float(node.n_clusters),
+            rows=node.regions.rows(pool.centres),
+            limits=node.regions.limits,
+            slacks_old=self._slacks,
+            nu_unit=math.sqrt(len(items) / node.n_clusters),
             rho=3 * self._boost * node.n_clusters / len(items.of_point),
             mu=self._mu,
         )

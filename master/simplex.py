@@ -1,8 +1,8 @@
 """The reference master: the LP itself, in SCIP's LP solver, with a box around the duals.
 
 Plain column generation crawls here, because large clusters make the duals very degenerate. So π is
-held to a box around the best π so far, by a slack and a surplus column on each row. The box widens
-whenever it is all that holds the bound back.
+held to a box around the best π so far, by a slack and a surplus column on each row, and ν likewise. The box
+widens whenever it is all that holds the bound back.
 """
 
 import math
@@ -10,11 +10,12 @@ import math
 import numpy as np
 from pyscipopt import LP, SCIP_LPPARAM
 
+from master.columns import Columns, column_key
 from master.node import Node
 from master.protocol import Fractional, Start
 from pricing.deadline import Deadline
 from pricing.kernels import Floats
-from pricing.protocol import Columns, Priced, column_key
+from pricing.protocol import Priced
 
 _TOLERANCE = 1e-9
 _NARROWEST, _WIDEST = 1e-4, 0.02
@@ -25,25 +26,34 @@ class SimplexMaster:
 
     def __init__(self, node: Node, start: Start, max_rounds: float = math.inf) -> None:
         self._node, size = node, len(node.items)
-        self._centre, columns, _ = start.restricted_to(node.items)
+        pi, nu, columns, _ = start.restricted_to(node)
+        self._centre = np.append(pi, nu)
+        # A toll acts like a change of π on a whole cluster.
+        self._scales = np.append(np.ones(size), np.full(len(nu), size / node.n_clusters))
         self._width = min(max(math.sqrt(max(start.gap, 0) / size), _NARROWEST), _WIDEST)
         self._best_hope = -math.inf
         self._load(columns)
-        self._pi, self._sigma, self._rounds_left = self._centre, 0.0, max_rounds
-        self._primal = np.concatenate([np.zeros(size), np.ones(size), np.zeros(size)])
+        self._duals, self._sigma, self._rounds_left = self._centre, 0.0, max_rounds
+        self._slack, self._surplus = np.ones((2, len(self._centre)))
+        self._z = np.zeros(0)
 
-    def solve(self, deadline: Deadline) -> Floats:
+    def solve(self, deadline: Deadline) -> tuple[Floats, Floats]:
+        size, n_boxed = len(self._node.items), len(self._centre)
         self._rounds_left -= 1
         for _ in range(2):
             if self._optimise(deadline):
-                duals, self._primal = np.array(self._lp.getDual()), np.array(self._lp.getPrimal())
-                self._pi, self._sigma = duals[:-2], -duals[-1]
-                return self._pi
+                duals, primal = np.array(self._lp.getDual()), np.array(self._lp.getPrimal())
+                self._duals, self._sigma = duals[:n_boxed], -duals[-1]
+                self._slack, self._surplus, self._z = np.split(
+                    primal[size:], [n_boxed, 2 * n_boxed]
+                )
+                break
             if deadline.expired():
-                return self._pi
+                break
             self._load(self._columns)
-        self._rounds_left = 0
-        return self._pi
+        else:
+            self._rounds_left = 0
+        return self._duals[:size], self._duals[size:]
 
     def solution(self) -> Fractional:
         z = self._z
@@ -51,7 +61,7 @@ class SimplexMaster:
         columns, z = self._columns[used], z[used]
         y = np.clip(1 - columns.cover(z), 0, self._node.droppable)
         value = math.inf if self._uses_slack else float(z @ self._costs[used])
-        return Fractional(columns, z, y, value)
+        return Fractional(columns.centres, z, y, value, lambda: columns.members)
 
     def starts(self) -> Floats:
         return self._columns.centres[np.flatnonzero(self._z > _TOLERANCE)]
@@ -59,32 +69,27 @@ class SimplexMaster:
     def is_optimal(self, priced: Priced) -> bool:
         return not self._is_boxed_in and not len(self._improving(priced))
 
-    def add(self, priced: Priced, hoped: float) -> None:
+    def add(self, priced: Priced, hoped: float) -> int:
         improving = self._improving(priced)
         if not len(improving):
             self._width *= 2
         if hoped > self._best_hope or not len(improving):
-            self._centre, self._best_hope = self._pi, hoped
+            self._centre, self._best_hope = self._duals, hoped
             self._move_box()
         self._append(improving)
+        return len(improving)
 
     @property
     def is_stalled(self) -> bool:
         return self._rounds_left <= 0
 
     @property
-    def _z(self) -> Floats:
-        return self._primal[3 * len(self._pi) :]
-
-    @property
     def _uses_slack(self) -> bool:
-        size = len(self._pi)
-        return bool((self._primal[size : 2 * size] > _TOLERANCE).any())
+        return bool((self._slack > _TOLERANCE).any())
 
     @property
     def _is_boxed_in(self) -> bool:
-        size = len(self._pi)
-        held_up = (self._primal[2 * size : 3 * size] > _TOLERANCE) & (self._pi > _TOLERANCE)
+        held_up = (self._surplus > _TOLERANCE) & (self._duals > _TOLERANCE)
         return self._uses_slack or bool(held_up.any())
 
     def _optimise(self, deadline: Deadline) -> bool:
@@ -98,33 +103,50 @@ class SimplexMaster:
                 return bool(self._lp.isOptimal())
 
     def _improving(self, priced: Priced) -> Columns:
-        columns = priced.columns[priced.values + self._sigma < -_TOLERANCE]
-        return columns[
-            np.array([column_key(row) not in self._known for row in columns.members], bool)
-        ]
+        centres = priced.centres[priced.values + self._sigma < -_TOLERANCE]
+        return self._novel(Columns(centres, priced.request.members_at(centres)))[0]
+
+    def _novel(self, columns: Columns) -> tuple[Columns, list[bytes]]:
+        """The columns not yet in the LP, with their keys. Each is centred as its regions allow."""
+        items, regions = self._node.items, self._node.regions
+        centres, new = columns.centres.copy(), {}
+        for j, members in enumerate(columns.members):
+            best = items.best_centre(members) if members.any() else centres[j]
+            there, here = regions.rows(np.array([best, centres[j]]))
+            is_free = (there == here).all()
+            centres[j] = best if is_free else centres[j]
+            key = column_key(members) + (here if is_free else centres[j]).tobytes()
+            if key not in self._known and (members.any() or here.any()):
+                new[key] = j
+        chosen = np.array(list(new.values()), dtype=np.int64)
+        return Columns(centres, columns.members)[chosen], list(new)
 
     def _build(self) -> LP:
-        """Rows: cover, budget, K. Columns: y, slack, surplus; the clusters follow."""
-        node, size = self._node, len(self._node.items)
+        """Rows: cover, regions, budget, K. Columns: y, slack, surplus; the clusters follow."""
+        node, size, n_boxed = self._node, len(self._node.items), len(self._centre)
         lp = LP()
         lp.setRealParam(SCIP_LPPARAM.FEASTOL, _TOLERANCE)
         lp.setRealParam(SCIP_LPPARAM.DUALFEASTOL, _TOLERANCE)
         lp.setIntParam(SCIP_LPPARAM.LPITLIM, max(20, 200_000 // (size + 1)))
         lp.setIntParam(SCIP_LPPARAM.PRESOLVING, 0)
         lp.addRows(
-            [[]] * (size + 2),
-            [1.0] * size + [-lp.infinity()] * 2,
-            [lp.infinity()] * size + [node.budget, node.n_clusters],
+            [[]] * (n_boxed + 2),
+            [1.0] * size + (-node.regions.limits).tolist() + [-lp.infinity()] * 2,
+            [lp.infinity()] * n_boxed + [node.budget, node.n_clusters],
         )
         costs, scales = node.outlier_costs, np.maximum(node.outlier_costs, 1)  # no entry above 1
         lp.addCols(
             [
-                [entry for entry in ((i, 1 / scales[i]), (size, costs[i] / scales[i])) if entry[1]]
+                [
+                    entry
+                    for entry in ((i, 1 / scales[i]), (n_boxed, costs[i] / scales[i]))
+                    if entry[1]
+                ]
                 for i in range(size)
             ],
             ubs=np.where(node.droppable, lp.infinity(), 0.0).tolist(),
         )
-        lp.addCols([[(i, sign)] for sign in (1.0, -1.0) for i in range(size)])
+        lp.addCols([[(i, sign)] for sign in (1.0, -1.0) for i in range(n_boxed)])
         return lp
 
     def _load(self, columns: Columns) -> None:
@@ -136,22 +158,18 @@ class SimplexMaster:
         self._move_box()
 
     def _append(self, columns: Columns) -> None:
-        items, new = self._node.items, []
-        for j, members in enumerate(columns.members):
-            if members.any() and column_key(members) not in self._known:
-                self._known.add(column_key(members))
-                new.append(j)
-        columns = columns[np.array(new, dtype=np.int64)]
-        for centre, members in zip(columns.centres, columns.members, strict=True):
-            centre[:] = items.best_centre(members)  # a decision may have changed the members
-        costs = [items.cost(members) for members in columns.members]
-        for members, cost in zip(columns.members, costs, strict=True):
-            rows = [*np.flatnonzero(members).tolist(), len(items) + 1]
-            self._lp.addCol([(row, 1.0) for row in rows], cost)
+        node, (columns, keys) = self._node, self._novel(columns)
+        self._known.update(keys)
+        costs = list(map(node.items.cost, columns.members, columns.centres))
+        entries = np.hstack([columns.members, -node.regions.rows(columns.centres)])
+        for column, cost in zip(entries, costs, strict=True):
+            rows = np.flatnonzero(column)
+            pairs = zip(rows.tolist(), column[rows].tolist(), strict=True)
+            self._lp.addCol([*pairs, (len(column) + 1, 1.0)], cost)
         self._columns, self._costs = self._columns + columns, np.append(self._costs, costs)
 
     def _move_box(self) -> None:
-        size = len(self._centre)
-        limits = [self._centre + self._width, -np.maximum(self._centre - self._width, 0)]
-        for column, cost in enumerate(np.concatenate(limits).tolist(), start=size):
+        widths = self._width * self._scales
+        limits = [self._centre + widths, -np.maximum(self._centre - widths, 0)]
+        for column, cost in enumerate(np.concatenate(limits).tolist(), len(self._node.items)):
             self._lp.chgObj(column, cost)

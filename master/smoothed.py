@@ -1,10 +1,11 @@
-"""The smooth function of π that one round of the proximal master minimises, and L-BFGS on it.
+"""The smooth function of π and ν that one round of the proximal master minimises, and L-BFGS on it.
 
-    −Σπ + max_z [z·f(π) − |z − z_old|²/2ρ] + max_y [y·π − μ|y − y_old|²/2]
+    −Σπ + max_z [z·f − |z − z_old|²/2ρ] + max_y [y·π − μ|y − y_old|²/2]
+    + t·ν + max_s [−s·ν − |s − s_old|²/2ρ]
 
-over z ≥ 0 with Σz = K, and 0 ≤ y ≤ 1 within the budget. A centre's profit f_j(π) sums the hinge
-max(0, π_i − cost_ij), rounded over a width μ. Nothing here enters a bound: any π is priced exactly
-before it counts.
+over z ≥ 0 with Σz ≤ K, 0 ≤ y ≤ 1 within the budget, and the regions' slacks s ≥ 0. A centre's
+profit f_j sums the hinge max(0, π_i − cost_ij), rounded over a width μ, less its toll. Nothing
+here enters a bound: any duals are priced exactly before they count.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing.blocks import Blocks, near_runs
 from pricing.kernels import Bools, Floats, Ints, vectorised
 
 _MEMORY = 6
@@ -36,22 +38,28 @@ class Smoothed(NamedTuple):
     outlier_costs: Floats
     budget: float
     n_clusters: float
+    rows: Floats  # (centres, regions)
+    limits: Floats
+    slacks_old: Floats
+    nu_unit: float  # L-BFGS steps in multiples of this, which act like steps of π
     rho: float
     mu: float
 
 
 class Maximisers(NamedTuple):
-    """The z and y of the last evaluation, with its profits f and [σ, λ]."""
+    """The z, y and s of the last evaluation, with its profits f and [σ, λ]."""
 
     z: Floats
     y: Floats
+    slacks: Floats
     profits: Floats
     prices: Floats
 
 
 @vectorised
 def find_neighbours(
-    by_axis: Floats,
+    blocks: Blocks,
+    reach: Floats,
     weights: Floats,
     inner_costs: Floats,
     ceilings: Floats,
@@ -60,31 +68,35 @@ def find_neighbours(
     allowed: Bools,
 ) -> Neighbours:
     """List the allowed items that cost less than their ceilings at each centre."""
-    n_items = len(weights)
-    starts, row = np.zeros(len(centres) + 1, np.int64), np.empty(n_items)
+    by_axis, n_items = blocks.by_axis, len(weights)
+    starts, row = np.empty(len(centres) + 1, np.int64), np.empty(n_items)
+    room, runs = np.empty(len(reach)), np.empty(len(reach) + 1, np.uint64)
     items = np.empty(len(centres) * n_items + 1, np.uint32)
     costs = np.empty(len(items))  # only the part that is written takes up memory
-    size = 0
+    starts[0] = size = 0
     for j in range(len(centres)):
-        for i in range(n_items):
-            row[i] = inner_costs[i]
-        for axis in range(len(by_axis)):
-            centre = centres[j, axis]
-            for i in range(n_items):
-                row[i] += weights[i] * (by_axis[axis, i] - centre) ** 2
+        n_runs = near_runs(blocks, reach, centres[j], room, runs)
+        for run in range(n_runs):
+            for i in range(runs[2 * run], runs[2 * run + 1]):
+                row[i] = inner_costs[i]
+            for axis in range(len(by_axis)):
+                centre = centres[j, axis]
+                for i in range(runs[2 * run], runs[2 * run + 1]):
+                    row[i] += weights[i] * (by_axis[axis, i] - centre) ** 2
         for slot in range(len(in_conflict)):
             if not allowed[j, slot]:
                 row[in_conflict[slot]] = np.inf
-        for i in range(n_items):
-            items[size], costs[size] = i, row[i]
-            size += row[i] < ceilings[i]
+        for run in range(n_runs):
+            for i in range(runs[2 * run], runs[2 * run + 1]):
+                items[size], costs[size] = i, row[i]
+                size += row[i] < ceilings[i]
         starts[j + 1] = size
     return Neighbours(starts, items, costs)
 
 
 @vectorised
 def minimise(model: Smoothed, pi: Floats, found: Maximisers, n_steps: int) -> None:
-    """Take L-BFGS steps on `pi` in place, and leave its maximisers in `found`.
+    """Take L-BFGS steps on `pi`, with ν at its end, in place, and leave its maximisers in `found`.
 
     SciPy's L-BFGS-B spends several times longer on a step than the function takes to evaluate.
     """
@@ -141,7 +153,8 @@ def minimise(model: Smoothed, pi: Floats, found: Maximisers, n_steps: int) -> No
 def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) -> float:
     """The function's value; its gradient is each item's cover, less 1."""
     starts, items, costs = model.neighbours
-    z, y, profits, prices = found
+    z, y, slacks, profits, prices = found
+    rows, n_items, nu_unit = model.rows, len(y), model.nu_unit
     z_old, y_old, ceilings, mu = model.z_old, model.y_old, model.ceilings, model.mu
     inverse = 1 / mu
     for j in range(len(z)):
@@ -150,13 +163,23 @@ def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) 
             gain = pi[near[slot]] - cost[slot] + 0.5 * mu
             share = _clip(gain * inverse, 1.0)
             total += share * (gain - 0.5 * share * mu)
+        for r in range(len(slacks)):
+            total -= rows[j, r] * pi[n_items + r] * nu_unit
         profits[j] = total
         z[j] = z_old[j] + model.rho * total
     prices[0] = _project_on_simplex(z, model.n_clusters) / model.rho
     prices[1] = _spend_budget(model, pi, y, prices[1])
 
     value = 0.0
-    for i in range(len(pi)):
+    for r in range(len(slacks)):
+        nu, old = pi[n_items + r] * nu_unit, model.slacks_old[r]
+        slacks[r] = _clip(old - model.rho * nu, np.inf)
+        unused = model.limits[r] - slacks[r]
+        value += unused * nu - (slacks[r] - old) ** 2 / (2 * model.rho)
+        for j in range(len(z)):
+            unused -= rows[j, r] * z[j]
+        gradient[n_items + r] = unused * nu_unit
+    for i in range(n_items):
         # Past its ceiling an item is covered by centres that its lists leave out.
         excess = pi[i] - ceilings[i] if pi[i] > ceilings[i] else 0.0
         value += (y[i] - 1) * pi[i] + 0.5 * (excess**2 * inverse - (y[i] - y_old[i]) ** 2 * mu)
@@ -174,14 +197,14 @@ def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) 
 
 @vectorised
 def _project_on_simplex(z: Floats, total: float) -> float:
-    """Shift `z` down and clip it at 0 so that it sums to `total`; return the shift."""
-    shift, n_above = -np.inf, -1
+    """Shift `z` down and clip it at 0 so that it sums to `total` or less; return the shift."""
+    shift, n_above = 0.0, -1
     for _ in range(len(z) + 1):
         above, count = 0.0, 0
         for j in range(len(z)):
             above += z[j] if z[j] > shift else 0.0
             count += z[j] > shift
-        if count in (0, n_above):
+        if count == n_above or above <= total:
             break
         shift, n_above = (above - total) / count, count
     for j in range(len(z)):

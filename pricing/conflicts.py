@@ -1,9 +1,9 @@
 """The conflict graph of "apart" decisions, in which a column is an independent set."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from pricing.decisions import Pair
@@ -25,21 +25,43 @@ class Conflicts(NamedTuple):
 
 def build_conflicts(edges: Iterable[Pair]) -> Conflicts:
     """List the options of the graph with these edges."""
-    graph = nx.Graph(sorted(edges))
-    components = [sorted(component) for component in nx.connected_components(graph)]
-    items = [item for component in components for item in component]
-    options = [
-        sorted(map(sorted, nx.find_cliques(nx.complement(graph.subgraph(component)))))
-        for component in components
-    ]
+    edges = sorted({(min(edge), max(edge)) for edge in edges})
+    groups = components(edges)
+    items = [item for group in groups for item in group]
+    options = [_independent_sets(edges, group) for group in groups]
     allowed = [[item in option for item in items] for group in options for option in group]
     return Conflicts(
-        edges=np.array(list(graph.edges), dtype=np.int64).reshape(-1, 2),
+        edges=np.array(edges, dtype=np.int64).reshape(-1, 2),
         items=np.array(items, dtype=np.int64),
-        item_starts=np.cumsum([0, *map(len, components)], dtype=np.int64),
+        item_starts=np.cumsum([0, *map(len, groups)], dtype=np.int64),
         options=np.array(allowed, dtype=np.bool_).reshape(len(allowed), len(items)),
         option_starts=np.cumsum([0, *map(len, options)], dtype=np.int64),
     )
+
+
+def components(edges: Sequence[Pair]) -> list[list[int]]:
+    """The vertices of each connected component, in order."""
+    if not edges:
+        return []
+    import networkx as nx  # slow to load, and most solves end at the root
+
+    return [sorted(group) for group in nx.connected_components(nx.Graph(list(edges)))]
+
+
+def _independent_sets(edges: Sequence[Pair], group: list[int]) -> list[list[int]]:
+    import networkx as nx
+
+    complement = nx.complement(nx.Graph(list(edges)).subgraph(group))
+    return sorted(map(sorted, nx.find_cliques(complement)))
+
+
+def best_options(conflicts: Conflicts, gains: Floats) -> Bools:
+    """For each row of (J, C) `gains`, the items that the options which gain most allow."""
+    allowed, gains = np.zeros(gains.shape, dtype=np.bool_), np.maximum(gains, 0.0)
+    for first, stop in pairwise(conflicts.option_starts):
+        options = conflicts.options[first:stop]
+        allowed |= options[(gains @ options.T).argmax(axis=1)]
+    return allowed
 
 
 @kernel

@@ -1,8 +1,18 @@
 """The branching decisions on the path from the root to a node."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 Pair = tuple[int, int]
+
+
+class Count(NamedTuple):
+    """At most, or at least, `limit` centres c have `low` ≤ c < `high` on every axis."""
+
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    limit: int
+    at_least: bool
 
 
 @dataclass(frozen=True)
@@ -17,12 +27,15 @@ class Decisions:
         Pairs that share no cluster.
     dropped, kept
         Points that are outliers (y_n = 1), and points that are not (y_n = 0).
+    counts
+        Limits on the number of centres in boxes.
     """
 
     together: tuple[Pair, ...] = ()
     apart: tuple[Pair, ...] = ()
     dropped: tuple[int, ...] = ()
     kept: tuple[int, ...] = ()
+    counts: tuple[Count, ...] = ()
 
     def __add__(self, other: "Decisions") -> "Decisions":
         return Decisions(
@@ -30,4 +43,5 @@ class Decisions:
             self.apart + other.apart,
             self.dropped + other.dropped,
             self.kept + other.kept,
+            self.counts + other.counts,
         )

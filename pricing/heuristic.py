@@ -2,88 +2,155 @@
 
 import numpy as np
 
+from pricing.blocks import Blocks, Runs, block_maxima, near_runs
 from pricing.conflicts import Conflicts, resolve_conflicts
 from pricing.deadline import Deadline
-from pricing.kernels import WORK_PER_CALL, Bools, Floats, nearest_row, vectorised
-from pricing.protocol import Columns, Priced, Request
+from pricing.kernels import WORK_PER_CALL, Floats, nearest_row, vectorised
+from pricing.protocol import Priced, Request
+from pricing.regions import Tolls, price_of_place, seek_place
 
 _MAX_STEPS = 30
+_CALLS_AT_ONCE = 4
+# Past this many members, one more or less hardly moves a centre.
+_LARGEST_TO_FLIP = 60
 
 
-def price_heuristic(request: Request, deadline: Deadline) -> Priced:
-    """Descend from each of the request's starts."""
-    return descend(request, request.starts, -np.inf, deadline)
-
-
-def descend(request: Request, starts: Floats, bound: float, deadline: Deadline) -> Priced:
-    """Answer with `bound` and, for each start, a column at least as good as any centred there.
-
-    Exact pricers search for centres, and leave it to this function to make columns of them.
-    """
-    items = request.items
+def descend(request: Request, starts: Floats, deadline: Deadline) -> Priced:
+    """For each start, a column at least as good as any centred there."""
+    items, prizes = request.items, request.prizes
     sites = items.positions[:0] if items.sites is None else items.sites
-    by_axis, prizes = np.ascontiguousarray(items.positions.T), request.prizes
-    centres = np.array(starts, order="C")
-    members = np.zeros((len(centres), len(items)), dtype=np.bool_)
-    values = np.zeros(len(centres))
-    batch = max(1, WORK_PER_CALL // (_MAX_STEPS * max(by_axis.size, 1)))
-    for first in range(0, len(centres), batch):
-        part = slice(first, first + batch)
-        found = centres[part], members[part], values[part]
-        _descend(by_axis, items.weights, prizes, items.conflicts, sites, *found)
+    problem = items.blocks, block_maxima(prizes / items.weights), items.weights, prizes
+    rules = items.conflicts, request.tolls, sites, 1e-3 * request.tolerance
+
+    centres, values = np.array(starts, order="C"), np.zeros(len(starts))
+    batch = max(1, WORK_PER_CALL // (_CALLS_AT_ONCE * max(items.positions.size, 1)))
+    batch = min(batch, 256) if len(items) < 50_000 else max(batch // 8, 1)
+    parts = [slice(first, first + batch) for first in range(0, len(centres), batch)]
+    for first in range(0, len(parts), _CALLS_AT_ONCE):
+        some = parts[first : first + _CALLS_AT_ONCE]
+        request.workers.run(_descend, [(*problem, *rules, centres[p], values[p]) for p in some])
         if deadline.expired():
             break
     _, distinct = np.unique(values, return_index=True)
     distinct = distinct[values[distinct] < 0]
-    return Priced(Columns(centres, members)[distinct], values[distinct], bound)
+    return Priced(request, centres[distinct], values[distinct])
 
 
 @vectorised
 def _descend(
-    by_axis: Floats,
+    blocks: Blocks,
+    reach: Floats,
     weights: Floats,
     prizes: Floats,
     conflicts: Conflicts,
+    tolls: Tolls,
     sites: Floats,
+    tolerance: float,
     centres: Floats,
-    members: Bools,
     values: Floats,
 ) -> None:
-    """Improve `centres` in place, and fill in their `members` and `values`."""
+    """Improve `centres` in place, and fill in their `values`."""
+    by_axis = blocks.by_axis
     dimension, n_items = by_axis.shape
-    gains, taken, previous = np.empty(n_items), np.empty(n_items), np.empty(dimension)
+    gains, room, runs = np.empty(n_items), np.empty(len(reach)), np.empty(len(reach) + 1, np.uint64)
+    trial = np.empty((2, dimension))
+    centroid, place = trial[0], trial[1]
     for j in range(len(centres)):
+        centre, values[j] = centres[j], np.inf
+        for axis in range(dimension):
+            place[axis] = centre[axis]
         for _ in range(_MAX_STEPS):
-            for i in range(n_items):
-                gains[i] = prizes[i]
-            for axis in range(dimension):
-                previous[axis] = centre = centres[j, axis]
-                for i in range(n_items):
-                    gains[i] -= weights[i] * (by_axis[axis, i] - centre) ** 2
-            resolve_conflicts(conflicts, gains)
-
-            weight = gain = 0.0
-            for i in range(n_items):
-                taken[i] = weights[i] if gains[i] > 0 else 0.0
-                weight += taken[i]
-                gain += gains[i] if gains[i] > 0 else 0.0
-            if weight == 0:
-                break
-
-            saving = 0.0
-            for axis in range(dimension):
-                centre, pull = previous[axis], 0.0
-                for i in range(n_items):
-                    pull += taken[i] * (by_axis[axis, i] - centre)
-                centres[j, axis] += pull / weight
-                saving += pull * pull / weight
-            if len(sites):
-                site = nearest_row(sites, centres, j)
+            n_runs = near_runs(blocks, reach, place, room, runs)
+            for i in conflicts.items:
+                gains[i] = 0.0
+            for run in range(n_runs):
+                for i in range(runs[2 * run], runs[2 * run + 1]):
+                    gains[i] = prizes[i]
                 for axis in range(dimension):
-                    saving -= weight * (sites[site, axis] - centres[j, axis]) ** 2
-                    centres[j, axis] = sites[site, axis]
-            values[j] = -gain - saving
-            if abs(saving) <= 1e-12 * gain:
+                    here = place[axis]
+                    for i in range(runs[2 * run], runs[2 * run + 1]):
+                        gains[i] -= weights[i] * (by_axis[axis, i] - here) ** 2
+            resolve_conflicts(conflicts, gains)
+            size, weight, gain = _gather(by_axis, weights, gains, runs, n_runs, place, centroid)
+
+            # The members' value with no price for their place, and then the best place for them.
+            value = -gain
+            for axis in range(dimension):
+                value -= weight * (place[axis] - centroid[axis]) ** 2
+            before = price_of_place(tolls, weight, centroid, place)
+            price = _settle(tolls, sites, weight, trial, before)
+            if value + price >= values[j]:
                 break
-        for i in range(n_items):
-            members[j, i] = gains[i] > 0
+            values[j] = value + price
+            for axis in range(dimension):
+                centre[axis] = place[axis]
+            if before - price <= 1e-12 * gain + tolerance and not (
+                0 < size < _LARGEST_TO_FLIP
+                and len(sites) == 0
+                and _flip(by_axis, weights, prizes, gains, runs, n_runs, weight, place)
+            ):
+                break
+
+
+@vectorised
+def _gather(
+    by_axis: Floats,
+    weights: Floats,
+    gains: Floats,
+    runs: Runs,
+    n_runs: int,
+    place: Floats,
+    centroid: Floats,
+) -> tuple[int, float, float]:
+    """The number, weight and gain of the items that gain. Their `centroid` is filled in."""
+    size, weight, gain = 0, 0.0, 0.0
+    for run in range(n_runs):
+        for i in range(runs[2 * run], runs[2 * run + 1]):
+            size += gains[i] > 0
+            weight += weights[i] * (gains[i] > 0)
+            gain += gains[i] if gains[i] > 0 else 0.0
+    for axis in range(len(place)):
+        here, pull = place[axis], 0.0
+        for run in range(n_runs):
+            for i in range(runs[2 * run], runs[2 * run + 1]):
+                pull += weights[i] * (gains[i] > 0) * (by_axis[axis, i] - here)
+        centroid[axis] = here + pull / weight if weight > 0 else here
+    return size, weight, gain
+
+
+@vectorised
+def _settle(tolls: Tolls, sites: Floats, weight: float, trial: Floats, price: float) -> float:
+    """Move a place `trial[1]` to a cheaper one for the centroid `trial[0]`; return its price."""
+    centroid, place = trial[0], trial[1]
+    wanted = sites[nearest_row(sites, trial, 0)] if len(sites) else centroid
+    if price_of_place(tolls, weight, centroid, wanted) < price:
+        for axis in range(len(place)):
+            place[axis] = wanted[axis]
+    if len(tolls.amounts) and not len(sites):
+        seek_place(tolls, weight, centroid, place)
+    return price_of_place(tolls, weight, centroid, place)
+
+
+@vectorised
+def _flip(
+    by_axis: Floats,
+    weights: Floats,
+    prizes: Floats,
+    gains: Floats,
+    runs: Runs,
+    n_runs: int,
+    weight: float,
+    place: Floats,
+) -> bool:
+    """Move `place` as if one item joined or left, if that pays once the centre has followed."""
+    best, most, share = np.uint64(0), 0.0, 0.0
+    for run in range(n_runs):
+        for i in range(runs[2 * run], runs[2 * run + 1]):
+            change = -weights[i] if gains[i] > 0 else weights[i]
+            cost = (prizes[i] - gains[i]) * weight
+            profit = np.sign(change) * (prizes[i] * (weight + change) - cost)
+            if profit > most * (weight + change) and weight + change > 1e-9 * weight and gains[i]:
+                best, most, share = i, profit / (weight + change), change / (weight + change)
+    for axis in range(len(place) if most > 0 else 0):
+        place[axis] += share * (by_axis[axis, best] - place[axis])
+    return most > 0

@@ -7,23 +7,22 @@ met while sweeping over the ends of these intervals. It need not be a run of con
 import numpy as np
 
 from pricing.deadline import Deadline
-from pricing.heuristic import descend
 from pricing.items import Items
 from pricing.kernels import WORK_PER_CALL, Floats, Ints, kernel
-from pricing.protocol import Priced, Request
+from pricing.protocol import Proof, Request, Search
 
 _WEIGHT, _MEAN, _VALUE = 0, 1, 2
 _EVENTS_PER_CALL = WORK_PER_CALL // 100
 
 
-def price_interval(request: Request, deadline: Deadline) -> Priced:
+def price_interval(request: Request, search: Search, deadline: Deadline) -> Proof:
     """Sweep; and while the best set holds a conflict, sweep again without either of its items."""
     items, edges = request.items, request.items.conflicts.edges
-    best, bound, centres = 0.0, 0.0, list(request.starts)
+    best, bound, centres = search.best, 0.0, []
     pending = [(-request.prizes.clip(min=0).sum(), request.prizes)]
     while pending and not deadline.expired():
         prizes = pending[-1][1]
-        swept = _sweep(items, prizes, deadline)
+        swept = _sweep(items, prizes, search, deadline)
         if swept is None:
             break
         pending.pop()
@@ -35,12 +34,14 @@ def price_interval(request: Request, deadline: Deadline) -> Priced:
         bound = min(bound, value)
         if not len(broken) and value < best:
             best = value
-            centres.insert(0, np.array([centre]))
+            centres.append(centre)
     bound = min([bound, *(value for value, _ in pending)])
-    return descend(request, np.reshape(centres, (-1, 1)), bound - request.allowance, deadline)
+    return Proof(np.reshape(centres, (-1, 1)), bound)
 
 
-def _sweep(items: Items, prizes: Floats, deadline: Deadline) -> tuple[float, float, Ints] | None:
+def _sweep(
+    items: Items, prizes: Floats, search: Search, deadline: Deadline
+) -> tuple[float, float, Ints] | None:
     """The value, centre and items of the best set, conflicts aside; None if time runs out."""
     live = np.flatnonzero(prizes > 0)
     positions, weights, prizes = items.positions[live, 0], items.weights[live], prizes[live]
@@ -48,12 +49,14 @@ def _sweep(items: Items, prizes: Floats, deadline: Deadline) -> tuple[float, flo
     # Event i < n opens interval i and event n + i closes it; at a tie, openings come first.
     events = np.argsort(np.concatenate([positions - radii, positions + radii]), kind="stable")
     tree = np.zeros((2 * len(live), 3))
-    values, centres = np.zeros(len(events) + 1), np.zeros(len(events) + 1)
+    sets = np.zeros((len(events) + 1, 3))
     for first in range(0, len(events), _EVENTS_PER_CALL):
         if first and deadline.expired():
             return None
         part = events[first : first + _EVENTS_PER_CALL]
-        _apply(positions, weights, prizes, part, tree, values[first + 1 :], centres[first + 1 :])
+        _apply(positions, weights, prizes, part, tree, sets[first + 1 :])
+    centres = sets[:, _MEAN].clip(search.low, search.high)
+    values = sets[:, _VALUE] + sets[:, _WEIGHT] * np.square(centres - sets[:, _MEAN])
     n_events = int(values.argmin())
     is_open = np.bincount(events[:n_events] % max(len(live), 1), minlength=len(live)) == 1
     return values[n_events], centres[n_events], live[is_open]
@@ -66,10 +69,9 @@ def _apply(
     prizes: Floats,
     events: Ints,
     tree: Floats,
-    values: Floats,
-    centres: Floats,
+    sets: Floats,
 ) -> None:
-    """Record the open set's value and centroid after each event.
+    """Record the open set's weight, centroid and value after each event.
 
     A binary tree merges the open items afresh, because subtracting a heavy item from running sums
     would leave its rounding error behind to swamp the light ones.
@@ -93,4 +95,5 @@ def _apply(
             tree[node, _WEIGHT] = weight
             tree[node, _MEAN] = tree[heavy, _MEAN] + share * offset
             tree[node, _VALUE] = tree[heavy, _VALUE] + tree[light, _VALUE] + merging
-        values[slot], centres[slot] = tree[1, _VALUE], tree[1, _MEAN]
+        for term in range(3):
+            sets[slot, term] = tree[1, term]

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from pricing.conflicts import Conflicts, build_conflicts
+from pricing.blocks import Blocks, build_blocks, spatial_order
+from pricing.conflicts import Conflicts, build_conflicts, components
 from pricing.decisions import Decisions
-from pricing.kernels import EPSILON, Bools, Floats, Ints, nearest_row
+from pricing.kernels import EPSILON, Bools, Floats, Ints, nearest_row, squared_distances
 
 
 @dataclass(frozen=True)
@@ -16,6 +15,7 @@ class Items:
     """Groups of points that a cluster takes whole or not at all.
 
     Item i costs `inner_costs[i] + weights[i] * |positions[i] - c|²` in a cluster centred at c.
+    Items are in the order of their `blocks`, not of the points.
 
     Attributes
     ----------
@@ -30,6 +30,7 @@ class Items:
     positions: Floats
     weights: Floats
     inner_costs: Floats
+    blocks: Blocks
     conflicts: Conflicts
     of_point: Ints
     position_errors: Floats
@@ -38,18 +39,27 @@ class Items:
     def __len__(self) -> int:
         return len(self.weights)
 
+    @property
+    def extent(self) -> Floats:
+        """The (2, L) corners of the bounding box. No centre gains by straying from it."""
+        return np.array([self.blocks.lows.min(axis=1), self.blocks.highs.max(axis=1)])
+
     def total(self, per_point: Floats) -> Floats:
         """Sum a quantity over the points of each item."""
         return np.bincount(self.of_point + 1, per_point, len(self) + 1)[1:].astype(np.float64)
+
+    def spread(self, per_item: Floats) -> Floats:
+        """Share a quantity equally among the points of each item. Dropped points get 0."""
+        shares = per_item / self.total(np.ones(len(self.of_point)))
+        return np.append(shares, 0.0)[self.of_point]
 
     def to_points(self, members: Bools) -> Bools:
         """Turn (..., items) membership into (..., points) membership."""
         return members[..., self.of_point] & (self.of_point >= 0)
 
-    def costs_at(self, centres: Floats, part: slice = slice(None)) -> Floats:
-        """The (centres, items) matrix of costs, for all the items or a part of them."""
-        distances = cdist(centres, self.positions[part], "sqeuclidean")
-        return distances * self.weights[part] + self.inner_costs[part]
+    def distance_costs(self, centres: Floats, some: Ints | slice = slice(None)) -> Floats:
+        """The (centres, items) costs without the inner ones, for all the items or some."""
+        return squared_distances(centres, self.positions[some]) * self.weights[some]
 
     def best_centre(self, members: Bools) -> Floats:
         """The cheapest centre for a non-empty set of items."""
@@ -59,9 +69,9 @@ class Items:
             return centroid
         return self.sites[nearest_row(self.sites, centroid[None], 0)]
 
-    def cost(self, members: Bools) -> float:
-        """The cost c_p of a non-empty set of items."""
-        distances = np.square(self.positions[members] - self.best_centre(members)).sum(axis=1)
+    def cost(self, members: Bools, centre: Floats) -> float:
+        """The cost c_p of a set of items around a centre."""
+        distances = np.square(self.positions[members] - centre).sum(axis=1)
         return float(self.weights[members] @ distances + self.inner_costs[members].sum())
 
 
@@ -75,8 +85,7 @@ def build_items(
     errors = (64 + 2 * dimension**1.5) * EPSILON * np.linalg.norm(points, axis=1)
 
     leaders = np.arange(n_points)
-    for component in nx.connected_components(nx.Graph(list(decisions.together))):
-        group = sorted(component)
+    for group in components(decisions.together):
         leader, total = group[0], weights[group].sum()
         positions[leader] = weights[group] @ points[group] / total
         inner_costs[leader] = weights[group] @ np.square(points[group] - positions[leader]).sum(1)
@@ -86,14 +95,18 @@ def build_items(
 
     stays = leaders == np.arange(n_points)
     stays[leaders[list(decisions.dropped)]] = False
-    of_point = np.where(stays, np.cumsum(stays) - 1, -1)[leaders]
+    rows = np.flatnonzero(stays)[spatial_order(positions[stays])]
+    numbers = np.full(n_points, -1)
+    numbers[rows] = np.arange(len(rows))
+    of_point = numbers[leaders]
     edges = ((int(of_point[a]), int(of_point[b])) for a, b in decisions.apart)
     return Items(
-        positions=positions[stays],
-        weights=weights[stays],
-        inner_costs=inner_costs[stays],
+        positions=positions[rows],
+        weights=weights[rows],
+        inner_costs=inner_costs[rows],
+        blocks=build_blocks(positions[rows]),
         conflicts=build_conflicts(edge for edge in edges if min(edge) >= 0),
         of_point=of_point,
-        position_errors=errors[stays],
+        position_errors=errors[rows],
         sites=points if medoids else None,
     )

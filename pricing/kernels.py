@@ -63,3 +63,22 @@ def nearest_row(rows: Floats, targets: Floats, j: int) -> int:
         if distance < least:
             nearest, least = i, distance
     return nearest
+
+
+def squared_distances(left: Floats, right: Floats) -> Floats:
+    """The squared distance from each row of `left` to each row of `right`.
+
+    SciPy has this, in a package that takes a quarter of a second to load.
+    """
+    distances = np.zeros((len(left), len(right)))
+    _add_squares(np.array(left, order="C"), np.array(right.T, order="C"), distances)
+    return distances
+
+
+@kernel
+def _add_squares(rows: Floats, by_axis: Floats, distances: Floats) -> None:
+    for j in range(len(rows)):
+        for axis in range(len(by_axis)):
+            here = rows[j, axis]
+            for i in range(by_axis.shape[1]):
+                distances[j, i] += (by_axis[axis, i] - here) ** 2

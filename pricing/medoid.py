@@ -2,46 +2,67 @@
 
 import numpy as np
 
+from pricing.blocks import BLOCK, Blocks, block_maxima
 from pricing.conflicts import Conflicts, resolve_conflicts
 from pricing.deadline import Deadline
-from pricing.heuristic import descend
-from pricing.kernels import WORK_PER_CALL, Floats, kernel, squared_distance
-from pricing.protocol import Priced, Request
+from pricing.kernels import EPSILON, WORK_PER_CALL, Floats, kernel
+from pricing.protocol import Proof, Request, Search
 
 _CENTRES_KEPT = 32
+_CALLS_AT_ONCE = 4
 
 
-def price_medoid(request: Request, deadline: Deadline) -> Priced:
-    """Solve the pricing problem over the sites of the request's items."""
+def price_medoid(request: Request, search: Search, deadline: Deadline) -> Proof:
+    """Value the sites in the search's box. One on an upper face belongs to the next box."""
     items, prizes = request.items, request.prizes
-    sites = items.sites
-    assert sites is not None
+    assert items.sites is not None
+    sites = items.sites[((search.low <= items.sites) & (items.sites < search.high)).all(axis=1)]
+    reach = block_maxima(prizes / items.weights) * (1 + 4 * EPSILON)
+    problem = items.blocks, reach, items.weights, prizes, items.conflicts
+
     values = np.full(len(sites), -prizes.clip(min=0).sum())  # true of a site not yet tried
-    batch = max(1, WORK_PER_CALL // max(items.positions.size, 1))
-    for first in range(0, len(sites), batch):
+    batch = max(1, WORK_PER_CALL // (_CALLS_AT_ONCE * max(items.positions.size, 1)))
+    parts = [slice(first, first + batch) for first in range(0, len(sites), batch)]
+    for first in range(0, len(parts), _CALLS_AT_ONCE):
         if deadline.expired():
             break
-        part = slice(first, first + batch)
-        _value(items.positions, items.weights, prizes, items.conflicts, sites[part], values[part])
+        some = parts[first : first + _CALLS_AT_ONCE]
+        request.workers.run(_value, [(*problem, sites[part], values[part]) for part in some])
     best = np.argsort(values, kind="stable")[:_CENTRES_KEPT]
-    return descend(request, sites[best], values[best[0]] - request.allowance, deadline)
+    return Proof(sites[best], float(values.min(initial=np.inf)))
 
 
 @kernel
 def _value(
-    positions: Floats,
+    blocks: Blocks,
+    reach: Floats,
     weights: Floats,
     prizes: Floats,
     conflicts: Conflicts,
     sites: Floats,
     values: Floats,
 ) -> None:
-    gains = np.empty(len(positions))
+    by_axis, lows, highs = blocks
+    gains, near = np.empty(len(weights)), np.empty(len(reach), np.int64)
     for site in range(len(sites)):
-        for i in range(len(positions)):
-            gains[i] = prizes[i] - weights[i] * squared_distance(positions, i, sites, site)
+        for i in conflicts.items:
+            gains[i] = 0.0
+        n_near = 0
+        for block in range(len(reach)):
+            gap = 0.0
+            for axis in range(len(by_axis)):
+                here = sites[site, axis]
+                gap += max(max(lows[axis, block] - here, here - highs[axis, block]), 0.0) ** 2
+            if gap <= reach[block]:
+                near[n_near], n_near = block, n_near + 1
+                for i in range(block * BLOCK, min((block + 1) * BLOCK, len(weights))):
+                    distance = 0.0
+                    for axis in range(len(by_axis)):
+                        distance += (by_axis[axis, i] - sites[site, axis]) ** 2
+                    gains[i] = prizes[i] - weights[i] * distance
         resolve_conflicts(conflicts, gains)
         total = 0.0
-        for gain in gains:
-            total += max(gain, 0.0)
+        for block in near[:n_near]:
+            for i in range(block * BLOCK, min((block + 1) * BLOCK, len(weights))):
+                total += max(gains[i], 0.0)
         values[site] = -total

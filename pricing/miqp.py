@@ -13,13 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 from pyscipopt import Expr, Model, Variable, quicksum
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial.distance import cdist
 
 from pricing.deadline import Deadline
-from pricing.heuristic import descend
-from pricing.kernels import Bools, Floats, Ints
-from pricing.protocol import Priced, Request
-from pricing.scip import MAX_STEEPNESS, Centre, Search, search_model
+from pricing.kernels import Bools, Floats, Ints, squared_distances
+from pricing.protocol import Proof, Request, Search
+from pricing.scip import MAX_STEEPNESS, Centre, Refereed, search_model
 
 # The most items × (dimension + 3), which counts the entries of the big-M rows. A larger LP would
 # keep SCIP from the deadline for over a second.
@@ -43,12 +41,12 @@ class _Part:
     high: Floats
 
 
-def price_miqp(request: Request, deadline: Deadline) -> Priced:
+def price_miqp(request: Request, search: Search, deadline: Deadline) -> Proof:
     """Solve the pricing problem for means, to within the request's tolerance."""
     if request.items.sites is not None:
         raise ValueError('pricer="miqp" cannot price medoids; use pricer="auto"')
     check_miqp_size(*request.items.positions.shape)
-    return _Pricing(request, deadline).solve()
+    return _Pricing(request, search, deadline).solve()
 
 
 def check_miqp_size(n_points: int, dimension: int) -> None:
@@ -64,24 +62,24 @@ def check_miqp_size(n_points: int, dimension: int) -> None:
 class _Pricing:
     """One pricing problem, split into parts that SCIP can handle."""
 
-    def __init__(self, request: Request, deadline: Deadline) -> None:
+    def __init__(self, request: Request, search: Search, deadline: Deadline) -> None:
         self.request, self.items, self.deadline = request, request.items, deadline
         self.prizes = np.maximum(request.prizes, 0.0)
         self.radii = np.sqrt(self.prizes / self.items.weights) * (1 + 1e-9)  # rounded outwards
-        distances = cdist(self.items.positions, self.items.positions)
+        distances = np.sqrt(squared_distances(self.items.positions, self.items.positions))
         self.compatible = distances <= self.radii[:, None] + self.radii
         first, second = self.items.conflicts.edges.T
         self.compatible[first, second] = self.compatible[second, first] = False
 
-        known = descend(request, request.starts, -np.inf, deadline)
-        self.best, self.centres = known.best, list(known.columns.centres)
+        self.low, self.high, self.best = search
+        self.centres: list[Floats] = []
 
-    def solve(self) -> Priced:
+    def solve(self) -> Proof:
         modelled = self.prizes * len(self.prizes) > _NEGLIGIBLE * self.prizes.sum()
         bound = min(map(self._bound, self._parts(np.flatnonzero(modelled))), default=0.0)
-        bound = min(bound, self.best) - self.prizes[~modelled].sum() - self.request.allowance
+        bound = min(bound, self.best) - self.prizes[~modelled].sum()
         centres = np.reshape(self.centres, (-1, self.items.positions.shape[1]))
-        return descend(self.request, centres, float(bound), self.deadline)
+        return Proof(centres, float(bound))
 
     def _parts(self, items: Ints) -> Iterator[_Part]:
         """Parts that between them hold a best column, each with balls of a workable size."""
@@ -100,9 +98,11 @@ class _Pricing:
                 rest = rest[1:]
 
     def _enclose(self, items: Ints, reach: float = math.inf) -> _Part:
-        """The part whose centre is among `items`, and within `reach` of the first."""
-        offsets = self.items.positions[items] - self.items.positions[items[0]]
-        low, high = np.maximum(offsets.min(axis=0), -reach), np.minimum(offsets.max(axis=0), reach)
+        """The part whose centre is among `items` if it may be, within `reach` of the first."""
+        first = self.items.positions[items[0]]
+        offsets = self.items.positions[items] - first
+        corners = np.array([offsets.min(axis=0), offsets.max(axis=0)])
+        low, high = corners.clip(self.low - first, self.high - first).clip(-reach, reach)
         return _Part(items, offsets, low, high)
 
     def _bound(self, part: _Part) -> float:
@@ -124,7 +124,7 @@ class _Pricing:
                 return self._value(part.items[taken])
 
             tolerance = self.request.tolerance / 2
-            search = Search(
+            search = Refereed(
                 model, chosen, objective, total, value_of, self.best, lambda _: tolerance
             )
             search.run(self.deadline)
@@ -162,8 +162,11 @@ class _Pricing:
         members = np.isin(np.arange(len(self.items)), taken)
         if members[self.items.conflicts.edges].all(axis=1).any():
             return math.inf
-        value = self.items.cost(members) - self.request.pi[members].sum() if len(taken) else 0.0
+        if not len(taken):
+            return 0.0
+        centre = self.items.best_centre(members).clip(self.low, self.high)
+        value = self.items.cost(members, centre) - self.request.pi[members].sum()
         if value < self.best:
             self.best = float(value)
-            self.centres.insert(0, self.items.best_centre(members))
+            self.centres.append(centre)
         return float(value)

@@ -1,46 +1,25 @@
 """What a pricer is asked, and what it answers.
 
-The pricing problem is P(π) = min(0, min_p c_p − Σ_{i∈p} π_i), over the sets p of items that
-contain no conflict.
+At a centre c the best column takes the conflict-free items that gain most, and has the value
+
+    f(c) = Σ min(0, w_i |x_i − c|² − prize_i).
+
+The pricing problem is P = min(0, min_c f(c) + toll(c)). An exact pricer need only bound f over a
+box; `pricing.exact` adds the tolls.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pricing.conflicts import best_options
 from pricing.deadline import Deadline
 from pricing.items import Items
 from pricing.kernels import EPSILON, Bools, Floats
-
-
-@dataclass(frozen=True)
-class Columns:
-    """J clusters, each with its centre."""
-
-    centres: Floats  # (J, L)
-    members: Bools  # (J, items)
-
-    def __len__(self) -> int:
-        return len(self.centres)
-
-    def __getitem__(self, index: "np.ndarray | slice") -> "Columns":
-        return Columns(self.centres[index], self.members[index])
-
-    def cover(self, z: Floats) -> Floats:
-        """For each item, Σ z_p over the columns p that hold it."""
-        return np.einsum("j,ji->i", z, self.members)
-
-    def __add__(self, other: "Columns") -> "Columns":
-        return Columns(
-            np.concatenate([self.centres, other.centres]),
-            np.concatenate([self.members, other.members]),
-        )
-
-
-def column_key(members: Bools) -> bytes:
-    """What tells one column from another."""
-    return np.packbits(members).tobytes()
+from pricing.regions import Tolls
+from pricing.workers import ONE_THREAD, Workers
 
 
 @dataclass(frozen=True)
@@ -51,63 +30,92 @@ class Request:
     ----------
     pi
         A non-negative dual for each item.
-    starts
-        (S, L) centres near which good columns are likely. There may be none.
     tolerance
         How far an exact pricer's bound may fall short of its best column.
     """
 
     items: Items
     pi: Floats
-    starts: Floats
+    tolls: Tolls
     tolerance: float = 0.0
+    workers: Workers = ONE_THREAD
 
-    @property
+    @cached_property
     def prizes(self) -> Floats:
         """What each item gains in a cluster centred on itself."""
         return self.pi - self.items.inner_costs
 
-    @property
+    @cached_property
     def allowance(self) -> float:
-        """How much rounding can add to a computed bound on P(π). See docs/bounds.md."""
-        items = self.items
+        """How much rounding can add to a computed bound on P. See docs/bounds.md."""
+        items, tolls = self.items, np.abs(self.tolls.amounts)
         moved = np.sqrt(items.weights) * items.position_errors
         n_operations = len(items.of_point) + 256 * items.positions.shape[1]
         in_sums = 8 * n_operations * EPSILON * self.pi.sum()
         in_positions = (moved * (2 * np.sqrt(self.pi) + moved)).sum()
-        return float(in_sums + in_positions)
+        return float(in_sums + in_positions + (len(tolls) + 2) * EPSILON * tolls.sum())
+
+    def members_at(self, centres: Floats) -> Bools:
+        """The (centres, items) membership of the best column at each centre."""
+        gains, conflicts = self.prizes - self.items.distance_costs(centres), self.items.conflicts
+        members = gains > 0
+        members[:, conflicts.items] &= best_options(conflicts, gains[:, conflicts.items])
+        return members
+
+    def value_at(self, centre: Floats) -> float:
+        """f(c)."""
+        members = self.members_at(centre[None])[0]
+        return self.items.cost(members, centre) - float(self.pi[members].sum())
+
+
+class Search(NamedTuple):
+    """Where an exact pricer looks: for values of f below `best` ≤ 0, with `low` ≤ c ≤ `high`."""
+
+    low: Floats
+    high: Floats
+    best: float
+
+
+class Proof(NamedTuple):
+    """(S, L) centres that beat the search's best, and a bound on f over its box.
+
+    The bound need not allow for rounding, nor come nearer than the tolerance to the best value.
+    """
+
+    centres: Floats
+    bound: float
+
+
+class Pricer(Protocol):
+    """An exact pricer. Past the deadline it returns what it has found and proved."""
+
+    def __call__(self, request: Request, search: Search, deadline: Deadline, /) -> Proof: ...
 
 
 @dataclass(frozen=True)
 class Priced:
-    """A pricer's answer.
+    """The answer to a request.
 
     Attributes
     ----------
-    columns, values
-        Non-empty columns that respect the decisions, and c_p − Σ π_i for each, best first.
+    centres, values
+        Centres, best first, and for each a value that its best column reaches, toll included.
     bound
-        A proved lower bound on P(π), rounding allowed for; minus infinity from a heuristic.
+        A proved lower bound on P, rounding allowed for; minus infinity from a heuristic.
     """
 
-    columns: Columns
+    request: Request
+    centres: Floats
     values: Floats
-    bound: float
+    bound: float = -np.inf
 
     @property
     def best(self) -> float:
-        """An upper bound on P(π)."""
+        """An upper bound on P."""
         return float(self.values.min(initial=0.0))
 
     def __add__(self, other: "Priced") -> "Priced":
-        """Two answers to the same request, as one."""
+        """Two answers at the same duals, as one."""
         values, distinct = np.unique(np.append(self.values, other.values), return_index=True)
-        return Priced(
-            (self.columns + other.columns)[distinct], values, max(self.bound, other.bound)
-        )
-
-
-class Pricer(Protocol):
-    """Solves the pricing problem. Past the deadline it returns what it has found and proved."""
-
-    def __call__(self, request: Request, deadline: Deadline, /) -> Priced: ...
+        centres = np.concatenate([self.centres, other.centres])[distinct]
+        return Priced(self.request, centres, values, max(self.bound, other.bound))

@@ -52,7 +52,7 @@ _SETTINGS = {
 
 
 def search_model() -> AbstractContextManager[Model]:
-    """A quiet model with the settings that a `Search` relies on."""
+    """A quiet model with the settings that a `Refereed` relies on."""
     return quiet_model(_SETTINGS)
 
 
@@ -81,7 +81,7 @@ class Centre:
 
 
 @dataclass
-class Search:
+class Refereed:
     """Minimises `value_of` over the settings of `binaries` that the model allows.
 
     Attributes

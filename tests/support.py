@@ -11,7 +11,11 @@ import pytest
 from bnp.files import read_table
 from bnp.problem import Problem
 from pricing.deadline import Deadline
-from pricing.decisions import Decisions
+from pricing.decisions import Count, Decisions
+from pricing.exact import price_exactly
+from pricing.items import build_items
+from pricing.protocol import Priced, Request
+from pricing.regions import build_regions
 from tests import truth
 
 DATA = Path(os.environ.get("BNP_DATA") or "missing")
@@ -64,6 +68,52 @@ def random_decisions(rng, n_points):
         dropped=tuple(n for n in fixed if labels[n] < 0),
         kept=tuple(n for n in fixed if labels[n] >= 0),
     )
+
+
+def random_counts(rng, points, n_clusters):
+    """Boxes and half-spaces whose faces pass through points and midpoints, where centres lie."""
+    counts = []
+    for _ in range(rng.integers(1, 4)):
+        ends = np.sort(points[rng.integers(len(points), size=(2, 2))].mean(axis=0), axis=0)
+        low = np.where(rng.random(points.shape[1]) < 0.5, ends[0], -np.inf)
+        high = np.where((rng.random(points.shape[1]) < 0.5) & (low < ends[1]), ends[1], np.inf)
+        at_least = bool(rng.integers(2))
+        counts.append(
+            Count(tuple(low), tuple(high), int(rng.integers(n_clusters)) + at_least, at_least)
+        )
+    return tuple(counts)
+
+
+def random_case(name, seed):
+    """A request to a pricer, and the value of every subset: infinite if it breaks a decision."""
+    rng = np.random.default_rng(seed)
+    points, options = random_instance(seed, dimension=1 if name == "interval" else None)
+    weights = options.get("weights", np.ones(len(points)))
+    if seed % 5 == 0:
+        weights = 10.0 ** rng.integers(-6, 7, len(points))
+    decisions = random_decisions(rng, len(points))
+    pi = rng.exponential(10 ** rng.uniform(0, 3), len(points)) * (rng.random(len(points)) < 0.85)
+    counts = random_counts(rng, points, 3) if seed % 2 else ()
+    nu = rng.exponential(pi.max(), len(counts))
+
+    center = "medoid" if name == "medoid" else "mean"
+    costs, rows = truth.placed_costs(points, weights, center, counts)
+    values = (costs + rows @ nu).min(axis=1) - truth.subsets(len(points)) @ pi
+    values[0] = min(values[0], 0)
+    values[~truth.obey(decisions, len(points))] = np.inf
+    items = build_items(points, weights, decisions, medoids=name == "medoid")
+    return Request(items, items.total(pi), build_regions(counts, points.shape[1]).tolls(nu)), values
+
+
+def toll_free(items, pi, tolerance=0.0):
+    tolls = build_regions([], items.positions.shape[1]).tolls(np.zeros(0))
+    return Request(items, pi, tolls, tolerance)
+
+
+def price(pricer, request, deadline=None):
+    """An exact answer, from no known columns."""
+    nothing = Priced(request, request.items.positions[:0], np.zeros(0))
+    return price_exactly(pricer, nothing, deadline or Deadline())
 
 
 def make_problem(points, n_clusters, n_outliers=0, weights=None, outlier_costs=None, center="mean"):

@@ -1,5 +1,6 @@
 """Independent answers for small instances: enumeration, and the LP written out in full."""
 
+import itertools
 from fractions import Fraction
 
 import numpy as np
@@ -22,7 +23,7 @@ def obey(decisions, n_points):
     return allowed
 
 
-def subset_costs(points, weights=None, center="mean", sites_anywhere=False):
+def subset_costs(points, weights=None, center="mean"):
     """The cost of every subset, from pairwise distances, so that no centroid is rounded."""
     points = np.asarray(points, dtype=float).reshape(len(points), -1)
     weights = np.ones(len(points)) if weights is None else np.asarray(weights, dtype=float)
@@ -30,10 +31,37 @@ def subset_costs(points, weights=None, center="mean", sites_anywhere=False):
     held = members * weights
     around = held @ np.square(points[:, None] - points).sum(axis=2)
     if center == "medoid":
-        costs = np.where((held > 0) | sites_anywhere, around, np.inf).min(axis=1)
+        costs = np.where(held > 0, around, np.inf).min(axis=1)
         return np.where(held.any(axis=1), costs, 0.0)
     totals = held.sum(axis=1)
     return (around * held).sum(axis=1) / np.where(totals > 0, 2 * totals, 1.0)
+
+
+def placed_costs(points, weights, center, counts):
+    """Every subset's cost in every place, and the places' coefficients in the rows of `counts`.
+
+    A place is a point for medoids, and otherwise a cell of the grid that all the faces make.
+    """
+    if center == "medoid":
+        inside = points
+        costs = (subsets(len(points)) * weights) @ np.square(points[:, None] - points).sum(axis=2)
+    else:
+        faces = [[-np.inf] * points.shape[1], [np.inf] * points.shape[1]]
+        faces += [corner for count in counts for corner in (count.low, count.high)]
+        sides = [itertools.pairwise(np.unique(axis)) for axis in np.transpose(faces)]
+        inside, beyond = np.array(list(itertools.product(*sides))).transpose(2, 0, 1)
+        held = subsets(len(points)) * weights
+        totals = held.sum(axis=1, keepdims=True)
+        centroids = (held @ points / np.where(totals > 0, totals, 1))[:, None]
+        moves = np.square(centroids.clip(inside, beyond) - centroids).sum(axis=2)
+        costs = subset_costs(points, weights)[:, None] + totals * moves
+    rows = [
+        ((count.low <= inside) & (inside < count.high)).all(axis=1) * (1 - 2 * count.at_least)
+        for count in counts
+    ]
+    kinds, kind = np.unique(np.reshape(rows, (-1, len(inside))).T, axis=0, return_inverse=True)
+    least = [costs[:, kind.ravel() == k].min(axis=1) for k in range(len(kinds))]
+    return np.column_stack(least), kinds
 
 
 def optimum(points, n_clusters, n_outliers=0, weights=None, outlier_costs=None, center="mean"):
@@ -61,21 +89,29 @@ def lp_bound(
     decisions=None,
 ):
     """The value of the master LP with a column for every allowed subset; infinite if infeasible."""
-    n_points = len(points)
-    costs = subset_costs(points, weights, center)
+    n_points, counts = len(points), decisions.counts if decisions else ()
+    members, costs = subsets(n_points), subset_costs(points, weights, center)
+    allowed = obey(decisions, n_points) if decisions else np.ones(len(costs), dtype=bool)
+    in_regions = np.zeros((len(costs), 0))
+    if counts:
+        placed, kinds = placed_costs(
+            points, np.ones(n_points) if weights is None else weights, center, counts
+        )
+        costs, in_regions = placed.ravel(), np.tile(kinds, (len(placed), 1))
+        members, allowed = members.repeat(len(kinds), axis=0), allowed.repeat(len(kinds))
     spend = np.ones(n_points) if outlier_costs is None else np.asarray(outlier_costs, dtype=float)
     rows = np.block(
         [
-            [-1.0 * subsets(n_points).T, -np.eye(n_points)],
+            [-1.0 * members.T, -np.eye(n_points)],
             [np.zeros(len(costs)), spend],
             [np.ones(len(costs)), np.zeros(n_points)],
+            [in_regions.T, np.zeros((len(counts), n_points))],
         ]
     )
     limits = [*[-1.0] * n_points, n_outliers, n_clusters]
-    most = np.full(len(costs) + n_points, np.inf)
-    if decisions is not None:
-        most[: len(costs)][~obey(decisions, n_points)] = 0
-        most[len(costs) :][list(decisions.kept)] = 0
+    limits += [-count.limit if count.at_least else count.limit for count in counts]
+    most = np.append(np.where(allowed, np.inf, 0), np.full(n_points, np.inf))
+    most[len(costs) :][list(decisions.kept if decisions else ())] = 0
     bounds = np.column_stack([np.zeros(len(most)), most])
     solved = linprog(np.append(costs, np.zeros(n_points)), rows, limits, bounds=bounds)
     return np.inf if solved.status == 2 else solved.fun

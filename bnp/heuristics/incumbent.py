@@ -4,7 +4,7 @@ import numpy as np
 
 from bnp.clustering import OUTLIER, evaluate, one_cluster_per_value
 from bnp.heuristics.lloyd import Assignment, lloyd
-from bnp.heuristics.rounding import round_solution
+from bnp.heuristics.rounding import round_centres
 from bnp.heuristics.search import draw_sample, seed_centres, swap_search
 from bnp.problem import Problem
 from master.protocol import Fractional
@@ -55,8 +55,13 @@ class Incumbent:
     def round(self, items: Items, solution: Fractional) -> None:
         """Try to make a clustering of a master's solution."""
         if len(solution.z) and not self._deadline.expired():
-            rounded = solution.columns, solution.z, ~items.to_points(solution.y <= 0.5)
-            self._consider(round_solution(self._problem, *rounded, self._rng, self._deadline))
+            problem, outliers = self._problem, ~items.to_points(solution.y <= 0.5)
+            dropped = outliers if problem.affords(outliers) else None
+            for greed in (3, 1):
+                centres = round_centres(
+                    solution.centres, solution.z, problem.n_clusters, greed, self._rng
+                )
+                self._consider(lloyd(problem, centres, self._deadline, dropped=dropped))
 
     def _local_optimum(self, start: Ints | Floats) -> Assignment:
         problem, dropped = self._problem, None

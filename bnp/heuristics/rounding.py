@@ -1,42 +1,47 @@
-"""From a fractional solution of the master to a clustering."""
+"""From a fractional solution of the master to K centres."""
 
 import numpy as np
 
-from bnp.heuristics.lloyd import Assignment, lloyd
-from bnp.problem import Problem
-from pricing.deadline import Deadline
-from pricing.kernels import Bools, Floats
-from pricing.protocol import Columns
+from pricing.kernels import Floats, kernel, squared_distances
+
+_WHOLE = 1 - 1e-9
 
 
-def round_solution(
-    problem: Problem,
-    columns: Columns,
-    z: Floats,
-    outliers: Bools,
-    rng: np.random.Generator,
-    deadline: Deadline,
-) -> Assignment:
-    """Pick K columns that overlap little, greedily and at random, and descend from the better.
+def round_centres(
+    centres: Floats, z: Floats, n_clusters: int, greed: float, rng: np.random.Generator
+) -> Floats:
+    """Let near centres compete for each other's z, so that each district keeps its share.
 
-    An integral solution comes back at no greater cost.
+    With a `greed` of 1 a centre wins in proportion to its z; more favours the larger.
     """
-    most_used = np.argsort(-z, kind="stable")[: 4 * problem.n_clusters + 40]
-    columns, z = columns[most_used], z[most_used]
-    bits = np.packbits(columns.members, axis=1)
-    bits = np.pad(bits, ((0, 0), (0, -bits.shape[1] % 8))).view(np.uint64)
-    shared = np.array([np.bitwise_count(row & bits).sum(axis=1) for row in bits], dtype=float)
-    sizes = np.maximum(shared.diagonal(), 1)
-    unlike = (1 - shared / np.maximum.outer(sizes, sizes)) ** 2
-    support = (1 - unlike) ** 8 @ z  # near copies of a column vouch for it
+    z = np.minimum(z, 1.0)
+    _compete(squared_distances(centres, centres), z, z**greed, rng.random(len(z)))
+    return centres[np.resize(np.argsort(-z, kind="stable"), n_clusters)]
 
-    attempts = []
-    for appeal in (support * z**0.01, z / rng.exponential(size=len(z))):
-        chosen = []
-        for _ in range(problem.n_clusters):
-            chosen.append(appeal.argmax())
-            appeal = appeal * unlike[chosen[-1]] ** 2
-            appeal[chosen[-1]] = 0
-        dropped = outliers if problem.affords(outliers) else None
-        attempts.append(lloyd(problem, columns.centres[chosen], deadline, dropped=dropped))
-    return min(attempts, key=lambda attempt: attempt.cost)
+
+@kernel
+def _compete(distances: Floats, z: Floats, appeal: Floats, draws: Floats) -> None:
+    """Follow nearest neighbours to a mutual pair; one takes the other's z, up to 1; repeat."""
+    chain, length, n_drawn = np.empty(len(z), np.int64), 0, 0
+    for first in range(len(z)):
+        while length or 0 < z[first] < _WHOLE:
+            if length == 0:
+                chain[0], length = first, 1
+            here = chain[length - 1]
+            rival = chain[length - 2] if length > 1 else -1
+            least = distances[here, rival] if length > 1 else np.inf
+            for j in range(len(z)):
+                if distances[here, j] < least and j != here and 0 < z[j] < _WHOLE:
+                    rival, least = j, distances[here, j]
+            if rival < 0:
+                return
+            if length == 1 or rival != chain[length - 2]:
+                chain[length], length = rival, length + 1
+                continue
+            both = appeal[here] + appeal[rival]
+            if draws[n_drawn] * both > appeal[here]:
+                here, rival = rival, here
+            taken = z[rival] if z[rival] < 1 - z[here] else 1 - z[here]
+            appeal[here], appeal[rival] = both, appeal[rival] * (1 - taken / z[rival])
+            z[here], z[rival] = z[here] + taken, z[rival] - taken
+            length, n_drawn = length - 2, n_drawn + 1

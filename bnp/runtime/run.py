@@ -1,7 +1,7 @@
 """What the parts of one solve share."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,7 @@ from bnp.runtime.compilation import watching_compilation
 from bnp.runtime.progress import Display, Progress
 from master.loop import Effort
 from pricing.deadline import Deadline
+from pricing.workers import ONE_THREAD, Workers
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Run:
     options: Options
     deadline: Deadline
     progress: Progress = field(default_factory=Progress)
+    workers: Workers = ONE_THREAD
     effort: Effort = field(default_factory=Effort)
     depth: int = 0
     rng: np.random.Generator = field(init=False)
@@ -39,6 +41,10 @@ def running(options: Options, clock: Clock) -> Iterator[Run]:
     """A run under the options' time limit, with Ctrl-C caught and progress shown if asked for."""
     display = Display(clock, options.verbose)
     clock.limit, clock.on_tick = options.time_limit, display.tick
-    with clock.catching_ctrl_c(), watching_compilation(clock, display.announce):
-        yield Run(options, clock, display.progress)
+    with (
+        clock.catching_ctrl_c(),
+        watching_compilation(clock, display.announce),
+        closing(Workers(options.threads)) as workers,
+    ):
+        yield Run(options, clock, display.progress, workers)
     display.finish()

@@ -10,17 +10,33 @@ from pricing.decisions import Decisions
 
 @dataclass(eq=False)
 class Leaf:
-    """The clusterings that obey `decisions`, none of which costs less than `bound`.
+    """The clusterings that obey the decisions on `path`. None costs less than `bound`.
 
-    `duals` prove it, over the items of this leaf or of the ancestor that it has them from. If the
+    `duals` prove it for the first `proved_at` decisions: a leaf starts with its parent's. If the
     bound is infinite they are a Farkas ray.
     """
 
-    decisions: Decisions
+    path: tuple[Decisions, ...]
     start: Start | None
-    depth: int = 0
     duals: Duals | None = None
-    bound: float = 0.0
+    proved_at: int = 0
+
+    @property
+    def decisions(self) -> Decisions:
+        return sum(self.path, Decisions())
+
+    @property
+    def depth(self) -> int:
+        return len(self.path)
+
+    @property
+    def bound(self) -> float:
+        return 0.0 if self.duals is None else self.duals.bound
+
+    def record(self, duals: Duals) -> None:
+        """Keep feasible duals of this leaf's own node, if they raise the bound."""
+        if duals.bound > self.bound:
+            self.duals, self.proved_at = duals, self.depth
 
 
 class Ledger:
@@ -31,8 +47,8 @@ class Ledger:
     """
 
     def __init__(self, start: Start) -> None:
-        self.root = Leaf(Decisions(), start)
-        self._open = {self.root}
+        self.root = Leaf((), start)
+        self._open = {self.root: None}  # a set that keeps its order
         self._closed: list[Leaf] = []
         self._least_closed = math.inf
 
@@ -40,14 +56,18 @@ class Ledger:
     def bound(self) -> float:
         return min([self._least_closed, *(leaf.bound for leaf in self._open)])
 
+    @property
+    def leaves(self) -> list[Leaf]:
+        return [*self._closed, *self._open]
+
     def split(self, leaf: Leaf, branches: list[Decisions]) -> list[Leaf]:
         """Replace a leaf by one child for each of `branches`, which must cover it."""
         children = [
-            Leaf(leaf.decisions + branch, leaf.start, leaf.depth + 1, leaf.duals, leaf.bound)
+            Leaf((*leaf.path, branch), leaf.start, leaf.duals, leaf.proved_at)
             for branch in branches
         ]
-        self._open.update(children)
-        self._open.remove(leaf)
+        self._open.update(dict.fromkeys(children))
+        del self._open[leaf]
         return children
 
     def close(self, leaf: Leaf) -> None:
@@ -55,4 +75,4 @@ class Ledger:
         leaf.start = None
         self._closed.append(leaf)
         self._least_closed = min(self._least_closed, leaf.bound)
-        self._open.remove(leaf)
+        del self._open[leaf]

@@ -1,28 +1,29 @@
 """Solve the relaxation at one leaf, and close the leaf or split it."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from bnp.clustering import Clustering
 from bnp.heuristics.incumbent import Incumbent
 from bnp.normalise import Normalised
+from bnp.plugins import Iteration
 from bnp.runtime.run import Run
-from bnp.tree.branching import choose_branches
+from bnp.tree.adapters import ask_rule
+from bnp.tree.branching import choose_split
 from bnp.tree.ledger import Leaf, Ledger
-from bnp.tree.parts import PRICERS, choose_master, choose_pricer
+from bnp.tree.nodes import plain_node, tree_node
+from bnp.tree.parts import choose_master, make_pricer
+from bnp.tree.splits import Split, children_of
+from bnp.tree.starts import first_start, resume_from
 from master.loop import ColumnGeneration, Relaxation
-from master.node import Duals, Node, build_node
+from master.node import Duals, Node
 from master.protocol import Fractional, Master, Start
 from master.proximal import ProximalMaster
 from master.simplex import SimplexMaster
 from pricing.decisions import Decisions
-from pricing.items import build_items
 from pricing.kernels import Bools, Floats, Ints
-from pricing.protocol import Columns
 
 _MakeMaster = Callable[[Node, Start], Master]
 # The simplex master finishes what the proximal one leaves, if that is too little to branch on.
@@ -39,30 +40,35 @@ class Relaxer:
 
     def __init__(self, normalised: Normalised, labels: Ints, pi: Floats | None, run: Run) -> None:
         self.problem = problem = normalised.problem
-        self.run, self._cost_unit = run, normalised.cost_unit
+        self.run, self.normalised = run, normalised
         self.incumbent = Incumbent(problem, run.rng, run.deadline)
         self.incumbent.offer(labels)
-        self.root_node = self.node_of(Decisions())
-        self.ledger = Ledger(_first_start(self.root_node, self.incumbent.best, pi))
+        self.root_node = tree_node(problem, Decisions())
+        self.ledger = Ledger(first_start(self.root_node, self.incumbent.best, pi))
         # A little inside the gap, so that going back to the user's units cannot reopen it.
         self.gap = max(0.995 * run.options.gap, _FINEST_GAP)
         self._masters = _MASTERS[choose_master(problem, run.options)]
-        pricer = PRICERS[choose_pricer(problem, run.options)]
-        self._loop = ColumnGeneration(pricer, self.gap, run.rng, run.deadline, run.effort)
+        pricer = make_pricer(problem, run.options)
+        self._loop = ColumnGeneration(
+            pricer, self.gap, run.rng, run.deadline, run.effort, run.workers
+        )
 
     @property
     def cutoff(self) -> float:
         """The bound that closes a leaf."""
         return self.incumbent.best.cost * (1 - self.gap)
 
-    def node_of(self, decisions: Decisions) -> Node:
-        """The master problem of a leaf, in which no item too dear for the budget is droppable."""
-        node = self._plain_node(decisions)
-        return replace(node, droppable=node.droppable & (node.outlier_costs <= node.budget))
+    @property
+    def root_duals(self) -> Duals | None:
+        """The root's best duals, with π in the order of the points."""
+        duals = self.ledger.root.duals
+        return duals and replace(duals, pi=self.root_node.items.spread(duals.pi))
 
     def converge(self) -> bool:
         """Solve the root's relaxation, and say whether its bound came within the gap of it."""
-        goal = _Goal(self, self.ledger.root, self._plain_node(Decisions()), may_branch=False)
+        goal = _Goal(
+            self, self.ledger.root, plain_node(self.problem, Decisions()), may_branch=False
+        )
         for make_master in self._masters:
             relaxation = self._relax(make_master, goal)
             if relaxation is None or relaxation.reached_target:
@@ -80,7 +86,8 @@ class Relaxer:
             if relaxation is None:
                 branches = []
                 break
-            branches = choose_branches(node, relaxation.solution, relaxation.pi)
+            split = self._choose_split(leaf, node, relaxation)
+            branches = children_of(split) if split else []
             is_fine = self.cutoff - leaf.bound < _TOO_FINE_TO_BRANCH_ON * self.cutoff
             if branches and (relaxation.reached_target or not is_fine):
                 break
@@ -95,15 +102,36 @@ class Relaxer:
     def publish(self) -> None:
         """Bring the progress display up to date."""
         cost, progress = self.incumbent.best.cost, self.run.progress
-        progress.incumbent = cost * self._cost_unit
-        progress.bound = min(self.ledger.bound, cost) * self._cost_unit
+        progress.incumbent = cost * self.normalised.cost_unit
+        progress.bound = min(self.ledger.bound, cost) * self.normalised.cost_unit
 
-    def _plain_node(self, decisions: Decisions) -> Node:
-        problem = self.problem
-        items = build_items(problem.points, problem.weights, decisions, medoids=problem.medoids)
-        return build_node(
-            items, problem.outlier_costs, decisions, problem.n_clusters, problem.spendable
+    def report(self, leaf: Leaf, node: Node, duals: Duals) -> None:
+        """Tell the caller's callback of a round."""
+        run, normalised = self.run, self.normalised
+        if run.options.callback is not None:
+            self.publish()
+            unit = normalised.cost_unit
+            iteration = Iteration(
+                round=run.effort.rounds,
+                node=max(run.progress.nodes, 1),
+                depth=leaf.depth,
+                pi=node.items.spread(duals.pi) * unit,
+                lam=duals.lam * unit / normalised.budget_unit,
+                sigma=duals.sigma * unit,
+                node_bound=leaf.bound * unit,
+                lower_bound=run.progress.bound,
+                objective=run.progress.incumbent,
+            )
+            run.options.callback(iteration)
+
+    def _choose_split(self, leaf: Leaf, node: Node, relaxation: Relaxation) -> Split | None:
+        rule, gap = self.run.options.branching, self.cutoff - relaxation.solution.value
+        split = choose_split(
+            rule if isinstance(rule, str) else "auto", node, relaxation, gap, self.run.rng
         )
+        if split is None or isinstance(rule, str):
+            return split
+        return ask_rule(rule, self.problem.points, leaf, node, relaxation) or split
 
     def _relax_and_round(self, make_master: _MakeMaster, goal: "_Goal") -> Relaxation | None:
         """The relaxation to branch on; None if the leaf is closed or time is up."""
@@ -123,8 +151,8 @@ class Relaxer:
         if leaf.start is None or self.run.deadline.expired():
             return None
         relaxation = self._loop.run(node, make_master(node, leaf.start), goal)
-        if relaxation is not None:
-            leaf.start = _resume_from(node, relaxation, gap=0.2 * (self.cutoff - leaf.bound))
+        if relaxation is not None and not (goal.may_branch and leaf.bound >= self.cutoff):
+            leaf.start = resume_from(node, relaxation, gap=0.2 * (self.cutoff - leaf.bound))
         return relaxation
 
 
@@ -152,25 +180,8 @@ class _Goal:
         return value - min(cutoff - value, 0.01 * value) if value < cutoff else cutoff
 
     def record(self, duals: Duals) -> None:
-        if duals.bound > self.leaf.bound:
-            self.leaf.duals, self.leaf.bound = duals, duals.bound
-            self.relaxer.publish()
+        self.leaf.record(duals)
+        self.relaxer.publish()
 
-
-def _first_start(root: Node, best: Clustering, pi: Floats | None) -> Start:
-    """Start from the incumbent, with each π between the costs at its two nearest centres."""
-    if pi is None or pi.mean() > 1e3:  # duals on another scale would only mislead
-        nearest, second = np.full((2, len(root.items)), np.inf)
-        for centre in best.centres:
-            costs = root.items.costs_at(centre[None])[0]
-            nearest, second = np.minimum(nearest, costs), np.clip(costs, nearest, second)
-        pi = nearest + 0.3 * np.minimum(second - nearest, 2)
-    members = best.labels == np.arange(len(best.centres))[:, None]
-    return Start(root.cap(pi)[0], Columns(best.centres, members), np.ones(len(members)), math.inf)
-
-
-def _resume_from(node: Node, relaxation: Relaxation, gap: float) -> Start:
-    items, solution = node.items, relaxation.solution
-    shares = relaxation.pi / items.total(np.ones(len(items.of_point)))
-    columns = Columns(solution.columns.centres, items.to_points(solution.columns.members))
-    return Start(np.append(shares, 0.0)[items.of_point], columns, solution.z, gap)
+    def watch(self, duals: Duals) -> None:
+        self.relaxer.report(self.leaf, self.node, duals)

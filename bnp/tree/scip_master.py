@@ -4,10 +4,10 @@ import numpy as np
 from pyscipopt import Model, Variable, quicksum
 
 from bnp.problem import Problem
+from master.columns import column_key
 from master.node import Node
 from pricing.decisions import Decisions
 from pricing.kernels import Bools, Floats, Ints
-from pricing.protocol import column_key
 
 # SCIP refuses a cost near its infinity. No bound is read from this model.
 _DEAREST = 1e9

@@ -11,10 +11,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Model
 from pyscipopt import Pricer as ScipPricer
 
 from bnp.tree.ledger import Leaf
+from bnp.tree.nodes import tree_node
 from bnp.tree.relax import Relaxer
 from bnp.tree.scip_master import ScipMaster
 from master.node import Node
@@ -88,7 +90,7 @@ class _Tree:
     def _focus(self) -> None:
         current = self._model.getCurrentNode()
         if current is not None and (leaf := self._waiting.pop(current.getNumber(), None)):
-            self._visit = _Visit(leaf, self._relaxer.node_of(leaf.decisions))
+            self._visit = _Visit(leaf, tree_node(self._relaxer.problem, leaf.decisions))
             self._master.restrict(leaf.decisions, self._visit.node)
 
     def _explore(self) -> list[Leaf]:
@@ -121,11 +123,11 @@ class _Tree:
         if ray[members].sum() > sigma + 1e-9 and self._add(node.items.to_points(members)):
             return {"result": SCIP_RESULT.SUCCESS}
 
-        ray, lam = node.cap(ray)
-        most = ray[price_farkas(node.items, ray)].sum() * (1 + len(ray) * EPSILON)
-        proof = node.lagrangian(ray, lam, -most)
+        prices = node.cap(ray, np.zeros(len(node.regions.limits)))
+        most = prices.pi[price_farkas(node.items, prices.pi)].sum() * (1 + len(ray) * EPSILON)
+        proof = node.lagrangian(prices, -most)
         if proof.bound > 0 and visit.children is None:
-            visit.leaf.duals, visit.leaf.bound = replace(proof, bound=math.inf), math.inf
+            visit.leaf.record(replace(proof, bound=math.inf))
         self._explore()
         return {"result": SCIP_RESULT.SUCCESS}
 
@@ -140,8 +142,11 @@ class _Tree:
         return {"result": SCIP_RESULT.BRANCHED if children else SCIP_RESULT.CUTOFF}
 
     def _add(self, members: Bools) -> bool:
-        points = self._relaxer.root_node.items
-        return bool(members.any()) and self._master.add(members, points.cost(members))
+        if not members.any():
+            return False
+        items = self._relaxer.root_node.items
+        taken = items.total(members.astype(np.float64)) > 0
+        return self._master.add(members, items.cost(taken, items.best_centre(taken)))
 
     def _stop(self) -> None:
         self._is_stopping = True

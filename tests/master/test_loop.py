@@ -1,12 +1,13 @@
 """Column generation at a node, against the LP written out in full."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from master.columns import Columns
 from master.loop import ColumnGeneration
 from master.node import build_node
 from master.primal import assign_to_centres
@@ -16,10 +17,10 @@ from master.simplex import SimplexMaster
 from pricing.deadline import Deadline
 from pricing.decisions import Decisions
 from pricing.items import build_items
-from pricing.protocol import Columns, Priced, Request
+from pricing.protocol import Request
 from pricing.spatial import price_spatial
 from tests import truth
-from tests.support import make_problem, random_decisions, random_instance
+from tests.support import make_problem, price, random_counts, random_decisions, random_instance
 
 
 @dataclass
@@ -33,6 +34,9 @@ class Reach:
     def record(self, duals):
         self.bound = max(self.bound, duals.bound)
 
+    def watch(self, duals):
+        pass
+
 
 def random_node(seed, branched=True):
     """A node whose root costs about 1 a point, and its LP value."""
@@ -40,7 +44,10 @@ def random_node(seed, branched=True):
     points /= np.sqrt(truth.optimum(points, **options) / len(points)) or 1
     decisions = Decisions()
     if branched:
-        decisions = random_decisions(np.random.default_rng(seed), len(points))
+        rng = np.random.default_rng(seed)
+        decisions = random_decisions(rng, len(points))
+        if seed % 2:
+            decisions = replace(decisions, counts=random_counts(rng, points, options["n_clusters"]))
     problem = make_problem(points, **options)
     items = build_items(points, problem.weights, decisions)
     node = build_node(items, problem.outlier_costs, decisions, problem.n_clusters, problem.budget)
@@ -50,7 +57,9 @@ def random_node(seed, branched=True):
 def run(node, make_master, goal, pricer=price_spatial):
     n_points = len(node.items.of_point)
     everything = Columns(node.items.positions[:1], np.ones((1, n_points), dtype=bool))
-    master = make_master(node, Start(np.ones(n_points), everything, np.ones(1), np.inf))
+    master = make_master(
+        node, Start(np.ones(n_points), np.zeros(0), everything, np.ones(1), np.inf)
+    )
     return ColumnGeneration(pricer, 1e-8, np.random.default_rng(0), Deadline()).run(
         node, master, goal
     )
@@ -59,7 +68,7 @@ def run(node, make_master, goal, pricer=price_spatial):
 @pytest.mark.parametrize(("make_master", "gap"), [(SimplexMaster, 1e-8), (ProximalMaster, 1e-3)])
 def test_reaches_the_lp_value_under_random_decisions_and_never_passes_it(make_master, gap):
     n_feasible = n_reached = 0
-    for seed in range(80):
+    for seed in range(120):
         node, value = random_node(seed)
         if 0 < value < 100:
             goal = Reach(value * 2)
@@ -81,9 +90,8 @@ def test_the_bound_of_an_infeasible_node_passes_any_target(make_master):
 
 @pytest.mark.parametrize("make_master", [SimplexMaster, ProximalMaster])
 def test_the_loop_ends_when_the_pricer_cannot_prove_what_the_duals_promise(make_master):
-    def feeble(request, deadline):
-        priced = price_spatial(request, deadline)
-        return Priced(priced.columns, priced.values, -1e6)
+    def feeble(*arguments):
+        return price_spatial(*arguments)._replace(bound=-1e6)
 
     node, value = random_node(3, branched=False)
     goal = Reach(value / 2)
@@ -95,10 +103,11 @@ def test_the_loop_ends_when_the_pricer_cannot_prove_what_the_duals_promise(make_
 def test_any_duals_give_a_bound(seed, scale):
     node, value = random_node(seed)
     if node.budget >= 0:
-        pi, lam = node.cap(scale * np.random.default_rng(seed).normal(1, 1, len(node.items)))
-        priced = price_spatial(Request(node.items, pi, node.items.positions), Deadline())
+        rng, sizes = np.random.default_rng(seed), (len(node.items), len(node.regions.limits))
+        pi, lam, nu = prices = node.cap(*(scale * rng.normal(1, 1, size) for size in sizes))
+        priced = price(price_spatial, Request(node.items, pi, node.regions.tolls(nu)))
         assert (pi <= np.where(node.droppable, lam * node.outlier_costs, np.inf)).all()
-        assert node.lagrangian(pi, lam, priced.bound).bound <= value * (1 + 1e-9)
+        assert node.lagrangian(prices, priced.bound).bound <= value * (1 + 1e-9)
 
 
 @given(seed=st.integers(0, 10**6))
@@ -107,6 +116,8 @@ def test_any_z_gives_a_feasible_solution_of_the_root(seed):
     size = len(node.items)
     z = node.n_clusters * np.random.default_rng(seed).dirichlet(np.ones(size))
     allowed = np.zeros((size, 0), dtype=bool)
-    solution = assign_to_centres(node, node.items.positions, allowed, z, np.zeros(size))
+    solution = assign_to_centres(
+        node, node.items.positions, allowed, z, np.zeros(size), np.zeros(0)
+    )
     assert solution.value >= value * (1 - 1e-9)
     assert solution.y @ node.outlier_costs <= node.budget + 1e-12

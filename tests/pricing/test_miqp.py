@@ -3,13 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pricing.deadline import Deadline
 from pricing.decisions import Decisions
 from pricing.items import build_items
 from pricing.miqp import MAX_SIZE, price_miqp
-from pricing.protocol import Request
-from tests import truth
-from tests.support import StopAfter, random_decisions, random_instance
+from tests import support, truth
+from tests.support import StopAfter, price, random_decisions, random_instance, toll_free
 
 
 class Case:
@@ -18,7 +16,7 @@ class Case:
     def __init__(self, points, weights, pi, decisions=None, tolerance=0.0):
         points, decisions = np.array(points, dtype=float), decisions or Decisions()
         items = build_items(points, np.array(weights, dtype=float), decisions)
-        self.request = Request(items, items.total(pi), points[:0], tolerance)
+        self.request = toll_free(items, items.total(pi), tolerance)
         members = truth.subsets(len(points))
         self.values = truth.subset_costs(points, weights) - members @ pi
         for a, b in decisions.together:
@@ -30,13 +28,13 @@ class Case:
 
     def check(self, shortfall=1e-9):
         request = self.request
-        priced = price_miqp(request, Deadline())
+        priced = price(price_miqp, request)
         slack = shortfall * request.pi.sum() + 2 * request.allowance
         assert self.least - request.tolerance - slack <= priced.bound <= self.least
         assert priced.best - priced.bound <= request.tolerance + slack
-        members = request.items.to_points(priced.columns.members)
+        members = request.items.to_points(request.members_at(priced.centres))
         subsets = members @ (1 << np.arange(members.shape[1]))
-        assert priced.values == pytest.approx(self.values[subsets], abs=slack)
+        assert (self.values[subsets] <= priced.values + slack).all()
 
 
 def random_case(seed, *, far=False, decades=0, tolerance=0.0):
@@ -58,6 +56,13 @@ def test_agrees_with_enumeration(seed, far, decades):
     random_case(seed, far=far, decades=decades).check()
 
 
+@pytest.mark.parametrize("seed", range(1, 60, 2))
+def test_agrees_with_enumeration_under_tolls(seed):
+    request, values = support.random_case("miqp", seed)
+    priced = price(price_miqp, request)
+    assert values.min() - 1e-5 * (1 + request.pi.sum()) <= priced.bound <= values.min()
+
+
 @pytest.mark.parametrize("seed", range(15))
 def test_a_tolerance_is_honoured(seed):
     random_case(seed, tolerance=0.5).check()
@@ -73,14 +78,18 @@ def test_columns_that_differ_by_less_than_scips_tolerances_are_told_apart(seed):
 
 def test_the_best_column_may_skip_a_point():
     case = Case([[0], [1], [3]], np.ones(3), np.array([9.0, 0, 9]))
-    assert price_miqp(case.request, Deadline()).columns.members[0].tolist() == [True, False, True]
+    assert case.request.members_at(price(price_miqp, case.request).centres)[0].tolist() == [
+        True,
+        False,
+        True,
+    ]
 
 
 @pytest.mark.parametrize("decisions", [Decisions(), Decisions(dropped=(0, 1))])
 def test_nothing_to_gain_gives_no_column(decisions):
     case = Case([[0], [1]], np.ones(2), np.zeros(2), decisions)
-    priced = price_miqp(case.request, Deadline())
-    assert len(priced.columns) == 0
+    priced = price(price_miqp, case.request)
+    assert len(priced.centres) == 0
     assert -1e-20 < priced.bound <= 0
 
 
@@ -89,14 +98,14 @@ def test_countless_ties_cost_a_few_margins_and_no_more():
     pi = np.append([1.0, 1.0], np.full(30, 1e-9))
     points = np.append([0.0, 1.0], np.full(30, 0.5))[:, None]
     items = build_items(points, pi, Decisions())
-    bound = price_miqp(Request(items, pi, points[:0]), Deadline()).bound
+    bound = price(price_miqp, toll_free(items, items.total(pi))).bound
     assert 0.5 - pi.sum() - 1e-4 <= bound <= 0.5 - pi.sum()
 
 
 def test_conflicts_hold_in_a_model_too_large_for_pair_rows():
     pi = np.linspace(1, 2, 120)
     items = build_items(np.zeros((120, 2)), np.ones(120), Decisions(apart=((0, 119), (5, 7))))
-    priced = price_miqp(Request(items, pi, np.zeros((0, 2))), Deadline())
+    priced = price(price_miqp, toll_free(items, items.total(pi)))
     assert priced.bound == pytest.approx(pi[0] + pi[5] - pi.sum(), rel=1e-9)
 
 
@@ -104,7 +113,7 @@ def test_conflicts_hold_in_a_model_too_large_for_pair_rows():
 def test_the_bound_is_true_wherever_it_is_stopped(seed, capfd):
     case = random_case(seed, decades=4 * seed)
     for calls in [*range(0, 30, 3), 40, 60, 90, 140]:
-        bound = price_miqp(case.request, StopAfter(calls)).bound
+        bound = price(price_miqp, case.request, StopAfter(calls)).bound
         assert -1.001 * case.request.pi.sum() <= bound <= case.least
     assert capfd.readouterr() == ("", "")
 
@@ -112,7 +121,7 @@ def test_the_bound_is_true_wherever_it_is_stopped(seed, capfd):
 def large_request(n_points):
     points = np.random.default_rng(0).normal(size=(n_points, 5))
     items = build_items(points, np.ones(n_points), Decisions())
-    return Request(items, np.full(n_points, 5.0), points[:0])
+    return toll_free(items, np.full(n_points, 5.0))
 
 
 def test_an_exception_inside_scip_reaches_the_caller(capfd):
@@ -123,18 +132,18 @@ def test_an_exception_inside_scip_reaches_the_caller(capfd):
             return False
 
     with pytest.raises(KeyboardInterrupt, match="mine"):
-        price_miqp(large_request(60), Failing(300))
+        price(price_miqp, large_request(60), Failing(300))
     assert capfd.readouterr() == ("", "")
 
 
 def test_the_same_request_gets_the_same_answer():
-    first, second = (price_miqp(large_request(30), StopAfter(1000)) for _ in range(2))
+    first, second = (price(price_miqp, large_request(30), StopAfter(1000)) for _ in range(2))
     assert (first.bound, first.values.tolist()) == (second.bound, second.values.tolist())
 
 
 def test_what_it_cannot_price_is_refused():
     with pytest.raises(ValueError, match='pricer="spatial"'):
-        price_miqp(large_request(MAX_SIZE // 8 + 1), Deadline())
+        price(price_miqp, large_request(MAX_SIZE // 8 + 1))
     items = build_items(np.eye(2), np.ones(2), Decisions(), medoids=True)
     with pytest.raises(ValueError, match="medoids"):
-        price_miqp(Request(items, np.ones(2), np.eye(2)), Deadline())
+        price(price_miqp, toll_free(items, np.ones(2)))

@@ -47,7 +47,7 @@ PLANE = [[0, 0], [1, 0], [5, 5], [6, 5], [40, 0]]
         ({"outlier_costs": [1] * 6}, "outlier_costs has shape"),
         ({"center": "median"}, "center must be one of 'mean', 'medoid'"),
         ({"method": "magic"}, "method must be one of"),
-        ({"branching": "region"}, "branching must be one of 'auto', 'ryan-foster'"),
+        ({"branching": "regions"}, "branching must be one of 'auto', 'ryan-foster'"),
         ({"method": "dp"}, "needs 1-D data.*use method='bnp'"),
         ({"pricer": "interval"}, "needs 1-D data.*use pricer='spatial'"),
         ({"method": "heuristic", "master": "simplex"}, "use method='bnp'"),

@@ -12,8 +12,8 @@ import pytest
 import bnp
 from bnp.runtime.clock import Clock
 from bnp.runtime.compilation import NOTICE, watching_compilation
-from bnp.tree.parts import PRICERS
 from bnp.tree.scip_master import ScipMaster
+from pricing import spatial
 from pricing.spatial import price_spatial
 from tests import truth
 from tests.support import assert_is_sound, instances_with_a_root_gap, random_instance
@@ -26,13 +26,13 @@ def at_pricing_call(monkeypatch, call, action):
     """Run `action` at the given exact pricing call, and note that in the list returned."""
     calls, reached = itertools.count(), []
 
-    def pricer(request, deadline):
+    def pricer(request, search, deadline):
         if next(calls) == call:
             reached.append(call)
             action(deadline)
-        return price_spatial(request, deadline)
+        return price_spatial(request, search, deadline)
 
-    monkeypatch.setitem(PRICERS, "spatial", pricer)
+    monkeypatch.setattr(spatial, "price_spatial", pricer)
     return reached
 
 

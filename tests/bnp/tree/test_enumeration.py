@@ -1,5 +1,6 @@
 """Branch-and-price against enumeration."""
 
+import itertools
 import os
 
 import numpy as np
@@ -8,27 +9,32 @@ import pytest
 import bnp
 from bnp.tree import scip_tree
 from bnp.tree.ledger import Ledger
+from master.node import Duals
 from pricing.decisions import Decisions
 from tests import truth
 from tests.support import assert_is_optimal, instances_with_a_root_gap, random_instance
 
 MASTERS = ["simplex", "proximal"]
+BRANCHINGS = ["ryan-foster", "region", "auto"]
 # The MIQP pricer is ten times slower than the others, so by default it takes a share.
 MIQP_EVERY = 1 if os.environ.get("BNP_FULL_TESTS") else 5
 pytestmark = pytest.mark.usefixtures("no_swap_search")
 
 
 def solve_every_way(number, points, options, optimum):
-    """Check each master with each pricer, and return the greatest depth."""
+    """Check each master with each pricer and each rule, and return the greatest depth."""
     pricers = ["spatial"] + ["interval"] * (points.shape[1] == 1)
     if number % MIQP_EVERY == 0:
         pricers.append("miqp")
     depths = []
-    for master in MASTERS:
-        for pricer in pricers:
-            result = bnp.solve(points, **options, master=master, pricer=pricer, gap=1e-7)
+    for master, pricer in itertools.product(MASTERS, pricers):
+        for branching in BRANCHINGS:
+            parts = {"master": master, "pricer": pricer, "branching": branching}
+            result = bnp.solve(points, **options, **parts, gap=1e-7)
             assert_is_optimal(result, points, options, optimum)
             depths.append(result.stats.depth)
+            if result.stats.nodes <= 1:  # the rule played no part
+                break
     return max(depths)
 
 
@@ -47,12 +53,13 @@ def test_every_master_and_pricer_where_the_root_has_a_gap(batch):
 
 
 @pytest.mark.parametrize("master", MASTERS)
-def test_medoids(master):
+@pytest.mark.parametrize("branching", ["ryan-foster", "region"])
+def test_medoids(master, branching):
     depths = []
     for seed in range(100):
         points, options = random_instance(seed)
         options["center"] = "medoid"
-        result = bnp.solve(points, **options, master=master, gap=1e-7)
+        result = bnp.solve(points, **options, master=master, branching=branching, gap=1e-7)
         assert_is_optimal(result, points, options, truth.optimum(points, **options))
         assert (points[result.medoids] == result.centers).all()
         assert result.labels[result.medoids].tolist() == list(range(len(result.centers)))
@@ -102,13 +109,18 @@ def test_farkas_pricing_proves_a_node_infeasible(master, monkeypatch):
 
 
 def test_a_leaf_keeps_the_decisions_of_all_its_ancestors():
+    def proving(bound):
+        return Duals(np.zeros(4), 0.0, np.zeros(0), 0.0, bound)
+
     ledger = Ledger(start=None)
-    ledger.root.bound = 5.0
+    ledger.root.record(proving(5.0))
     leaf, other = ledger.split(ledger.root, [Decisions(kept=(0,)), Decisions(dropped=(0,))])
     (leaf,) = ledger.split(leaf, [Decisions(apart=((1, 2),))])
     (leaf,) = ledger.split(leaf, [Decisions(apart=((2, 3),))])
     assert (leaf.depth, leaf.decisions) == (3, Decisions(apart=((1, 2), (2, 3)), kept=(0,)))
 
-    leaf.bound, other.bound = 9.0, 7.0
+    assert (leaf.bound, leaf.proved_at) == (5.0, 0)
+    leaf.record(proving(9.0))
+    other.record(proving(7.0))
     ledger.close(other)
     assert ledger.bound == 7.0

@@ -1,0 +1,141 @@
+"""Put a caller's pricer or branching rule to work, and check what it answers."""
+
+import math
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnp import plugins
+from bnp.tree.ledger import Leaf
+from bnp.tree.splits import OutlierSplit, PairSplit, RegionSplit, Split, children_of
+from master.loop import Relaxation
+from master.node import Node
+from pricing.deadline import Deadline
+from pricing.kernels import Floats
+from pricing.protocol import Pricer, Proof, Request, Search
+
+# A caller's arithmetic may be off by this share of the duals, which its bounds give up.
+_LEEWAY = 1e-10
+
+
+@dataclass(frozen=True)
+class OwnPricer:
+    """A caller's pricer, followed by a built-in one for whatever it leaves unproved."""
+
+    own: plugins.Pricer
+    built_in: Pricer
+
+    def __call__(self, request: Request, search: Search, deadline: Deadline) -> Proof:
+        items = request.items
+        if not len(items):
+            return self.built_in(request, search, deadline)
+        low, high = items.extent.clip(search.low, search.high)
+        answer = self.own.price(
+            plugins.PricingProblem(
+                points=_frozen(items.positions),
+                weights=_frozen(items.weights),
+                prizes=_frozen(request.prizes),
+                low=_frozen(low),
+                high=_frozen(high),
+                conflicts=_frozen(items.conflicts.edges),
+                tolerance=request.tolerance,
+                should_stop=deadline.expired,
+            )
+        )
+        centres, claimed = _read_answer(answer, len(low))
+        centres = centres.clip(low, high)
+        leeway = _LEEWAY * float(request.pi.sum())
+        reached = min((request.value_at(centre) for centre in centres), default=0.0)
+        # Under tolls, the search's best may be that of another box.
+        known = reached if len(request.tolls.amounts) else min(reached, search.best)
+        if claimed - leeway > known:
+            raise ValueError(
+                f"{type(self.own).__name__}.price gave the bound {claimed:.10g}, but a centre has "
+                f"the value {known:.10g}; leave out a bound that is not proved"
+            )
+
+        best = min(reached, search.best)
+        if claimed + leeway >= best - request.tolerance:
+            return Proof(centres, claimed - leeway)
+        rest = self.built_in(request, search._replace(best=best), deadline)
+        return Proof(np.concatenate([centres, rest.centres]), max(claimed - leeway, rest.bound))
+
+
+def ask_rule(
+    rule: plugins.BranchingRule, points: Floats, leaf: Leaf, node: Node, relaxation: Relaxation
+) -> Split | None:
+    """The rule's split, or None if it has none that is still open."""
+    items, solution = node.items, relaxation.solution
+    split = rule.branch(
+        plugins.NodeSolution(
+            points=_frozen(points),
+            centers=_frozen(solution.centres),
+            members=_frozen(items.to_points(solution.members)),
+            z=_frozen(solution.z),
+            y=_frozen(np.append(solution.y, 1.0)[items.of_point]),
+            pi=_frozen(items.spread(relaxation.prices.pi)),
+            depth=leaf.depth,
+        )
+    )
+    if split is None:
+        return None
+    try:
+        split = _read_split(split, *points.shape)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{type(rule).__name__}.branch returned {split!r}: {error}") from None
+    return split if _is_open(split, leaf, node) else None
+
+
+def _frozen(array: NDArray[Any]) -> NDArray[Any]:
+    copy = array.copy()
+    copy.flags.writeable = False
+    return copy
+
+
+def _read_answer(answer: object, dimension: int) -> tuple[Floats, float]:
+    if not isinstance(answer, plugins.PricingAnswer):
+        raise ValueError(f"price must return a bnp.PricingAnswer, not {type(answer).__name__}")
+    centres, bound = np.array(answer.centers, dtype=np.float64, ndmin=2), float(answer.bound)
+    if centres.size and (centres.shape[1:] != (dimension,) or not np.isfinite(centres).all()):
+        raise ValueError(f"a pricer's centers must be finite, and of shape (S, {dimension})")
+    if math.isnan(bound):
+        raise ValueError("a pricer's bound is NaN; leave out a bound that is not proved")
+    return centres.reshape(-1, dimension), bound
+
+
+def _read_split(split: object, n_points: int, dimension: int) -> Split:
+    def point(index: int) -> int:
+        if not 0 <= operator.index(index) < n_points:
+            raise ValueError(f"points are numbered from 0 to {n_points - 1}")
+        return int(index)
+
+    match split:
+        case PairSplit(a, b):
+            return PairSplit(point(a), point(b))
+        case OutlierSplit(index):
+            return OutlierSplit(point(index))
+        case RegionSplit(low, high, count):
+            corners = np.array([low, high], dtype=np.float64)
+            if corners.shape != (2, dimension) or not (corners[0] < corners[1]).all():
+                raise ValueError(f"low and high need {dimension} values each, with low < high")
+            return RegionSplit(corners[0].tolist(), corners[1].tolist(), operator.index(count))
+    raise ValueError("it must be a PairSplit, an OutlierSplit, a RegionSplit or None")
+
+
+def _is_open(split: Split, leaf: Leaf, node: Node) -> bool:
+    """Whether neither child would be the node itself."""
+    of_point = node.items.of_point
+    match split:
+        case PairSplit(a, b):
+            first, second = sorted(of_point[[a, b]])
+            return (
+                0 <= first < second and [first, second] not in node.items.conflicts.edges.tolist()
+            )
+        case OutlierSplit(point):
+            return bool(of_point[point] >= 0 and node.droppable[of_point[point]])
+        case RegionSplit(count=count):
+            is_new = not any(child in leaf.path for child in children_of(split))
+            return is_new and 0 <= count < node.n_clusters

@@ -1,0 +1,92 @@
+"""Choose how to split a node: on a pair of points (Ryan–Foster), or on one point's y.
+
+A point on a cluster's border changes sides for almost nothing. So each candidate is scored by what
+its two children would cost at the node's duals, and the greatest product wins.
+"""
+
+import numpy as np
+
+from bnp.tree.splits import Candidate, OutlierSplit, PairSplit
+from master.node import Node
+from master.protocol import Fractional
+from pricing.kernels import Bools, Floats, Ints, kernel
+
+_MAX_COLUMNS = 60
+_FRACTIONAL = 1e-9
+# Keeps a point on the very border of a cluster eligible, so that the rule is complete.
+_LEAST_DEPTH = 1e-6
+
+
+def best_on_points(node: Node, solution: Fractional, pi: Floats) -> Candidate | None:
+    """A split whose children each cut off `solution`; None if it is integral."""
+    # What it costs a column to give up each member, or to take in each other item.
+    depths = (pi - node.items.inner_costs) - node.items.distance_costs(solution.centres)
+    np.negative(depths, out=depths, where=~solution.members)
+    depths = np.maximum(depths, _LEAST_DEPTH, out=depths)
+
+    candidates = _best_pair(node, solution, depths), _best_outlier(node, solution, depths, pi)
+    useful = [candidate for candidate in candidates if candidate and candidate.score > 0]
+    return max(useful, key=lambda candidate: candidate.score, default=None)
+
+
+def _best_pair(node: Node, solution: Fractional, depths: Floats) -> Candidate | None:
+    members, z = solution.members, solution.z
+    items = _deep_items(members, depths, z)
+    if len(items) < 2:
+        return None
+    scores = _score_pairs(members[:, items].T.copy(), depths[:, items].T.copy(), z)
+    a, b = np.unravel_index(scores.argmax(), scores.shape)
+    return Candidate(scores[a, b], PairSplit(_point_of(node, items[a]), _point_of(node, items[b])))
+
+
+def _best_outlier(node: Node, solution: Fractional, depths: Floats, pi: Floats) -> Candidate | None:
+    members, y = solution.members, solution.y
+    is_doubtful = np.minimum(y, 1 - y) > _FRACTIONAL
+    if node.outlier_costs[y > 0.5].sum() > node.budget and not is_doubtful.any():
+        is_doubtful = y > 0.5  # they fit the budget only within the LP's tolerance
+    items = np.flatnonzero(is_doubtful & node.droppable)
+    if not len(items):
+        return None
+
+    members, depths = members[:, items], depths[:, items]
+    to_drop = solution.z @ (members * depths) + _LEAST_DEPTH
+    to_keep = y[items] * np.minimum(
+        depths.min(0, where=~members, initial=np.inf), pi[items] + _LEAST_DEPTH
+    )
+    best = (to_drop * to_keep).argmax()
+    return Candidate(to_drop[best] * to_keep[best], OutlierSplit(_point_of(node, items[best])))
+
+
+def _point_of(node: Node, item: int) -> int:
+    return int((node.items.of_point == item).argmax())
+
+
+def _deep_items(members: Bools, depths: Floats, z: Floats) -> Ints:
+    """For overlapping columns, the item deepest in both and the deepest in one alone."""
+    contested = np.flatnonzero(members[:, members.sum(axis=0) > 1].any(axis=1))
+    by_doubt = np.argsort(-np.minimum(z, np.abs(1 - z))[contested], kind="stable")
+    found: set[int] = set()
+    for j in contested[by_doubt[:_MAX_COLUMNS]]:
+        own = np.flatnonzero(members[j])
+        shared = members[:, own]
+        rivals = np.flatnonzero(shared.any(axis=1))
+        rivals = rivals[np.argsort(-z[rivals], kind="stable")[:_MAX_COLUMNS]]
+        depth = np.minimum(depths[j, own], depths[np.ix_(rivals, own)])
+        for side in (shared[rivals], ~shared[rivals]):
+            found.update(own[(depth * side).argmax(axis=1)].tolist())
+    return np.array(sorted(found), dtype=np.int64)
+
+
+@kernel
+def _score_pairs(members: Bools, depths: Floats, z: Floats) -> Floats:
+    """For (candidates, columns) arrays: the cost of parting each pair, times that of joining it."""
+    scores = np.zeros((len(members), len(members)))
+    for a in range(len(members)):
+        for b in range(a):
+            to_part = to_join = 0.0
+            for j in range(len(z)):
+                cost = z[j] * min(depths[a, j], depths[b, j])
+                to_part += cost if members[a, j] & members[b, j] else 0.0
+                to_join += cost if members[a, j] ^ members[b, j] else 0.0
+            scores[a, b] = to_part * to_join
+    return scores

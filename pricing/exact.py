@@ -1,0 +1,23 @@
+"""Exact pricing under tolls: one search for each cell in which the toll is constant."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pricing.deadline import Deadline
+from pricing.heuristic import descend
+from pricing.protocol import Priced, Pricer, Search
+
+
+def price_exactly(pricer: Pricer, known: Priced, deadline: Deadline) -> Priced:
+    """Add a proved bound, and any better columns, to what is known of a request."""
+    request, bound = known.request, 0.0
+    for cell in request.tolls.cells():
+        if cell.toll < known.best and request.items.sites is None:  # an empty column would do
+            known += descend(request, cell.hold(np.zeros((1, len(cell.low)))), deadline)
+        search = Search(cell.low, cell.high, min(known.best - cell.toll, 0.0))
+        proof = pricer(request, search, deadline)
+        bound = min(bound, proof.bound + cell.toll)
+        if len(proof.centres):
+            known += descend(request, cell.hold(proof.centres), deadline)
+    return replace(known, bound=max(known.bound, float(bound - request.allowance)))

@@ -1,0 +1,28 @@
+"""Threads for kernels, which release the interpreter's lock."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+_Answer = TypeVar("_Answer")
+
+
+class Workers:
+    """Runs independent calls. Callers divide work the same way for any number of threads."""
+
+    def __init__(self, threads: int = 1) -> None:
+        self._executor = ThreadPoolExecutor(threads, "bnp") if threads > 1 else None
+
+    def run(self, kernel: Callable[..., _Answer], calls: Sequence[Sequence[Any]]) -> list[_Answer]:
+        """The kernel's answer to each list of arguments."""
+        # A kernel compiles in the caller's thread, where the clock takes note of it.
+        if self._executor is None or len(calls) < 2 or not getattr(kernel, "signatures", True):
+            return [kernel(*arguments) for arguments in calls]
+        return list(self._executor.map(lambda arguments: kernel(*arguments), calls))
+
+    def close(self) -> None:
+        if self._executor is not None:
+            self._executor.shutdown(cancel_futures=True)
+
+
+ONE_THREAD = Workers()
