@@ -112,7 +112,7 @@ def solve(
     with running(options, clock) as run:
         outcome = run_method(problem, hints, run)
         finish_compiling(outcome.method, clock)
-        return make_result(data, problem, outcome, run, clock)
+        return make_result(data, problem, outcome, run, clock, X)
 
 
 def lower_bound(

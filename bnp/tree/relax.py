@@ -125,9 +125,9 @@ class Relaxer:
             run.options.callback(iteration)
 
     def _choose_split(self, leaf: Leaf, node: Node, relaxation: Relaxation) -> Split | None:
-        rule, gap = self.run.options.branching, self.cutoff - relaxation.solution.value
+        rule = self.run.options.branching
         split = choose_split(
-            rule if isinstance(rule, str) else "auto", node, relaxation, gap, self.run.rng
+            rule if isinstance(rule, str) else "auto", node, relaxation, self.run.rng
         )
         if split is None or isinstance(rule, str):
             return split
