@@ -63,8 +63,8 @@ def solve(
         for the fastest of them. Without proof: "heuristic" and "dp-heuristic".
     pricer, master, branching
         The parts of branch-and-price: "spatial", "interval" or "miqp"; "proximal" or "simplex";
-        "ryan-foster" or "region". Naming one selects that method. `pricer` and `branching` also take
-        your own `bnp.Pricer` and `bnp.BranchingRule`.
+        "ryan-foster" or "region". Naming one selects that method. `pricer` and `branching` also
+        take your own `bnp.Pricer` and `bnp.BranchingRule`.
     gap
         The relative gap at which a result is optimal.
     time_limit, node_limit

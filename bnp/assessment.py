@@ -1,7 +1,7 @@
 """`bnp.certify`: how far a given clustering is from the best."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bnp.api import solve
 from bnp.clustering import OUTLIER, evaluate
 from bnp.inputs.data import read_data
-from bnp.result import Result, Stats, Status, column_names, relative_gap, short_repr
+from bnp.result import Result, Stats, Status, relative_gap, short_repr
 from pricing.kernels import Ints
 
 # A smaller saving than this may be rounding alone.
@@ -144,7 +144,7 @@ def certify(
         is_optimal=bool(distance <= gap),
         n_clusters=n_clusters,
         n_outliers=n_outliers,
-        better=replace(best, _names=column_names(X)) if is_better else None,
+        better=best if is_better else None,
         search_status=best.status,
         message=best.message,
         stats=best.stats,

@@ -60,7 +60,7 @@ class Effort:
 
 @dataclass(frozen=True)
 class Relaxation:
-    """Where the loop ended: the last prices, the master's solution, and whether the goal was met."""
+    """Where the loop ended: its prices, the master's solution, and whether the goal was met."""
 
     prices: Prices
     solution: Fractional

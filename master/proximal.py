@@ -54,8 +54,8 @@ class ProximalMaster:
                 break
             minimise(model, duals, found, batch)
         moves = np.abs(found.z - pool.z)
-        self._z_moved = max(moves.max(), moves.sum() / self._node.n_clusters)
-        self._pool_excess = found.profits.max() - self._sigma
+        self._z_moved = max(moves.max(initial=0), moves.sum() / self._node.n_clusters)
+        self._pool_excess = found.profits.max(initial=0) - self._sigma
         pool.z, self._y, self._slacks = z, y, slacks
         self._pi, self._nu = duals[: len(y)], duals[len(y) :] * model.nu_unit
         return self._pi, self._nu
@@ -125,6 +125,7 @@ class ProximalMaster:
             rows=node.regions.rows(pool.centres),
             limits=node.regions.limits,
             slacks_old=self._slacks,
+            nu_ceilings=1.4 * np.maximum(self._nu, 0) + len(items) / node.n_clusters,
             nu_unit=math.sqrt(len(items) / node.n_clusters),
             rho=3 * self._boost * node.n_clusters / len(items.of_point),
             mu=self._mu,

@@ -1,8 +1,8 @@
 """The reference master: the LP itself, in SCIP's LP solver, with a box around the duals.
 
 Plain column generation crawls here, because large clusters make the duals very degenerate. So π is
-held to a box around the best π so far, by a slack and a surplus column on each row, and ν likewise. The box
-widens whenever it is all that holds the bound back.
+held to a box around the best π so far, by a slack and a surplus column on each row, and so is ν.
+The box widens whenever it is all that holds the bound back.
 """
 
 import math

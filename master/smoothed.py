@@ -41,6 +41,7 @@ class Smoothed(NamedTuple):
     rows: Floats  # (centres, regions)
     limits: Floats
     slacks_old: Floats
+    nu_ceilings: Floats
     nu_unit: float  # L-BFGS steps in multiples of this, which act like steps of π
     rho: float
     mu: float
@@ -174,8 +175,11 @@ def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) 
     for r in range(len(slacks)):
         nu, old = pi[n_items + r] * nu_unit, model.slacks_old[r]
         slacks[r] = _clip(old - model.rho * nu, np.inf)
+        # The pool may have no centre that meets the row, and then ν would never stop.
+        excess = _clip(nu - model.nu_ceilings[r], np.inf)
         unused = model.limits[r] - slacks[r]
-        value += unused * nu - (slacks[r] - old) ** 2 / (2 * model.rho)
+        value += unused * nu + 0.5 * (excess**2 * model.rho - (slacks[r] - old) ** 2 / model.rho)
+        unused += excess * model.rho
         for j in range(len(z)):
             unused -= rows[j, r] * z[j]
         gradient[n_items + r] = unused * nu_unit

@@ -126,9 +126,8 @@ class Relaxer:
 
     def _choose_split(self, leaf: Leaf, node: Node, relaxation: Relaxation) -> Split | None:
         rule = self.run.options.branching
-        split = choose_split(
-            rule if isinstance(rule, str) else "auto", node, relaxation, self.run.rng
-        )
+        name = rule if isinstance(rule, str) else "auto"
+        split = choose_split(name, node, relaxation, self.cutoff - leaf.bound, self.run.rng)
         if split is None or isinstance(rule, str):
             return split
         return ask_rule(rule, self.problem.points, leaf, node, relaxation) or split
