@@ -32,7 +32,8 @@ class Hints:
 class Outcome:
     """What a method found. `pi` holds the root's duals, if there was a root.
 
-    `tree` is the search that proved the bound, if branch-and-price did.
+    `tree` is the search that proved the bound, if branch-and-price did. `remark` says what
+    held the bound back, if more is known than the status tells.
     """
 
     method: str
@@ -40,6 +41,7 @@ class Outcome:
     bound: float = 0.0
     pi: Floats | None = None
     tree: Relaxer | None = None
+    remark: str = ""
 
 
 @dataclass(frozen=True)
