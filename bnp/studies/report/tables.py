@@ -80,7 +80,7 @@ _DETAILS: _Columns = {
 }
 _NOTES = {
     "at best cost": "The best cost is the least that any run or reference gives, to 0.001%.",
-    "consistent": "A run is consistent if it proves nothing above the best known cost, to 0.001%.",
+    "consistent": "A run is consistent if its bound is at most the best known cost, to 0.001%.",
     **dict.fromkeys(
         ("published s†", "speed-up†"),
         "† Published times are from other hardware; the speed-up is theirs over ours.",
@@ -105,7 +105,7 @@ def _baseline_note(runs: pd.DataFrame) -> str:
         return ""
     note = f" × baseline is the time over that of {baseline} on the same problem."
     if runs["n_outliers"].any():
-        note += " KMeans knows no outliers, so its dearest points are dropped after the fit."
+        note += " KMeans cannot trim, so its dearest points are dropped after the fit."
     return note
 
 
