@@ -1,5 +1,7 @@
 """The `bnp` command."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -13,6 +15,8 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command's handler, which prints its own output, and return the exit status."""
+    if argv is None:  # the process is ours; a last sweep of Numba's objects would take 0.3 s
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a column's name must not lose a result
     try:

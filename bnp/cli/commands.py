@@ -52,8 +52,10 @@ def certify(arguments: Namespace) -> int:
         label_column=arguments.label_column,
         outlier_label=arguments.outlier_label,
     )
-    given = {"labels": points.labels, "outlier_label": label_of(arguments.outlier_label)}
-    assessment = _call(bnp.certify, arguments, points, **given)
+    outlier = label_of(arguments.outlier_label)
+    if outlier != "-1" and outlier not in np.asarray(points.labels) and not arguments.quiet:
+        tell(f"note: no row has the label {outlier!r}, so there are no outliers")
+    assessment = _call(bnp.certify, arguments, points, labels=points.labels, outlier_label=outlier)
     try:
         if arguments.labels or arguments.plot:
             best = assessment.better or _given_as_result(arguments, points, assessment)

@@ -1,5 +1,8 @@
 """Results as text, for people. Rows are those of the input, dropped ones included."""
 
+import shutil
+import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -28,7 +31,7 @@ def of_result(result: Result, points: Points) -> str:
         *_input(points),
         _outliers(result, points),
     ]
-    return f"{_aligned(summary)}\n\n{_clusters(result, points)}"
+    return f"{_facts(summary)}\n\n{_clusters(result, points)}"
 
 
 def of_assessment(assessment: "Assessment", points: Points) -> str:
@@ -45,13 +48,13 @@ def of_assessment(assessment: "Assessment", points: Points) -> str:
         *_input(points),
     ]
     if better is None:
-        return _aligned(summary)
+        return _facts(summary)
     found = [("better cost", f"{better.objective:.10g}"), _outliers(better, points)]
-    return f"{_aligned(summary)}\n\n{_aligned(found)}\n\n{_clusters(better, points)}"
+    return f"{_facts(summary)}\n\n{_facts(found)}\n\n{_clusters(better, points)}"
 
 
 def of_bound(bound: Bound, points: Points) -> str:
-    return _aligned(
+    return _facts(
         [
             ("lower bound", f"{bound.value:.10g}"),
             ("converged", "yes" if bound.converged else "no"),
@@ -132,6 +135,17 @@ def _coordinates(centre: Iterable[float]) -> str:
 
 def _shortened(words: list[str], most: int) -> str:
     return " ".join(words[:most] + ["..."] * (len(words) > most))
+
+
+def _facts(rows: Sequence[tuple[str, str]]) -> str:
+    """Names and values. On a terminal, a long value wraps within its own column."""
+    if not sys.stdout.isatty():
+        return _aligned(rows)
+    room = max(shutil.get_terminal_size().columns - max(len(name) for name, _ in rows) - 2, 20)
+    wrapped = ((name, textwrap.wrap(value, room)) for name, value in rows)
+    return _aligned(
+        [("" if n else name, line) for name, lines in wrapped for n, line in enumerate(lines)]
+    )
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> str:

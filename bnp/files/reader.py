@@ -45,6 +45,7 @@ def parse_table(source: str, data: bytes, dialect: Dialect) -> Table:
     if dialect.sheet is not None:
         raise ValueError(f"{source}: --sheet is for xlsx workbooks, and this is none")
     if data.startswith(NPY_MAGIC):
+        _refuse_skipping(source, dialect)
         return parse_npy(source, data)
     for magic, name in _OTHER_FORMATS.items():
         if data.startswith(magic):
@@ -52,8 +53,14 @@ def parse_table(source: str, data: bytes, dialect: Dialect) -> Table:
 
     text, encoding = decode(source, data, dialect.encoding)
     if is_tsplib(text):
+        _refuse_skipping(source, dialect)
         return parse_tsplib(source, text, dialect.decimal_comma)
     table = parse_delimited(source, text, dialect)
     if encoding == CODE_PAGE and not dialect.encoding:
         table.notices.append("read the text as Windows-1252; if names look wrong, pass --encoding")
     return table
+
+
+def _refuse_skipping(source: str, dialect: Dialect) -> None:
+    if dialect.skipped:
+        raise ValueError(f"{source}: --skip-lines is for tables, and not for .npy or TSPLIB")

@@ -69,6 +69,8 @@ def read_side_table(path: str | Path, n_rows: int, decimal_comma: bool | None) -
         with suppress(ValueError):
             table = parse(header)
             if len(table) == n_rows and (header or not _starts_with_a_name(table)):
+                if header and table.names and is_number(table.names[-1]):
+                    table.notices.append("took the first row for a header, as it is one too many")
                 return table
     return parse(None)
 

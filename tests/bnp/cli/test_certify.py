@@ -56,3 +56,9 @@ def test_its_own_labels_may_be_the_data_too(run):
     run("solve line.csv -k 2 -m 1 --labels out.csv")
     found = json.loads(run("certify out.csv cluster --json")[1])
     assert (found["columns"], found["objective"]) == (["x"], 4)
+
+
+def test_an_outlier_label_that_no_row_has_is_pointed_out(run):
+    _, out, err = run("certify line.csv labels.csv --outlier-label noise", quiet=False)
+    assert "no row has the label 'noise'" in err
+    assert "K = 3, M = 0" in out

@@ -133,6 +133,15 @@ def test_the_summary_says_why_a_gap_is_open():
     assert "why open     no proof was sought" in summaries.of_result(result, points)
 
 
+def test_the_summary_fits_a_narrow_terminal(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "50")
+    main(["solve", EXAMPLE, "-k", "3", "-m", "5"])
+    out = capsys.readouterr().out
+    assert max(map(len, out.splitlines())) <= 50
+    assert "120 121 122 123 124" in " ".join(out.split())
+
+
 def test_a_name_cannot_send_codes_to_the_terminal(run):
     Path("odd.csv").write_text("\x1b[2Jx,\x1b[2Jn\n1,a\n2,b\n")
     status, out, err = run("solve odd.csv -k 1", quiet=False)
