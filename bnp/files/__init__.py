@@ -1,4 +1,8 @@
-"""Reading and writing files. The formats are described in docs/files.md."""
+"""Reading and writing files. The formats are described in docs/files.md.
+
+Reading goes from bytes (`source`), through one of the `formats`, to a `Table` of cells, and from
+its chosen columns to `Points`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

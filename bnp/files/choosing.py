@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bnp.files.cells import is_integer, is_missing, is_number
 from bnp.files.table import Column, Table, listed
+from bnp.files.values.cells import is_integer, is_missing, is_number
 
 _SAMPLE = 100
 _IDENTIFIER = re.compile(r".*([ _.-](?i:id)|[a-z]I[Dd])|(?i:id[ _.-].*)")

@@ -29,7 +29,7 @@ def sound_rows(
     if len(bad) == len(table):
         fix = "no row is without a fault, so choose other --columns"
     elif row == 0:
-        fix += "; --header or --skip-lines if the row is not data"
+        fix += f"; pass {'--skip-lines' if table.names else '--header'} if the row is not data"
     if row in shifted:
         extra = len(table.row_label_names)
         counts = f"is {table.short_rows[row] + extra}, not {table.n_columns + extra}"

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.files.cells import Stored, is_number
 from bnp.files.points import Points
-from bnp.files.scaling import from_first_row
 from bnp.files.table import Table
+from bnp.files.values.cells import Stored, is_number
+from bnp.files.values.scaling import from_first_row
 from bnp.files.writing import as_spreadsheet_text, replacing
 from bnp.result import Result
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.files.cells import is_missing, parse_number
 from bnp.files.side_files import Place
+from bnp.files.values.cells import is_missing, parse_number
 
 _ABSENT = {"", "na", "n/a", "<na>", "nan", "null", "#n/a"}
 

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from bnp.files.choosing import choose_columns
 from bnp.files.faults import sound_rows
 from bnp.files.labels import read_labels
-from bnp.files.numbers import Numbers
 from bnp.files.reader import read_table
-from bnp.files.scaling import Scaling, standardized
 from bnp.files.side_files import Place, locate, read_side_table
 from bnp.files.table import Table
+from bnp.files.values.numbers import Numbers
+from bnp.files.values.scaling import Scaling, standardized
 
 Names = str | Sequence[str | int]
 _LARGEST_EXACT_INTEGER = 2**53

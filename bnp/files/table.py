@@ -8,9 +8,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.files import marks
-from bnp.files.cells import fits_either_mark, is_missing, is_number, parse_number, proved_mark
-from bnp.files.numbers import Numbers, convert
+from bnp.files.values import marks
+from bnp.files.values.cells import (
+    fits_either_mark,
+    is_missing,
+    is_number,
+    parse_number,
+    proved_mark,
+)
+from bnp.files.values.numbers import Numbers, convert
 
 Column = list[str] | Numbers
 _MOST_LISTED = 30

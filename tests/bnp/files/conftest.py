@@ -1,6 +1,7 @@
 import pytest
 
-from bnp.files import delimited, read_points
+from bnp.files import read_points
+from bnp.files.formats import delimited
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 
-from bnp.files.cells import fits_either_mark, is_integer, is_number, parse_number, proved_mark
+from bnp.files.values.cells import (
+    fits_either_mark,
+    is_integer,
+    is_number,
+    parse_number,
+    proved_mark,
+)
 
 _VOTES = 200
 

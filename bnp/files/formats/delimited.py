@@ -5,14 +5,19 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 
-from bnp.files.comments import check_comments, commented_header, find_comments, take_excel_hint
-from bnp.files.delimiter import check_commas, find_delimiter
 from bnp.files.dialect import Dialect
-from bnp.files.gathering import Parsed, gather
-from bnp.files.header import is_header
-from bnp.files.layout import SAMPLE, Layout, NumberedRow, find_layout
+from bnp.files.formats.comments import (
+    check_comments,
+    commented_header,
+    find_comments,
+    take_excel_hint,
+)
+from bnp.files.formats.delimiter import check_commas, find_delimiter
+from bnp.files.formats.gathering import Parsed, gather
+from bnp.files.formats.header import is_header
+from bnp.files.formats.layout import SAMPLE, Layout, NumberedRow, find_layout
+from bnp.files.formats.size_line import take_size_line
 from bnp.files.limits import MOST, check_size
-from bnp.files.size_line import take_size_line
 from bnp.files.table import Table
 
 # A smaller file is read in less time than pandas takes to load.
@@ -47,7 +52,7 @@ def parse_delimited(source: str, text: str, dialect: Dialect) -> Table:
 
     parsed = Parsed()
     if layout.width * len(lines) >= _CELLS_FOR_PANDAS:
-        from bnp.files.bulk import read_numbers
+        from bnp.files.formats.bulk import read_numbers
 
         opening = [row for line, row in sample if line >= layout.start]
         parsed = read_numbers(lines, layout, mark, opening, dialect.decimal_comma)

@@ -3,7 +3,7 @@
 import re
 from itertools import islice
 
-from bnp.files.cells import is_integer, is_number, is_text
+from bnp.files.values.cells import is_integer, is_number, is_text
 
 _SIZES = re.compile(r"\s*(\d{1,12})[ \t]+(\d{1,12})\s*")
 _CELL = re.compile(r"[^\s,;]+")

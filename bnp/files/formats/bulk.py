@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bnp.files.cells import is_number, proved_mark
-from bnp.files.gathering import Parsed
-from bnp.files.layout import Layout
+from bnp.files.formats.gathering import Parsed
+from bnp.files.formats.layout import Layout
+from bnp.files.values.cells import is_number, proved_mark
 
 # Before 3.1, pandas' default parser may be wrong in the last digit. Since then it has one parser.
 _VERSION = tuple(map(int, pd.__version__.split(".")[:2]))

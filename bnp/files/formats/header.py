@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from bnp.files.cells import is_integer, is_missing, is_number, is_text
+from bnp.files.values.cells import is_integer, is_missing, is_number, is_text
 
 Row = Sequence[str]
 

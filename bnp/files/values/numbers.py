@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.files.cells import Stored, parse_number
+from bnp.files.values.cells import Stored, parse_number
 
 Numbers = NDArray[Any]
 """Integers if every cell is one, which keeps the last digits of timestamps; otherwise floats."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.files.numbers import Numbers
+from bnp.files.values.numbers import Numbers
 
 
 @dataclass(frozen=True, eq=False)

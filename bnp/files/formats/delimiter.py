@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from itertools import dropwhile, islice
 
-from bnp.files.cells import is_number, is_text
 from bnp.files.dialect import NO_DELIMITER
-from bnp.files.layout import NumberedRow
+from bnp.files.formats.layout import NumberedRow
+from bnp.files.values.cells import is_number, is_text
 
 _LINES, _CHARACTERS = 100, 2000
 _QUOTED = re.compile(r'(?<![^\s,;|])(?:"[^"]*")+')

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from bnp.files.header import count_label_columns
-from bnp.files.layout import SAMPLE, Layout, NumberedRow, width_of, without_footnotes
-from bnp.files.numbers import Numbers
+from bnp.files.formats.header import count_label_columns
+from bnp.files.formats.layout import SAMPLE, Layout, NumberedRow, width_of, without_footnotes
 from bnp.files.table import Column, Table, listed
+from bnp.files.values.numbers import Numbers
 
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import multimode
 
-from bnp.files.cells import is_number, is_text
-from bnp.files.header import is_header, lacks_label_name
+from bnp.files.formats.header import is_header, lacks_label_name
 from bnp.files.limits import check_size
+from bnp.files.values.cells import is_number, is_text
 
 NumberedRow = tuple[int, list[str]]
 

@@ -2,9 +2,9 @@
 
 import re
 
-from bnp.files.cells import SPREADSHEET_ERROR, is_number
-from bnp.files.layout import Layout
+from bnp.files.formats.layout import Layout
 from bnp.files.table import listed
+from bnp.files.values.cells import SPREADSHEET_ERROR, is_number
 
 _MARKS = ("#", "%", "//")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*')
