@@ -22,6 +22,9 @@ _HOMES = {
     "tree.splits": ("PairSplit", "OutlierSplit", "RegionSplit"),
     "table": ("tradeoff",),
     "assessment": ("certify", "Assessment"),
+    "certificates.storage": ("load",),
+    "certificates.verification": ("verify",),
+    "certificates.verdict": ("Verdict",),
     "estimators": ("PartialKMeans", "PartialKMedoids"),
     "studies": ("run_study", "report_study"),
 }
@@ -42,17 +45,23 @@ __all__ = [
     "Result",
     "Stats",
     "Status",
+    "Verdict",
     "certify",
+    "load",
     "lower_bound",
     "report_study",
     "run_study",
     "solve",
     "tradeoff",
+    "verify",
 ]
 
 if TYPE_CHECKING:
     from bnp.api import lower_bound, solve
     from bnp.assessment import Assessment, certify
+    from bnp.certificates.storage import load
+    from bnp.certificates.verdict import Verdict
+    from bnp.certificates.verification import verify
     from bnp.estimators import PartialKMeans, PartialKMedoids
     from bnp.plugins import (
         BranchingRule,

@@ -1,7 +1,7 @@
 """Move a problem to coordinates in which solver tolerances mean something."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,26 @@ from pricing.kernels import EPSILON, Floats
 _MOST_AXES_TO_ROTATE = 64
 
 
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """All that normalising takes from the incumbent. A certificate stores it.
+
+    Attributes
+    ----------
+    length_unit, cost_unit
+        What a length and a cost of 1 stand for. The first is a power of two.
+    widest_gap
+        The length to which a longer empty stretch along an axis is cut.
+    rotation
+        (L, L), orthogonal, with the new axes as its columns.
+    """
+
+    length_unit: float
+    cost_unit: float
+    widest_gap: float
+    rotation: Floats | None = None
+
+
 @dataclass(frozen=True)
 class Normalised:
     """A problem with the same rows, whose incumbent costs about 1 per point.
@@ -23,8 +43,12 @@ class Normalised:
     """
 
     problem: Problem
-    cost_unit: float
+    frame: Frame
     budget_unit: float
+
+    @property
+    def cost_unit(self) -> float:
+        return self.frame.cost_unit
 
     def restore(self, duals: Duals) -> tuple[Floats, float, float]:
         """The root's π, λ and σ in the original units, with the bound's allowance moved into σ."""
@@ -36,35 +60,47 @@ class Normalised:
 
 
 def normalise(problem: Problem, incumbent: Clustering, *, margin: float = 1e4) -> Normalised:
-    """Centre, close wide gaps, rotate to principal axes and scale, given a positive cost.
+    """Centre, close wide gaps, scale and rotate to principal axes, given a positive cost.
 
     A cluster that spans a closed gap still costs `margin` times the incumbent.
     """
     kept = incumbent.labels >= 0
-    weight_unit = _power_of_two(np.median(problem.weights[kept]))
-    length_unit = _power_of_two(math.sqrt(incumbent.cost / len(problem) / weight_unit))
-    # Powers of two scale exactly; the weights take up the rest, at one rounding each.
     cost_unit = incumbent.cost / len(problem)
-    weights = problem.weights * (length_unit**2 / cost_unit)
+    weight_unit = _power_of_two(np.median(problem.weights[kept]))
+    length_unit = _power_of_two(math.sqrt(cost_unit / weight_unit))
+    lightest = problem.weights.min() * (length_unit**2 / cost_unit)
+    widest_gap = length_unit * math.sqrt(2 * margin * len(problem) / lightest)
 
-    widest = length_unit * math.sqrt(2 * margin * len(problem) / weights.min())
-    points = np.column_stack([_close_gaps(column, widest) for column in problem.points.T])
-    points /= length_unit
-    if 1 < problem.dimension <= _MOST_AXES_TO_ROTATE:
-        spread = points[kept] - points[kept].mean(axis=0)
-        points = points @ np.linalg.eigh(spread.T @ spread).eigenvectors
+    upright = apply_frame(Frame(length_unit, cost_unit, widest_gap), problem)
+    if not 1 < problem.dimension <= _MOST_AXES_TO_ROTATE:
+        return upright
+    spread = upright.problem.points[kept]
+    spread -= spread.mean(axis=0)
+    return _rotated(upright, np.linalg.eigh(spread.T @ spread).eigenvectors)
 
+
+def apply_frame(frame: Frame, problem: Problem) -> Normalised:
+    """The problem in a given frame."""
+    points = np.column_stack([_close_gaps(column, frame.widest_gap) for column in problem.points.T])
     costs = problem.outlier_costs
     budget_unit = _power_of_two(np.median(costs[costs > 0])) if costs.any() else 1.0
+    # Powers of two scale exactly; the weights take up the rest, at one rounding each.
     scaled = Problem(
-        np.ascontiguousarray(points),
-        weights,
+        np.ascontiguousarray(points / frame.length_unit),
+        problem.weights * (frame.length_unit * frame.length_unit / frame.cost_unit),
         costs / budget_unit,
         problem.n_clusters,
         problem.budget / budget_unit,
         problem.medoids,
     )
-    return Normalised(scaled, cost_unit, budget_unit)
+    upright = Normalised(scaled, frame, budget_unit)
+    return upright if frame.rotation is None else _rotated(upright, frame.rotation)
+
+
+def _rotated(upright: Normalised, rotation: Floats) -> Normalised:
+    rotation = np.ascontiguousarray(rotation)  # as from a file, so that it rounds the same
+    problem = replace(upright.problem, points=upright.problem.points @ rotation)
+    return replace(upright, problem=problem, frame=replace(upright.frame, rotation=rotation))
 
 
 def _power_of_two(value: float) -> float:

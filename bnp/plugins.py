@@ -14,6 +14,9 @@ from numpy.typing import ArrayLike
 from bnp.tree.splits import OutlierSplit, PairSplit, RegionSplit
 from pricing.kernels import Bools, Floats, Ints
 
+# A region's face beyond this counts as infinite, since its square would overflow in pricing.
+FARTHEST_FACE = 1e80
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PricingProblem:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bnp.certificates.record import keep_record
 from bnp.clustering import OUTLIER
 from bnp.heuristics.lloyd import nearest_centres
 from bnp.inputs.data import Data
@@ -12,6 +13,12 @@ from bnp.runtime.clock import Clock
 from bnp.runtime.run import Run
 from bnp.tree.parts import choose_master, choose_pricer
 from pricing.kernels import Floats, Ints
+
+_STOPS = {
+    Status.TIME_LIMIT: "The time limit was reached.",
+    Status.NODE_LIMIT: "The node limit was reached.",
+    Status.INTERRUPTED: "The run was interrupted.",
+}
 
 
 def make_result(
@@ -32,8 +39,9 @@ def make_result(
     bound = min(max(outcome.bound, 0.0), clustering.cost)
     gap = relative_gap(clustering.cost, bound)
     run.progress.incumbent, run.progress.bound = clustering.cost, bound
+    status = Status.OPTIMAL if gap <= run.options.gap else reason_for_gap(run, clock)
     return Result(
-        status=Status.OPTIMAL if gap <= run.options.gap else reason_for_gap(run, clock),
+        status=status,
         objective=clustering.cost,
         lower_bound=float(bound),
         gap=float(gap),
@@ -43,8 +51,10 @@ def make_result(
         medoids=None if clustering.medoids is None else data.rows[clustering.medoids[order]],
         ranges=_ranges(problem.points, present) + data.origin if problem.dimension == 1 else None,
         stats=_stats(outcome.method, problem, run, clock),
+        message="" if status == Status.OPTIMAL else _why_open(status, outcome, run),
         _points=data.points + data.origin if data.origin.any() else data.points,
         _names=column_names(X),
+        _record=keep_record(data, problem, run.options.gap, outcome.tree),
     )
 
 
@@ -71,6 +81,17 @@ def reason_for_gap(run: Run, clock: Clock) -> Status:
         return Status.TIME_LIMIT
     has_nodes = run.options.method in ("auto", "bnp", "compact")
     return Status.NODE_LIMIT if has_nodes and run.is_out_of_nodes else Status.FEASIBLE
+
+
+def _why_open(status: Status, outcome: Outcome, run: Run) -> str:
+    sentences = [_STOPS[status]] if status in _STOPS else []
+    if outcome.method in ("heuristic", "dp-heuristic"):
+        if run.options.method == "auto":
+            sentences.append("The problem is too large for the exact methods.")
+        sentences.append("A heuristic proves nothing.")
+    elif not sentences:
+        sentences.append("The search ended, but its arithmetic is too coarse to close the gap.")
+    return " ".join([*sentences, outcome.remark]).rstrip()
 
 
 def _stats(method: str, problem: Problem, run: Run, clock: Clock) -> Stats:

@@ -1,9 +1,10 @@
 """What the public functions return."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import InitVar, dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -11,6 +12,8 @@ from pricing.kernels import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from bnp.certificates.record import Record
 
 
 class Status(StrEnum):
@@ -100,12 +103,13 @@ class Result:
     ranges: Floats | None
     stats: Stats
     message: str = ""
-    # Kept for `plot`. They are not fields, so that `dataclasses.asdict` leaves the data out.
+    # Kept for `plot` and `save`. They are not fields, so that `dataclasses.asdict` leaves them out.
     _points: InitVar[Floats | None] = None
     _names: InitVar[Sequence[str] | None] = None
+    _record: InitVar["Record | dict[str, Any] | None"] = None
 
-    def __post_init__(self, _points: Floats | None, _names: Sequence[str] | None) -> None:
-        vars(self).update(_points=_points, _names=_names)
+    def __post_init__(self, _points: object, _names: object, _record: object) -> None:
+        vars(self).update(_points=_points, _names=_names, _record=_record)
 
     def __repr__(self) -> str:
         return short_repr(
@@ -117,6 +121,12 @@ class Result:
             n_clusters=len(self.centers),
             n_outliers=len(self.outliers),
         )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result and its certificate as JSON, for `bnp.load` and `bnp.verify`."""
+        from bnp.certificates.storage import save
+
+        save(self, path)
 
     def plot(
         self,

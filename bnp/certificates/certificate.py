@@ -1,0 +1,106 @@
+"""A tree's leaves with their duals, and how a file spells them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from bnp.certificates.entries import Entry
+from bnp.normalise import Frame
+from bnp.plugins import FARTHEST_FACE
+from pricing.decisions import Count, Decisions
+from pricing.kernels import Floats
+
+Path = tuple[Decisions, ...]
+_KINDS = ("together", "apart", "kept", "dropped", "at_most", "at_least")
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    """Duals for the node that the first `depth` decisions of a leaf make.
+
+    They hold a π for each point and a ν for each region. A ray shows that the node is empty.
+    """
+
+    depth: int
+    pi: Floats
+    nu: Floats
+    is_ray: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Leaf:
+    """One decision for each level of the tree. Without duals, its bound is 0."""
+
+    path: Path
+    duals: Witness | None
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Regions and duals are in the frame. It holds no bound, λ or σ: they are worked out afresh."""
+
+    frame: Frame
+    leaves: list[Leaf]
+
+
+def write_certificate(certificate: Certificate) -> dict[str, Any]:
+    rotation = certificate.frame.rotation
+    frame = vars(certificate.frame) | {"rotation": None if rotation is None else rotation.tolist()}
+    leaves = [
+        {
+            "decisions": list(map(write_decision, leaf.path)),
+            "duals": leaf.duals and vars(leaf.duals),
+        }
+        for leaf in certificate.leaves
+    ]
+    return {"frame": frame, "leaves": leaves}
+
+
+def read_certificate(entry: Entry) -> Certificate:
+    frame = entry["frame"]
+    units = (frame[name].number() for name in ("length_unit", "cost_unit", "widest_gap"))
+    length_unit, cost_unit, widest_gap = units
+    rotation = frame["rotation"].optional(Entry.matrix)
+    leaves = [
+        Leaf(
+            tuple(map(_read_decision, leaf["decisions"].items())), leaf["duals"].optional(_witness)
+        )
+        for leaf in entry["leaves"].items()
+    ]
+    return Certificate(Frame(length_unit, cost_unit, widest_gap, rotation), leaves)
+
+
+def write_decision(decision: Decisions) -> dict[str, Any]:
+    ((kind, (value,)),) = ((kind, values) for kind, values in vars(decision).items() if values)
+    if kind != "counts":
+        return {kind: value}
+    # JSON has no infinity.
+    low, high = ([None if math.isinf(end) else end for end in ends] for ends in value[:2])
+    return {"at_least" if value.at_least else "at_most": value.limit, "low": low, "high": high}
+
+
+def _read_decision(entry: Entry) -> Decisions:
+    kinds = [kind for kind in _KINDS if kind in entry.mapping()]
+    if len(kinds) != 1:
+        entry.refuse(f"one decision: {', '.join(_KINDS)}")
+    kind, value = kinds[0], entry[kinds[0]]
+    if kind in ("kept", "dropped"):
+        point = (value.whole(least=0),)
+        return Decisions(kept=point) if kind == "kept" else Decisions(dropped=point)
+    if kind in ("together", "apart"):
+        a, b = (point.whole(least=0) for point in value.items(2))
+        return Decisions(together=((a, b),)) if kind == "together" else Decisions(apart=((a, b),))
+    low, high = _corner(entry["low"], -math.inf), _corner(entry["high"], math.inf)
+    return Decisions(counts=(Count(low, high, value.whole(least=0), kind == "at_least"),))
+
+
+def _corner(entry: Entry, open_end: float) -> tuple[float, ...]:
+    return tuple(
+        open_end if end.value is None else end.number(-FARTHEST_FACE, FARTHEST_FACE)
+        for end in entry.items()
+    )
+
+
+def _witness(entry: Entry) -> Witness:
+    pi, nu = entry["pi"].numbers(), entry["nu"].numbers()
+    return Witness(entry["depth"].whole(least=0), pi, nu, entry["is_ray"].flag())

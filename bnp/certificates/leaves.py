@@ -1,0 +1,127 @@
+"""Recheck each leaf's bound: the formula of docs/bounds.md, with P proved by pricing afresh."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bnp.certificates.certificate import Leaf, Witness
+from bnp.certificates.limits import MOST_DECISIONS, require_few_cells, require_few_options, watch
+from bnp.certificates.verdict import Failed, Unchecked, require
+from bnp.problem import Problem
+from bnp.tree.nodes import tree_node
+from bnp.tree.parts import built_in_pricer
+from master.node import Node, Prices
+from pricing.conflicts import components
+from pricing.deadline import Deadline
+from pricing.decisions import Decisions
+from pricing.exact import price_exactly
+from pricing.farkas import price_farkas
+from pricing.heuristic import descend
+from pricing.kernels import EPSILON
+from pricing.protocol import Priced, Proof, Request, Search
+from pricing.workers import Workers
+
+# Any duals give a true bound, so those that might overflow can simply be cut down.
+_LARGEST_DUAL = 1e100
+
+
+@dataclass(frozen=True)
+class LeafChecker:
+    """Shows that no clustering of a leaf costs less than `needed`.
+
+    Pricing aims a hair higher, at `aim`, so that its rounding cannot leave it short. Both are in
+    the frame of `problem`, where a cost of 1 stands for `cost_unit`.
+    """
+
+    problem: Problem
+    cost_unit: float
+    needed: float
+    aim: float
+    deadline: Deadline
+    workers: Workers
+
+    def check(self, leaf: Leaf) -> None:
+        watch(self.deadline)
+        if (duals := leaf.duals) is None:
+            raise Failed("it has no duals, so it proves only 0")
+        if duals.depth > MOST_DECISIONS:
+            raise Unchecked(f"it has more than {MOST_DECISIONS:,} decisions")
+        decisions = sum(leaf.path[: duals.depth], Decisions())
+        self._require_fit(decisions, duals)
+        if (node := self._node(decisions)) is None:
+            return
+        pi, nu = (np.clip(dual, 0, _LARGEST_DUAL) for dual in (duals.pi, duals.nu))
+        prices = node.cap(node.items.total(pi), 0 * nu if duals.is_ray else nu)
+        (self._check_ray if duals.is_ray else self._check_prices)(node, prices)
+
+    def _require_fit(self, decisions: Decisions, duals: Witness) -> None:
+        n_points, dimension = self.problem.points.shape
+        named = [
+            *decisions.kept,
+            *decisions.dropped,
+            *map(max, decisions.together + decisions.apart),
+        ]
+        require(max(named, default=0) < n_points, "a decision names a point that is not there")
+        for low, high, *_ in decisions.counts:
+            require(len(low) == len(high) == dimension, "a region has the wrong dimension")
+        require(len(duals.pi) == n_points, "its duals need a pi for each point")
+        require(len(duals.nu) == len(decisions.counts), "its duals need a nu for each region")
+
+    def _node(self, decisions: Decisions) -> Node | None:
+        """None if the decisions plainly leave no clustering."""
+        leaders = np.arange(len(self.problem))
+        for group in components(decisions.together):
+            leaders[group] = group[0]
+        # Points that are both together and apart can only be outliers.
+        torn = tuple(a for a, b in decisions.apart if leaders[a] == leaders[b])
+        decisions = replace(decisions, dropped=decisions.dropped + torn)
+        is_dropped = np.isin(leaders, leaders[list(decisions.dropped)])
+        if is_dropped[list(decisions.kept)].any() or not self.problem.affords(is_dropped):
+            return None
+        require(not is_dropped.all(), "it drops every point, at no cost")
+        live = (pair for pair in decisions.apart if not is_dropped[list(pair)].any())
+        require_few_options(((leaders[a], leaders[b]) for a, b in live), self.deadline)
+        return tree_node(self.problem, decisions)
+
+    def _check_ray(self, node: Node, ray: Prices) -> None:
+        """With every cost at zero, a bound above zero shows that the node is empty."""
+        most = ray.pi[price_farkas(node.items, ray.pi)].sum() * (1 + len(ray.pi) * EPSILON)
+        # Among the very smallest floats, rounding is no longer relative.
+        is_empty = node.lagrangian(ray, -most).bound > 1 / _LARGEST_DUAL
+        require(is_empty, "its ray does not show that it is empty")
+
+    def _check_prices(self, node: Node, prices: Prices) -> None:
+        request = Request(node.items, prices.pi, node.regions.tolls(prices.nu), 0.0, self.workers)
+        require_few_cells(request.tolls, self.deadline)
+        # The least value that a column may have. The formula's allowance grows with σ.
+        sigma = max(node.lagrangian(prices, 0.0).bound - self.aim, 0.0) / node.n_clusters
+        sigma += (node.lagrangian(prices, -sigma).bound - self.aim) / node.n_clusters
+        floor = min(request.allowance - sigma, 0.0)
+
+        def refute_by(value: float) -> None:
+            most = node.lagrangian(prices, value).bound
+            require(most >= self.needed, f"its duals prove at most {most * self.cost_unit:.10g}")
+
+        def pricer(_: Request, search: Search, deadline: Deadline) -> Proof:
+            proof = built_in_pricer(self.problem)(exacting, search, deadline)
+            watch(deadline)
+            return proof
+
+        # A few descents refute most false claims at once.
+        points = self.problem.points
+        starts = points[:: max(len(points) // (2 * node.n_clusters + 10), 1)]
+        refute_by(descend(request, starts, self.deadline).best)
+
+        # Given the floor as a known value, the pricer searches no further than the claim needs.
+        exacting = _Exacting(request.items, request.pi, request.tolls, 0.0, self.workers)
+        known = Priced(request, starts[:1], np.array([floor]))
+        priced = price_exactly(pricer, known, self.deadline)
+        refute_by(priced.best if priced.best < floor else 0.0)
+        is_proved = node.lagrangian(prices, priced.bound).bound >= self.needed
+        require(is_proved, "its duals fall short once rounding is allowed for")
+
+
+class _Exacting(Request):
+    """Keeps a pricer from stopping an allowance short. `price_exactly` still deducts one."""
+
+    allowance = 0.0

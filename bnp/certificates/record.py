@@ -1,0 +1,68 @@
+"""What a result keeps of its solve: arrays, put in order only when it is saved or verified."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bnp.certificates.certificate import Certificate, Leaf, Path, Witness, write_certificate
+from bnp.certificates.statement import Numbers, Statement, numbers_of
+from bnp.inputs.data import Data
+from bnp.normalise import Normalised
+from bnp.problem import Problem
+from bnp.tree.nodes import tree_node
+from master.node import Duals
+from pricing.decisions import Decisions
+
+if TYPE_CHECKING:
+    from bnp.tree.relax import Relaxer
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Each of the `leaves` is a path, the depth at which it was proved, and its duals by item."""
+
+    numbers: Numbers
+    n_clusters: int
+    n_outliers: float
+    center: str
+    gap: float
+    normalised: Normalised | None
+    leaves: list[tuple[Path, int, Duals | None]]
+
+    def fields(self) -> dict[str, Any]:
+        """The `problem` and the `certificate` of a file."""
+        checksums = self.numbers.checksums()
+        statement = Statement(self.n_clusters, self.n_outliers, self.center, self.gap, checksums)
+        certificate = self.normalised and write_certificate(self._certificate(self.normalised))
+        return {"problem": vars(statement), "certificate": certificate}
+
+    def _certificate(self, normalised: Normalised) -> Certificate:
+        witnesses: dict[int, Witness] = {}  # children share their parent's duals
+        for path, depth, duals in self.leaves:
+            if duals is not None and id(duals) not in witnesses:
+                witnesses[id(duals)] = _by_point(normalised.problem, path[:depth], duals)
+        leaves = [Leaf(path, witnesses.get(id(duals))) for path, _, duals in self.leaves]
+        return Certificate(normalised.frame, leaves)
+
+
+def keep_record(data: Data, problem: Problem, gap: float, tree: "Relaxer | None") -> Record:
+    return Record(
+        numbers_of(data),
+        problem.n_clusters,
+        problem.budget,
+        "medoid" if problem.medoids else "mean",
+        gap,
+        tree.normalised if tree else None,
+        [(leaf.path, leaf.proved_at, leaf.duals) for leaf in tree.ledger.leaves] if tree else [],
+    )
+
+
+def _by_point(problem: Problem, path: Path, duals: Duals) -> Witness:
+    """An item's π goes whole to its first point, so that summing gives it back to the last bit."""
+    of_point = tree_node(problem, sum(path, Decisions())).items.of_point
+    items, firsts = np.unique(of_point, return_index=True)
+    pi = np.zeros(len(problem))
+    pi[firsts[items >= 0]] = duals.pi
+    return Witness(len(path), pi, duals.nu, math.isinf(duals.bound))
