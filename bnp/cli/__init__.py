@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 
 from bnp.cli.arguments import build_parser
@@ -19,8 +20,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a column's name must not lose a result
+    arguments = Namespace(command=None)
     try:
-        arguments = build_parser().parse_args(argv)
+        build_parser().parse_args(argv, arguments)
         status: int = arguments.handler(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
@@ -28,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader has left, as `head` does. Python would complain when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return FAILED if arguments.command == "verify" else 0  # there, 0 is a verdict
     except ValueError as error:
         return _fail(f"error: {error}", BAD_INPUT)
     except Exception as error:

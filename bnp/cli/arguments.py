@@ -40,6 +40,10 @@ def build_parser() -> ArgumentParser:
         _add_solver(command, name)
         _add_output(command, name)
         command.set_defaults(handler=handler_in("bnp.cli.commands", name))
+    purpose = "recheck all that a saved result claims"
+    _add_verify(
+        commands.add_parser("verify", help=purpose, description=purpose, allow_abbrev=False)
+    )
     studies.add_commands(commands)
     return parser
 
@@ -69,6 +73,23 @@ def add_input(command: ArgumentParser) -> None:
     add("--skip-lines", metavar="LINES", help="lines to ignore, such as 1-3,152")
     add("--encoding", metavar="NAME", help="such as cp1251 or shift-jis")
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or by number from 1")
+
+
+def _add_verify(command: ArgumentParser) -> None:
+    command.usage = "%(prog)s RESULT FILE [options]"
+    command.epilog = (
+        "FILE is read as it was for RESULT, unless flags say otherwise. "
+        "The exit status is 0 only if every claim was checked and holds."
+    )
+    command.add_argument("result", metavar="RESULT", help="a file from bnp solve -o")
+    add_input(command)
+    add = command.add_argument_group("checking").add_argument
+    limit = "default: 60 more than three times the solve took, up to 3600; inf for none"
+    add("--time-limit", type=float, metavar="SECONDS", help=limit)
+    add("--threads", type=int, metavar="N", help="default: one for each core")
+    add("--json", action="store_true", help="print the verdict as one JSON object")
+    add("--quiet", action="store_true", help="print nothing on standard error but errors")
+    command.set_defaults(handler=handler_in("bnp.cli.verifying", "verify"))
 
 
 def _required(name: str) -> str:
@@ -113,6 +134,8 @@ def _add_solver(command: ArgumentParser, name: str) -> None:
 def _add_output(command: ArgumentParser, name: str) -> None:
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object, with every field")
+    if name == "solve":
+        add("-o", "--output", metavar="OUT.json", help="save the result and its certificate")
     if name in ("solve", "certify"):
         add("--labels", metavar="OUT.csv", help="write FILE's rows with their cluster and distance")
     if name != "bound":

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 import bnp
+from bnp.certificates.storage import save
 from bnp.cli import INTERRUPTED, documents, summaries
 from bnp.cli.budgets import budget_of, table_axes
 from bnp.cli.outputs import check_outputs
-from bnp.cli.reading import counting_rows_as_input, read_input
+from bnp.cli.reading import counting_rows_as_input, read_input, reading_options
 from bnp.cli.terminal import showing_log, tell
 from bnp.files.labelled import write_labelled
 from bnp.files.labels import label_of
@@ -37,6 +38,9 @@ def solve(arguments: Namespace) -> int:
     points = read_input(arguments)
     result = _call(bnp.solve, arguments, points, **_problem(arguments, points))
     try:
+        if arguments.output:
+            about_input = documents.input_fields(points) | {"reading": reading_options(arguments)}
+            save(result, arguments.output, **about_input)
         _write_clustering(arguments, points, result)
     finally:  # a full disk must not cost the result
         show = documents.of_result if arguments.json else summaries.of_result

@@ -1,28 +1,26 @@
 """Results as JSON, for programs. Rows are those of the input, dropped ones included."""
 
-import json
 from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bnp.certificates.storage import as_json, result_fields
 from bnp.files.points import Points
 from bnp.result import Bound, Result
 
 if TYPE_CHECKING:
     from bnp.assessment import Assessment
 
-FORMAT_VERSION = 1
-
 
 def of_result(result: Result, points: Points) -> str:
-    return _dump(result_fields(result, points), points)
+    return _dump(result_fields(result, points.dropped_rows), points)
 
 
 def of_assessment(assessment: "Assessment", points: Points) -> str:
     found = {field.name: getattr(assessment, field.name) for field in fields(assessment)}
-    better = assessment.better and result_fields(assessment.better, points)
+    better = assessment.better and result_fields(assessment.better, points.dropped_rows)
     return _dump(found | {"better": better, "stats": asdict(assessment.stats)}, points)
 
 
@@ -33,14 +31,6 @@ def of_bound(bound: Bound, points: Points) -> str:
 def of_table(table: np.recarray, points: Points) -> str:
     names = table.dtype.names or ()
     return _dump({"rows": [dict(zip(names, row, strict=True)) for row in table.tolist()]}, points)
-
-
-def result_fields(result: Result, points: Points) -> dict[str, Any]:
-    return asdict(result) | {
-        "labels": _by_input_row(result.labels, points),
-        "outliers": points.rows[result.outliers],
-        "medoids": None if result.medoids is None else points.rows[result.medoids],
-    }
 
 
 def input_fields(points: Points) -> dict[str, Any]:
@@ -60,5 +50,4 @@ def _by_input_row(values: NDArray[Any], points: Points) -> NDArray[Any]:
 
 
 def _dump(answer: dict[str, Any], points: Points) -> str:
-    document = {"format_version": FORMAT_VERSION, **answer, **input_fields(points)}
-    return json.dumps(document, default=lambda array: array.tolist(), allow_nan=False)
+    return as_json(answer | input_fields(points))

@@ -11,7 +11,7 @@ from bnp.plots import check_figure_path
 
 # By their names in the parsed arguments.
 _INPUTS = ("file", "given_labels", "weights", "outlier_costs", "init")
-_OUTPUTS = {"labels": "--labels", "plot": "--plot"}
+_OUTPUTS = {"output": "-o", "labels": "--labels", "plot": "--plot"}
 _NOT_TEXT = (".xlsx", ".xls", ".ods", ".npy", ".npz", ".gz", ".zip", ".json", ".parquet")
 
 

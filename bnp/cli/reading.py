@@ -13,21 +13,36 @@ from bnp.files.dialect import Dialect
 from bnp.files.points import Points, select_points
 from bnp.files.reader import read_table
 
-_SELECTION = ("columns", "exclude", "weights", "outlier_costs", "standardize", "drop_missing")
+DIALECT = tuple(field.name for field in fields(Dialect))
+SELECTION = ("columns", "exclude", "weights", "outlier_costs", "standardize", "drop_missing")
 _ROW = re.compile(r"(?<=\brow )\d+")
 
 
 def read_input(arguments: Namespace, **labels: Any) -> Points:
     """Read FILE, and print the notices. The keywords are those of `select_points` for labels."""
     flags = vars(arguments)
-    is_shown = not flags.get("quiet")
-    if arguments.file == "-" and is_shown and sys.stdin and sys.stdin.isatty():
-        tell("reading standard input; end it with Ctrl-D")
-    table = read_table(arguments.file, **{f.name: flags[f.name] for f in fields(Dialect)})
-    points = select_points(table, **{name: flags[name] for name in _SELECTION}, **labels)
-    for notice in points.notices if is_shown else ():
-        tell(f"note: {notice}")
+    announce_input(arguments)
+    table = read_table(arguments.file, **{name: flags[name] for name in DIALECT})
+    points = select_points(table, **{name: flags[name] for name in SELECTION}, **labels)
+    tell_notices(arguments, points)
     return points
+
+
+def reading_options(arguments: Namespace) -> dict[str, Any]:
+    """The flags on input that were given, which a saved result holds as `reading`."""
+    flags = vars(arguments)
+    selection = {name: flags[name] for name in SELECTION if flags[name] not in (None, False)}
+    return selection | {name: flags[name] for name in DIALECT if flags[name] is not None}
+
+
+def announce_input(arguments: Namespace) -> None:
+    if arguments.file == "-" and not arguments.quiet and sys.stdin and sys.stdin.isatty():
+        tell("reading standard input; end it with Ctrl-D")
+
+
+def tell_notices(arguments: Namespace, points: Points) -> None:
+    for notice in () if arguments.quiet else points.notices:
+        tell(f"note: {notice}")
 
 
 @contextmanager

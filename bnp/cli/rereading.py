@@ -1,0 +1,102 @@
+"""Read FILE for `bnp verify` as it was read for `bnp solve`."""
+
+import os
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from bnp.certificates.entries import Entry
+from bnp.certificates.statement import numbers_of, read_statement
+from bnp.cli.reading import DIALECT, SELECTION, announce_input, reading_options, tell_notices
+from bnp.files.dialect import Dialect
+from bnp.files.points import Points, select_points
+from bnp.files.reader import parse_table
+from bnp.files.source import load
+from bnp.files.table import Table
+from bnp.inputs.data import read_data
+
+_SWITCHES = ("standardize", "drop_missing", "header", "decimal_comma", "comments")
+_SIDE_FILES = ("weights", "outlier_costs")
+
+
+def read_again(arguments: Namespace, saved: Entry) -> Points:
+    """The reading that gives the numbers that were solved; failing that, the first that works."""
+    try:
+        stored = _stored_options(saved)
+    except ValueError as error:
+        raise ValueError(f"{arguments.result}: {error}") from None
+    statement = saved.get("problem").optional(read_statement)
+    announce_input(arguments)
+    source, data = load(arguments.file)
+    table_in = cache(lambda dialect: parse_table(source, data, dialect))
+
+    given, readings, errors = reading_options(arguments), [], []
+    for options in _variations(stored):
+        options |= given
+        try:
+            table = table_in(Dialect(**{name: options.pop(name, None) for name in DIALECT}))
+            for name in _SIDE_FILES:
+                if name in options and name not in given:
+                    options[name] = _side_source(name, options[name], table, arguments)
+            points = select_points(table, **options)
+        except ValueError as error:
+            errors.append(error)
+            continue
+        readings.append(points)
+        if statement is None or _checksums(points) == statement.checksums:
+            readings = [points]
+            break
+    if not readings:
+        hint = f" (with the reading options in {arguments.result}; flags override them)"
+        raise ValueError(f"{errors[0]}{hint if saved.get('reading').value else ''}")
+    tell_notices(arguments, readings[0])
+    return readings[0]
+
+
+def _stored_options(saved: Entry) -> dict[str, Any]:
+    reading = saved.get("reading")
+    if reading.value is None:  # from the library or from --json, which say this much
+        columns = saved.get("columns").optional(Entry.items)
+        return {
+            "columns": columns and [name.text() for name in columns],
+            "standardize": saved.get("scaling").value is not None,
+            "drop_missing": bool(len(saved.get("dropped_rows", []).wholes())),
+        }
+    return {
+        name: reading[name].flag() if name in _SWITCHES else reading[name].text()
+        for name in (*SELECTION, *DIALECT)
+        if reading.get(name).value is not None
+    }
+
+
+def _variations(stored: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The same data in another format needs none of the old dialect, and may have no names."""
+    seen = []
+    for left_out in (), DIALECT, (*DIALECT, "columns", "exclude"):
+        if (options := {n: v for n, v in stored.items() if n not in left_out}) not in seen:
+            seen.append(options)
+            yield dict(options)
+
+
+def _side_source(name: str, source: str, table: Table, arguments: Namespace) -> str:
+    """A column, or else a plain file: where it was, or now beside the data or the result."""
+    with suppress(ValueError):
+        table.index(source)
+        return source
+    beside = [Path(path).parent / Path(source).name for path in (arguments.file, arguments.result)]
+    for path in source, *map(str, beside):
+        # A pipe or a device named by someone else's file could block for ever.
+        if source != "-" and os.path.isfile(path):  # noqa: PTH113
+            return path
+    flag = f"--{name.replace('_', '-')}"
+    raise ValueError(f"{flag} {source[:200]} is neither a column of {table.source} nor a file")
+
+
+def _checksums(points: Points) -> dict[str, str | None] | None:
+    with suppress(ValueError):
+        data = read_data(points.X, points.weights, points.outlier_costs, "mean")
+        return numbers_of(data).checksums()
+    return None
