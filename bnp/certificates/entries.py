@@ -60,9 +60,11 @@ class Entry:
         limits = f" from {least:g}" * (least > -math.inf) + f" below {below:g}" * (below < math.inf)
         return self.refuse(f"a finite number{limits}")
 
-    def whole(self, least: int = -_LARGEST_WHOLE) -> int:
-        number = self.number(least, _LARGEST_WHOLE)
-        return int(number) if number.is_integer() else self.refuse("a whole number")
+    def whole(self, least: int = 1 - _LARGEST_WHOLE) -> int:
+        with suppress(ValueError):
+            if (number := self.number(least, _LARGEST_WHOLE)).is_integer():
+                return int(number)
+        return self.refuse("a whole number" + f" from {least}" * (least >= 0))
 
     def numbers(self) -> Floats:
         if isinstance(self.value, np.ndarray):  # it has not been through a file
@@ -87,7 +89,7 @@ class Entry:
 
     def refuse(self, wanted: str) -> NoReturn:
         if isinstance(self.value, list | dict):
-            shown = f"{'a list' if isinstance(self.value, list) else 'an object'} like this"
+            shown = "this list" if isinstance(self.value, list) else "this object"
         else:
             shown = json.dumps(self.value, default=str)
         shown = shown[:_LONGEST_SHOWN] + "..." * (len(shown) > _LONGEST_SHOWN)

@@ -1,6 +1,6 @@
 """Refuse a leaf whose decisions would take for ever to lay out, since that never sees the clock.
 
-The solver lays out each node in the same way, so it could not have got past one of these.
+The solver lays out each node in the same way, so a tree of its own stays far below these.
 """
 
 import math
@@ -14,7 +14,7 @@ from pricing.regions import Tolls
 
 MOST_DECISIONS = 1000
 _MOST_STEPS_FOR_CONFLICTS = 100_000_000
-_MOST_CELLS_TIMES_REGIONS = 500_000
+_MOST_STEPS_FOR_CELLS = 2_000_000
 
 
 class OutOfTime(Exception):
@@ -45,7 +45,7 @@ def require_few_options(conflicts: Iterable[Pair], deadline: Deadline) -> None:
 def require_few_cells(tolls: Tolls, deadline: Deadline) -> None:
     """Pricing cuts space into cells, and each region may cut a cell into 2L + 1."""
     n_regions, dimension = tolls.lows.shape
-    most, n_cells, n_taken = _MOST_CELLS_TIMES_REGIONS / max(n_regions, 1), 1, 0
+    most, n_cells, n_taken = _MOST_STEPS_FOR_CELLS / max(n_regions * dimension, 1), 1, 0
     while n_cells <= most:
         n_taken += max(int(math.log(most / n_cells, 2 * dimension + 1)), 1)
         if n_taken >= n_regions:

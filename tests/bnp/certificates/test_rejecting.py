@@ -1,0 +1,246 @@
+"""No false claim verifies, whatever is done to the file."""
+
+import copy
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bnp
+from tests import truth
+from tests.bnp.certificates.harness import (
+    CLOUD,
+    PLANE,
+    claim_bound,
+    places,
+    put,
+    run,
+    saved,
+    subjects,
+    verified,
+)
+
+TREES = ["ryan-foster", "region", "node limit"]
+
+
+def failures(file, points, **data):
+    verdict = verified(file, points, **data)
+    assert not verdict.ok
+    return subjects(verdict.failed)
+
+
+@pytest.mark.parametrize("name", ["root", *TREES, "medoids", "dp"])
+def test_a_raised_bound(name):
+    file, points = run(name)
+    claim_bound(file, file["objective"] * (1 + 1e-9))
+    assert failures(file, points) == ["lower bound", "gap"]
+
+
+def test_a_bound_raised_no_further_than_the_objective():
+    file, points = run("node limit")
+    claim_bound(file, file["objective"])
+    assert failures(file, points) == ["lower bound"]
+
+
+@pytest.mark.parametrize("name", ["ryan-foster", "dp"])
+def test_a_poor_clustering_passed_off_as_optimal(name):
+    file, points = run(name)
+    poor = saved(bnp.solve(points, 2, 0, method="heuristic"))
+    file |= {key: poor[key] for key in ("objective", "labels", "centers", "outliers", "ranges")}
+    claim_bound(file, poor["objective"])
+    assert failures(file, points) == ["lower bound"]
+
+
+@pytest.mark.parametrize(
+    ("name", "path", "value", "subject"),
+    [
+        ("root", ("labels", 0), lambda old: 1 - old, "objective"),
+        ("root", ("labels", 0), 2, "labels"),
+        ("root", ("labels", 0), -2, "labels"),
+        ("root", ("labels", 0), -1, "outliers"),
+        ("root", ("labels",), lambda old: old[1:], "labels"),
+        ("root", ("labels",), [0] * 30, "labels"),
+        ("root", ("objective",), lambda old: old * (1 - 1e-9), "objective"),
+        ("root", ("centers", 1, 1), lambda old: old + 1e-9, "centers"),
+        ("root", ("medoids",), [0, 1], "centers"),
+        ("root", ("ranges",), [[0, 1], [2, 3]], "ranges"),
+        ("root", ("problem", "n_clusters"), 1, "labels"),
+        ("root", ("problem", "n_clusters"), 3, "lower bound"),
+        ("root", ("problem", "n_outliers"), 1, "lower bound"),
+        ("root", ("problem", "n_outliers"), 1e308, "lower bound"),
+        ("root", ("problem", "gap"), 0, "status"),
+        ("root", ("status",), "feasible", "status"),
+        ("region", ("problem", "n_outliers"), 2, "outliers"),
+        ("region", ("outliers",), lambda old: old[1:], "outliers"),
+        ("node limit", ("status",), "optimal", "status"),
+        ("node limit", ("gap",), 0, "gap"),
+        ("medoids", ("medoids", 0), lambda old: old + 1, "centers"),
+        ("medoids", ("medoids", 0), 99, "centers"),
+        ("medoids", ("problem", "center"), "mean", "objective"),
+        ("dp", ("ranges", 0, 0), lambda old: old - 1, "ranges"),
+        ("dp", ("ranges",), None, "ranges"),
+        ("dp", ("problem", "n_outliers"), 3, "lower bound"),
+    ],
+)
+def test_a_changed_field(name, path, value, subject):
+    file, points = run(name)
+    old = file
+    for key in path:
+        old = old[key]
+    put(file, path, value(old) if callable(value) else value)
+    assert subject in failures(file, points)
+
+
+def test_a_changed_label_on_a_row_of_no_weight():
+    weights = np.append(0, np.ones(29))
+    file = saved(bnp.solve(CLOUD, 2, weights=weights))
+    file["labels"][0] = 1 - file["labels"][0]
+    assert failures(file, CLOUD, weights=weights) == ["centers"]
+
+
+def test_changed_data():
+    file, points = run("region")
+    nudged = points.copy()
+    nudged[7, 1] = np.nextafter(nudged[7, 1], 9)
+    for other in nudged, points[::-1], points[1:], points.reshape(20, 3):
+        assert failures(file, other) == ["data"]
+    assert failures(file, points, weights=np.full(30, 2)) == ["data"]
+    assert failures(file, points, outlier_costs=np.full(30, 2)) == ["data"]
+
+
+def test_changed_data_with_a_checksum_to_match():
+    file, points = run("root")
+    file["problem"] = saved(bnp.solve(points * 0.99, 2, method="heuristic"))["problem"]
+    assert failures(file, points * 0.99) == ["objective", "centers", "lower bound"]
+
+
+@pytest.mark.parametrize("name", ["root", *TREES])
+def test_any_removed_leaf(name):
+    for number in range(len(run(name)[0]["certificate"]["leaves"])):
+        file, points = run(name)
+        del file["certificate"]["leaves"][number]
+        assert failures(file, points) == ["cover"]
+
+
+@pytest.mark.parametrize("key", ["at_least", "low", "high"])
+def test_regions_that_leave_a_gap_between_them(key):
+    file, points = run("region")
+    decisions = (step for leaf in file["certificate"]["leaves"] for step in leaf["decisions"])
+    decision = next(step for step in decisions if "at_least" in step)
+    decision[key] = decision[key] + 1 if key == "at_least" else [0.123, 0.456]
+    assert failures(file, points) == ["cover"]
+
+
+@pytest.mark.parametrize("name", ["root", "ryan-foster", "region"])
+@pytest.mark.parametrize(
+    "alter",
+    [
+        lambda duals: duals | {"pi": [0.3 * pi for pi in duals["pi"]]},
+        lambda duals: duals | {"pi": [30 * pi for pi in duals["pi"]]},
+        lambda duals: duals | {"pi": [1e300] * len(duals["pi"])},
+        lambda duals: duals | {"pi": duals["pi"][1:]},
+        lambda duals: duals | {"nu": [*duals["nu"], 1]},
+        lambda duals: duals | {"is_ray": True},
+        lambda duals: None,
+    ],
+)
+def test_altered_duals(name, alter):
+    file, points = run(name)
+    for leaf in file["certificate"]["leaves"]:
+        leaf["duals"] = alter(leaf["duals"])
+    assert failures(file, points) == ["lower bound"]
+
+
+def test_duals_that_lose_their_regions_or_claim_an_ancestor():
+    for change in lambda nu: {"nu": [0] * len(nu)}, lambda nu: {"nu": [], "depth": 0}:
+        file, points = run("region")
+        for leaf in file["certificate"]["leaves"]:
+            leaf["duals"] |= change(leaf["duals"]["nu"])
+        assert failures(file, points) == ["lower bound"]
+
+
+def test_a_column_that_only_exact_pricing_finds(monkeypatch):
+    monkeypatch.setattr("bnp.certificates.leaves.descend", lambda *_: type("", (), {"best": 0.0}))
+    file, points = run("node limit")
+    claim_bound(file, file["objective"])
+    assert "its duals prove at most" in verified(file, points).failed[0]
+
+
+def test_a_frame_that_stretches_the_data():
+    """Lengths doubled and duals to match would prove four times the bound."""
+    file, points = run("root")
+    certificate = file["certificate"]
+    certificate["frame"]["rotation"] = (2 * np.array(certificate["frame"]["rotation"])).tolist()
+    certificate["leaves"][0]["duals"]["pi"] = [
+        4 * pi for pi in certificate["leaves"][0]["duals"]["pi"]
+    ]
+    claim_bound(file, 3.9 * file["lower_bound"])
+    assert "not orthogonal" in verified(file, points).failed[0]
+
+
+@settings(max_examples=150)
+@given(st.data())
+def test_no_certificate_proves_more_than_the_optimum(data):
+    file, points = run("ryan-foster")
+    claim_bound(file, truth.optimum(PLANE, 2, 2) * (1 + 1e-8))
+    frame, leaves = file["certificate"]["frame"], file["certificate"]["leaves"]
+    factors = st.sampled_from([1, 1, 1, 2, 0.5, 1.01, -1, 0, 2.0**-500, 2.0**500, 1e-300, 1e300])
+    for name in "length_unit", "cost_unit", "widest_gap":
+        frame[name] *= data.draw(factors)
+    factor, shift = data.draw(factors), data.draw(st.sampled_from([0, 0.1, 1e17, -1]))
+    for leaf in leaves:
+        leaf["duals"]["pi"] = [pi * factor + shift for pi in leaf["duals"]["pi"]]
+    assert "lower bound" in failures(file, points)
+
+
+@pytest.mark.parametrize("name", ["region", "medoids", "dp"])
+def test_nonsense_anywhere_gives_a_verdict_or_a_clear_error(name):
+    whole, points = run(name)
+    nonsense = [None, "x", -1, 0.5, 10**15, 10**400, 1e308, True, [], [[]], {}]
+    for number, path in enumerate(places(whole)):
+        for value in nonsense[number % 3 :: 3]:
+            file = copy.deepcopy(whole)
+            put(file, path, value)
+            try:
+                verdict = verified(file, points)
+            except ValueError as error:
+                assert "result.json: " in str(error)  # noqa: PT017
+            else:
+                is_claim = path[0] in ("objective", "labels", "centers", "outliers", "status")
+                assert not (verdict.ok and is_claim and file != whole)
+
+
+def chain(file, splits):
+    """Make the tree a chain of splits, with its deepest leaf first."""
+    duals = file["certificate"]["leaves"][-1]["duals"]
+    path = [side for side, _ in splits]
+    deepest = duals | {"depth": len(path), "nu": [1.0] * sum("low" in side for side in path)}
+    leaves = [
+        {"decisions": [*path[:n], other], "duals": duals} for n, (_, other) in enumerate(splits)
+    ]
+    file["certificate"]["leaves"] = [{"decisions": path, "duals": deepest}, *leaves]
+
+
+def test_conflicts_with_too_many_cases_are_refused():
+    points = np.random.default_rng(0).normal(size=(120, 2))
+    file = saved(bnp.solve(points, 1))
+    chain(file, [({"apart": [n, n + 1]}, {"together": [n, n + 1]}) for n in range(119)])
+    assert "too many cases" in verified(file, points).unchecked[0]
+
+
+def test_regions_with_too_many_cells_are_refused(monkeypatch):
+    monkeypatch.setattr("bnp.certificates.limits._MOST_STEPS_FOR_CELLS", 2000)
+    file, points = run("root")
+    boxes = [{"low": [n, None][:: (-1) ** n], "high": [None, None]} for n in range(30)]
+    chain(file, [({"at_most": 0} | box, {"at_least": 1} | box) for box in boxes])
+    assert "too many cells" in verified(file, points).unchecked[0]
+
+
+def test_a_deeper_tree_with_contradictions_is_still_a_proof():
+    file, points = run("root")
+    together, apart = {"together": [0, 1]}, {"apart": [0, 1]}
+    chain(file, [(together, apart), (apart, together), ({"kept": 0}, {"dropped": 0})])
+    assert verified(file, points)
+    chain(file, [({"kept": 30}, {"dropped": 30})])
+    assert "not there" in verified(file, points).failed[0]
