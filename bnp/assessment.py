@@ -1,6 +1,7 @@
 """`bnp.certify`: how far a given clustering is from the best."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from bnp.api import solve
 from bnp.clustering import OUTLIER, evaluate
 from bnp.inputs.data import read_data
+from bnp.plugins import BranchingRule, Iteration, Pricer
 from bnp.result import Result, Stats, Status, relative_gap, short_repr
 from pricing.kernels import Ints
 
@@ -73,15 +75,16 @@ def certify(
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
     method: str = "auto",
-    pricer: str = "auto",
+    pricer: str | Pricer = "auto",
     master: str = "auto",
-    branching: str = "auto",
+    branching: str | BranchingRule = "auto",
     gap: float = 1e-4,
     time_limit: float | None = 60.0,
     node_limit: int | None = None,
     seed: int = 0,
     threads: int | None = None,
     verbose: bool = False,
+    callback: Callable[[Iteration], object] | None = None,
 ) -> Assessment:
     """Measure any tool's clustering against the best one with as many clusters and outliers.
 
@@ -133,6 +136,7 @@ def certify(
         seed=seed,
         threads=threads,
         verbose=verbose,
+        callback=callback,
     )
     bound = min(best.lower_bound, given.cost)
     distance = relative_gap(given.cost, bound)

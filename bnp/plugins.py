@@ -91,7 +91,8 @@ class NodeSolution:
 class BranchingRule(Protocol):
     """For `branching=`. The solver makes both children of a split, so no rule can lose an optimum.
 
-    None leaves the choice to the built-in rule, as does a split that is already decided.
+    None leaves the choice to the built-in rule, as does a split that is already decided, or a
+    region whose count is not fractional.
     """
 
     def branch(self, node: NodeSolution, /) -> PairSplit | OutlierSplit | RegionSplit | None: ...

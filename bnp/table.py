@@ -13,6 +13,7 @@ from bnp.inputs.data import read_data
 from bnp.inputs.options import read_options
 from bnp.inputs.values import as_number, as_whole_number
 from bnp.methods import Hints, run_method
+from bnp.plugins import BranchingRule, Pricer
 from bnp.problem import Problem
 from bnp.reporting import reason_for_gap
 from bnp.result import Status, relative_gap
@@ -47,9 +48,9 @@ def tradeoff(
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
     method: str = "auto",
-    pricer: str = "auto",
+    pricer: str | Pricer = "auto",
     master: str = "auto",
-    branching: str = "auto",
+    branching: str | BranchingRule = "auto",
     gap: float = 1e-4,
     time_limit: float | None = None,
     node_limit: int | None = None,

@@ -19,6 +19,7 @@ from bnp.api import solve
 from bnp.clustering import OUTLIER
 from bnp.estimators.rules import best_threshold, dearest, nearest_centres
 from bnp.inputs.values import as_per_point, as_whole_number
+from bnp.plugins import BranchingRule, Pricer
 from bnp.result import Result, Status, relative_gap
 from pricing.kernels import Floats, Ints
 
@@ -33,6 +34,8 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         *,
         trim: float | None = None,
         method: str = "auto",
+        pricer: str | Pricer = "auto",
+        branching: str | BranchingRule = "auto",
         gap: float = 1e-4,
         time_limit: float | None = 30.0,
         node_limit: int | None = None,
@@ -44,6 +47,8 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         self.n_outliers = n_outliers
         self.trim = trim
         self.method = method
+        self.pricer = pricer
+        self.branching = branching
         self.gap = gap
         self.time_limit = time_limit
         self.node_limit = node_limit
@@ -67,6 +72,8 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
             weights=weights,
             center=self._center,
             method=self.method,
+            pricer=self.pricer,
+            branching=self.branching,
             gap=self.gap,
             time_limit=self.time_limit,
             node_limit=self.node_limit,
@@ -157,7 +164,7 @@ class PartialKMeans(_Clusterer):
         Seconds for each fit, or None for no limit.
     random_state
         The seed, or a source of one.
-    method, gap, node_limit, threads, verbose
+    method, pricer, branching, gap, node_limit, threads, verbose
         As for `bnp.solve`.
 
     Attributes

@@ -13,12 +13,17 @@ from bnp.tree.ledger import Leaf
 from bnp.tree.splits import OutlierSplit, PairSplit, RegionSplit, Split, children_of
 from master.loop import Relaxation
 from master.node import Node
+from master.protocol import Fractional
 from pricing.deadline import Deadline
+from pricing.heuristic import descend
 from pricing.kernels import Floats
 from pricing.protocol import Pricer, Proof, Request, Search
 
 # A caller's arithmetic may be off by this share of the duals, which its bounds give up.
 _LEEWAY = 1e-10
+# Unlike pairs and points, regions never run out, so a rule could go on with them for ever.
+_MOST_REGIONS = 12
+_FRACTIONAL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,9 @@ class OwnPricer:
         centres, claimed = _read_answer(answer, len(low))
         centres = centres.clip(low, high)
         leeway = _LEEWAY * float(request.pi.sum())
+        if claimed > -math.inf:  # a heuristic's value, passed off as a bound, seldom survives this
+            better = descend(request, centres, deadline).centres[:1]
+            centres = np.concatenate([centres, better.clip(low, high)])
         reached = min((request.value_at(centre) for centre in centres), default=0.0)
         # Under tolls, the search's best may be that of another box.
         known = reached if len(request.tolls.amounts) else min(reached, search.best)
@@ -67,7 +75,7 @@ class OwnPricer:
 def ask_rule(
     rule: plugins.BranchingRule, points: Floats, leaf: Leaf, node: Node, relaxation: Relaxation
 ) -> Split | None:
-    """The rule's split, or None if it has none that is still open."""
+    """The rule's split, or None if it has none that would make headway."""
     items, solution = node.items, relaxation.solution
     split = rule.branch(
         plugins.NodeSolution(
@@ -86,7 +94,7 @@ def ask_rule(
         split = _read_split(split, *points.shape)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{type(rule).__name__}.branch returned {split!r}: {error}") from None
-    return split if _is_open(split, leaf, node) else None
+    return split if _is_open(split, leaf, node, solution) else None
 
 
 def _frozen(array: NDArray[Any]) -> NDArray[Any]:
@@ -98,7 +106,12 @@ def _frozen(array: NDArray[Any]) -> NDArray[Any]:
 def _read_answer(answer: object, dimension: int) -> tuple[Floats, float]:
     if not isinstance(answer, plugins.PricingAnswer):
         raise ValueError(f"price must return a bnp.PricingAnswer, not {type(answer).__name__}")
-    centres, bound = np.array(answer.centers, dtype=np.float64, ndmin=2), float(answer.bound)
+    try:
+        centres, bound = np.array(answer.centers, dtype=np.float64), float(answer.bound)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"a pricer's centers and bound must be numbers: {error}") from None
+    if centres.ndim < 2:  # one centre, or several on a line
+        centres = centres.reshape((-1, 1) if dimension == 1 else (1, -1))
     if centres.size and (centres.shape[1:] != (dimension,) or not np.isfinite(centres).all()):
         raise ValueError(f"a pricer's centers must be finite, and of shape (S, {dimension})")
     if math.isnan(bound):
@@ -119,14 +132,15 @@ def _read_split(split: object, n_points: int, dimension: int) -> Split:
             return OutlierSplit(point(index))
         case RegionSplit(low, high, count):
             corners = np.array([low, high], dtype=np.float64)
+            corners[np.abs(corners) >= plugins.FARTHEST_FACE] *= np.inf
             if corners.shape != (2, dimension) or not (corners[0] < corners[1]).all():
                 raise ValueError(f"low and high need {dimension} values each, with low < high")
             return RegionSplit(corners[0].tolist(), corners[1].tolist(), operator.index(count))
     raise ValueError("it must be a PairSplit, an OutlierSplit, a RegionSplit or None")
 
 
-def _is_open(split: Split, leaf: Leaf, node: Node) -> bool:
-    """Whether neither child would be the node itself."""
+def _is_open(split: Split, leaf: Leaf, node: Node, solution: Fractional) -> bool:
+    """Whether neither child would be the node itself, or as good as."""
     of_point = node.items.of_point
     match split:
         case PairSplit(a, b):
@@ -136,6 +150,9 @@ def _is_open(split: Split, leaf: Leaf, node: Node) -> bool:
             )
         case OutlierSplit(point):
             return bool(of_point[point] >= 0 and node.droppable[of_point[point]])
-        case RegionSplit(count=count):
+        case RegionSplit(low, high, count):
+            is_inside = ((solution.centres >= low) & (solution.centres < high)).all(axis=1)
+            is_cut_off = _FRACTIONAL < solution.z[is_inside].sum() - count < 1 - _FRACTIONAL
             is_new = not any(child in leaf.path for child in children_of(split))
-            return is_new and 0 <= count < node.n_clusters
+            has_room = len(node.regions.limits) < _MOST_REGIONS and count < node.n_clusters
+            return bool(is_cut_off and is_new and has_room)
