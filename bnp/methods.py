@@ -83,7 +83,7 @@ def relax_root(problem: Problem, hints: Hints, run: Run) -> Root:
 
 def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) -> Incumbent:
     """Seed, descend and swap."""
-    incumbent = Incumbent(problem, run.rng, run.deadline)
+    incumbent = Incumbent(problem, run)
     if hints.init is not None:
         incumbent.descend(hints.init)
     if hints.init is None or not run.deadline.expired():
@@ -175,14 +175,14 @@ def _programme(problem: Problem, hints: Hints, run: Run) -> Outcome:
     found = evaluate(problem, solution.labels)
     if hints.init is None or solution.lower_bound >= found.cost * (1 - 1e-9):
         return Outcome("dp", found, solution.lower_bound)
-    incumbent = Incumbent(problem, run.rng, run.deadline)
+    incumbent = Incumbent(problem, run)
     incumbent.offer(solution.labels)
     incumbent.descend(hints.init)
     return Outcome("dp", incumbent.best, solution.lower_bound)
 
 
 def _programme_heuristic(problem: Problem, hints: Hints, run: Run) -> Outcome:
-    incumbent = Incumbent(problem, run.rng, run.deadline)
+    incumbent = Incumbent(problem, run)
     if hints.init is not None:
         incumbent.descend(hints.init)
     for labels in projected_labellings(problem, run.rng, run.deadline):

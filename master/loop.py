@@ -11,10 +11,11 @@ import numpy as np
 
 from master.node import Duals, Node, Prices
 from master.protocol import Fractional, Master
-from master.schedule import Schedule
+from master.schedule import Patience, Schedule
 from pricing.deadline import Deadline
 from pricing.exact import price_exactly
 from pricing.heuristic import descend
+from pricing.kernels import Floats
 from pricing.protocol import Priced, Pricer, Request
 from pricing.workers import ONE_THREAD, Workers
 
@@ -29,12 +30,16 @@ class Goal(Protocol):
         """The best bound proved so far."""
         ...
 
-    def target(self, solution: Fractional) -> float:
+    def target(self, master: Master) -> float:
         """The bound at which to stop, given the master's latest solution."""
         ...
 
     def watch(self, duals: Duals) -> None:
         """See each round's duals, which are feasible only if pricing has missed nothing."""
+        ...
+
+    def fall_back(self, work: float) -> None:
+        """Exact pricing did not finish in this much work. Any other bound may take as long."""
         ...
 
     def record(self, duals: Duals) -> None:
@@ -64,6 +69,7 @@ class Relaxation:
 
     prices: Prices
     solution: Fractional
+    spares: Floats
     reached_target: bool
 
 
@@ -77,60 +83,117 @@ class ColumnGeneration:
     deadline: Deadline
     effort: Effort = field(default_factory=Effort)
     workers: Workers = ONE_THREAD
+    patience: Patience = field(default_factory=Patience)
 
     def run(self, node: Node, master: Master, goal: Goal) -> Relaxation | None:
         """Raise the bound until it meets the goal or can rise no more. None if time runs out."""
-        schedule = Schedule(self.gap)
+        schedule = Schedule(self.gap, len(node.items), self.patience)
         for round_ in itertools.count():
             with self.effort.timing("master"):
                 prices = node.cap(*master.solve(self.deadline))
             priced = self._price_heuristically(node, master, prices)
             if self.deadline.expired():
                 break
-            # The bound, if the heuristic has missed nothing.
-            hoped = node.lagrangian(prices, priced.best).bound
-
             is_done = master.is_stalled or master.is_optimal(priced)
             if is_done or round_ % _ROUNDS_PER_REVIEW == 0:
-                target = goal.target(master.solution())
+                target = goal.target(master)
 
-            must_prove = is_done or hoped >= target or schedule.is_due(round_, goal.bound)
-            if must_prove:
-                while True:
-                    slack = schedule.slack(goal.bound, hoped, target)
-                    priced = self._price_exactly(priced, slack / node.n_clusters)
-                    goal.record(node.lagrangian(prices, priced.bound))
-                    before, hoped = hoped, node.lagrangian(prices, priced.best).bound
-                    # A hope that fell but still meets the target left the proof too much slack.
-                    if not goal.bound < target <= hoped < before:
-                        break
-                schedule.note(round_, goal.bound, before, hoped, target)
+            is_proved = False
+            if (
+                is_done
+                or _hope(node, prices, priced) >= target
+                or schedule.is_due(round_, goal.bound)
+            ):
+                schedule.last_round = round_
+                priced, is_proved = self._prove(
+                    node, prices, priced, goal, target, schedule, is_done
+                )
             goal.watch(node.lagrangian(prices, priced.best))
 
-            if must_prove:
-                is_done = master.is_stalled or master.is_optimal(priced) or schedule.is_futile
-                if goal.bound >= target or (is_done and not schedule.was_rough):
-                    return Relaxation(prices, master.solution(), goal.bound >= target)
+            is_done = master.is_stalled or master.is_optimal(priced) or schedule.is_futile
+            if goal.bound >= target or (is_done and is_proved):
+                return Relaxation(
+                    prices, master.solution(), master.centres()[1], goal.bound >= target
+                )
             if self.deadline.expired():
                 break
-
             with self.effort.timing("master"):
-                self.effort.columns += master.add(priced, hoped)
+                self.effort.columns += master.add(priced, _hope(node, prices, priced))
         return None
 
     def _price_heuristically(self, node: Node, master: Master, prices: Prices) -> Priced:
-        """Descend from the master's centres, and from some items at random."""
-        drawn = self.rng.integers(len(node.items), size=2 * node.n_clusters + 10)
-        starts = np.concatenate([master.starts(), node.items.positions[drawn]])
+        """Descend from some of the master's centres, and from items at random."""
+        n_clusters, tolls = node.n_clusters, node.regions.tolls(prices.nu)
+        used = self.rng.permutation(master.centres()[0])[: 8 * n_clusters + 10]
+        starts = np.concatenate([used, self._draw_starts(node, 5 * n_clusters + 10)])
+        tolerance = 0.1 * min(self.gap, 1e-4) * len(prices.pi) / n_clusters
         self.effort.rounds += 1
         with self.effort.timing("pricing"):
-            tolls = node.regions.tolls(prices.nu)
-            tolerance = 0.1 * self.gap * len(prices.pi) / node.n_clusters
             request = Request(node.items, prices.pi, tolls, tolerance, self.workers)
             return descend(request, starts, self.deadline)
 
-    def _price_exactly(self, known: Priced, tolerance: float) -> Priced:
-        known = replace(known, request=replace(known.request, tolerance=tolerance))
-        self.effort.exact_pricings += 1
+    def _draw_starts(self, node: Node, size: int) -> Floats:
+        """Items, and for means also the midpoints of near items."""
+        positions = node.items.positions
+        first = self.rng.integers(len(positions), size=size)
+        if node.items.sites is not None:
+            return positions[first]
+        second = (first + self.rng.integers(-8, 9, size) * (np.arange(size) % 2)).clip(
+            0, len(positions) - 1
+        )
+        return (positions[first] + positions[second]) / 2
+
+    def _prove(
+        self,
+        node: Node,
+        prices: Prices,
+        priced: Priced,
+        goal: Goal,
+        target: float,
+        schedule: Schedule,
+        is_last: bool,
+    ) -> tuple[Priced, bool]:
+        """Price exactly, and say whether that was carried through."""
+        first_hope = hoped = _hope(node, prices, priced)
+        is_decisive = hoped >= target and not is_last
         with self.effort.timing("pricing"):
-            return price_exactly(self.exact_pricer, known, self.deadline)
+            # Before a dear proof, spend a little on the chance that it would fail.
+            n_starts = int(self.patience.work / (100 * node.items.positions.size + 20_000))
+            if n_starts > 10 * node.n_clusters:
+                starts = self._draw_starts(node, min(n_starts, 20 * len(node.items)))
+                priced += descend(priced.request, starts, self.deadline)
+                hoped = _hope(node, prices, priced)
+                if is_decisive and hoped < target:
+                    return priced, False
+        while True:
+            refuting = priced.best - (hoped - target) / node.n_clusters
+            request = replace(
+                priced.request,
+                tolerance=schedule.slack(goal.bound, hoped, target) / node.n_clusters,
+                most_work=schedule.most_work,
+                good_enough=np.nextafter(refuting, -np.inf) if is_decisive else -np.inf,
+            )
+            self.effort.exact_pricings += 1
+            with self.effort.timing("pricing"):
+                priced = price_exactly(
+                    self.exact_pricer, replace(priced, request=request), self.deadline
+                )
+            goal.record(node.lagrangian(prices, priced.bound))
+            before, hoped = hoped, _hope(node, prices, priced)
+            if priced.work >= request.most_work and goal.bound < target:
+                self.patience.work = priced.work
+                self.patience.factor *= 4 if is_last or hoped >= target else 1
+                goal.fall_back(priced.work)
+                return priced, False
+            if priced.best <= request.good_enough:
+                return priced, False
+            self.patience.work = priced.work
+            # A hope that fell but still meets the target left the proof too much slack.
+            if not goal.bound < target <= hoped < before:
+                schedule.note(goal.bound, first_hope, hoped, target)
+                return priced, True
+
+
+def _hope(node: Node, prices: Prices, priced: Priced) -> float:
+    """The bound, if pricing has missed nothing."""
+    return node.lagrangian(prices, priced.best).bound

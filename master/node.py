@@ -20,11 +20,19 @@ class Prices(NamedTuple):
     nu: Floats
 
 
+class Grade(NamedTuple):
+    """How `master.semidefinite` was run: on parts of how many items, for how many steps."""
+
+    part_size: int
+    steps: int
+
+
 @dataclass(frozen=True)
 class Duals:
     """A feasible dual solution: prices, and a σ such that no column's value is below −σ.
 
-    `bound` is Σ π − K σ − M λ − t·ν, less an allowance for rounding.
+    `bound` is Σ π − K σ − M λ − t·ν, less an allowance for rounding. There is a `grade` if σ was
+    proved by matrices, and not by an exact pricer.
     """
 
     pi: Floats
@@ -32,6 +40,7 @@ class Duals:
     nu: Floats
     sigma: float
     bound: float
+    grade: Grade | None = None
 
 
 @dataclass(frozen=True)

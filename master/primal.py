@@ -76,7 +76,8 @@ def _parts(node: Node, centres: Floats, allowed: Bools, z: Floats, pi: Floats) -
     limits = 1.2 * np.abs(pi) + 0.2
     problem = items.blocks, items.weights, items.inner_costs, limits, slots
     reach = block_maxima(limits / items.weights)
-    batches, block = [], 0
+    batches: list[list[np.ndarray]] = []
+    block = 0
     while not batches or block < len(reach):
         parts = _Parts(*np.empty((2, capacity), np.int64), *np.empty((2, capacity)))
         block, size = _fill(*problem, reach, centres, allowed, z, parts, block)

@@ -38,6 +38,7 @@ class Start:
     """Where a master begins. It speaks of points, not items, so that it suits any node.
 
     `nu` may lack the latest regions. `gap` is a guess at how far the duals are from optimal.
+    `spares` are centres that are not in use, but keep the duals from straying.
     """
 
     pi: Floats
@@ -45,6 +46,7 @@ class Start:
     columns: Columns
     z: Floats
     gap: float
+    spares: Floats | None = None
 
     def restricted_to(self, node: Node) -> tuple[Floats, Floats, Columns, Floats]:
         """π, ν, columns and z for a node, with each column that breaks a decision mended."""
@@ -76,8 +78,12 @@ class Master(Protocol):
         """The primal side of the last `solve`."""
         ...
 
-    def starts(self) -> Floats:
-        """Centres near which pricing should look."""
+    def estimate(self) -> float:
+        """A quick and steady guess at the solution's value."""
+        ...
+
+    def centres(self) -> tuple[Floats, Floats]:
+        """The centres in use, and spare ones."""
         ...
 
     def is_optimal(self, priced: Priced) -> bool:

@@ -15,7 +15,7 @@ from master.node import Node
 from master.pool import Pool
 from master.primal import assign_to_centres
 from master.protocol import Fractional, Start
-from master.smoothed import Maximisers, Smoothed, find_neighbours, minimise
+from master.smoothed import Maximisers, Smoothed, find_neighbours, lagrangian_cost, minimise
 from pricing.blocks import block_maxima
 from pricing.deadline import Deadline
 from pricing.kernels import WORK_PER_CALL, Floats
@@ -23,7 +23,7 @@ from pricing.protocol import Priced
 
 _STEPS_PER_ROUND = 30
 _NARROWEST, _WIDEST = 1e-3, 0.5
-_GREATEST_BOOST = 1000.0
+_GREATEST_BOOST = 100.0
 _STALL_WINDOW = 16
 
 
@@ -34,6 +34,8 @@ class ProximalMaster:
         self._node = node
         self._pi, self._nu, columns, z = start.restricted_to(node)
         self._pool = Pool(node, columns, z)
+        if start.spares is not None:
+            self._pool.extend(start.spares, self._pi - node.items.inner_costs)
         self._slacks = np.maximum(node.regions.limits - z @ node.regions.rows(columns.centres), 0)
         self._y = np.clip(1 - columns.cover(z), 0, node.droppable)
         self._prices = np.zeros(2)
@@ -58,17 +60,20 @@ class ProximalMaster:
         self._pool_excess = found.profits.max(initial=0) - self._sigma
         pool.z, self._y, self._slacks = z, y, slacks
         self._pi, self._nu = duals[: len(y)], duals[len(y) :] * model.nu_unit
+        overrun = z @ model.rows + slacks - model.limits
+        self._value = lagrangian_cost(model, self._pi, found) + float(overrun @ self._nu)
         return self._pi, self._nu
 
     def solution(self) -> Fractional:
         pool, used = self._pool, self._pool.z > 0
         centres, allowed, z = pool.centres[used], pool.allowed[used], pool.z[used]
-        solution = assign_to_centres(self._node, centres, allowed, z, self._pi, self._nu)
-        self._value = solution.value
-        return solution
+        return assign_to_centres(self._node, centres, allowed, z, self._pi, self._nu)
 
-    def starts(self) -> Floats:
-        return self._pool.centres[self._pool.z > 0]
+    def estimate(self) -> float:
+        return self._value
+
+    def centres(self) -> tuple[Floats, Floats]:
+        return self._pool.centres[self._pool.z > 0], self._pool.centres[self._pool.z == 0]
 
     def is_optimal(self, priced: Priced) -> bool:
         return False
@@ -77,7 +82,7 @@ class ProximalMaster:
         self._hopes.append(hoped)
         excess = max(-priced.best - self._sigma, 0.0)  # of the best centre over those in use
         needed = self._width_for(self._node.n_clusters * excess)
-        self._mu = min(max(needed, 0.8 * self._mu), self._mu)
+        self._mu = min(max(needed, 0.7 * self._mu), self._mu)
 
         # If the pool already holds the better centres but z only creeps to them, lengthen its step.
         is_creeping = self._z_moved < 0.3 and self._pool_excess > 0.3 * excess
@@ -85,7 +90,7 @@ class ProximalMaster:
 
         gap_per_item = max(self._value - max(self._hopes[-5:]), 0) / len(self._pi)
         self._pool.thin(tolerance=0.05 * min(gap_per_item, self._mu))
-        promising = priced.centres[-priced.values > self._sigma - excess]
+        promising = priced.centres[-priced.values > self._sigma - 2 * excess]
         self._pool.extend(promising, priced.request.prizes)
         return len(promising)
 
@@ -116,6 +121,8 @@ class ProximalMaster:
         return Smoothed(
             neighbours,
             ceilings,
+            pi_old=self._pi,
+            stiffness=0.01 / self._mu,
             z_old=pool.z,
             y_old=self._y,
             y_limits=node.droppable.astype(np.float64),
@@ -127,7 +134,7 @@ class ProximalMaster:
             slacks_old=self._slacks,
             nu_ceilings=1.4 * np.maximum(self._nu, 0) + len(items) / node.n_clusters,
             nu_unit=math.sqrt(len(items) / node.n_clusters),
-            rho=3 * self._boost * node.n_clusters / len(items.of_point),
+            rho=10 * self._boost * node.n_clusters / len(items.of_point),
             mu=self._mu,
         )
 

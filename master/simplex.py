@@ -60,11 +60,14 @@ class SimplexMaster:
         used = np.flatnonzero(z > _TOLERANCE)
         columns, z = self._columns[used], z[used]
         y = np.clip(1 - columns.cover(z), 0, self._node.droppable)
-        value = math.inf if self._uses_slack else float(z @ self._costs[used])
-        return Fractional(columns.centres, z, y, value, lambda: columns.members)
+        return Fractional(columns.centres, z, y, self.estimate(), lambda: columns.members)
 
-    def starts(self) -> Floats:
-        return self._columns.centres[np.flatnonzero(self._z > _TOLERANCE)]
+    def estimate(self) -> float:
+        return math.inf if self._uses_slack else float(self._z @ self._costs[: len(self._z)])
+
+    def centres(self) -> tuple[Floats, Floats]:
+        centres = self._columns.centres
+        return centres[np.flatnonzero(self._z > _TOLERANCE)], centres[:0]
 
     def is_optimal(self, priced: Priced) -> bool:
         return not self._is_boxed_in and not len(self._improving(priced))

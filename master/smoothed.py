@@ -1,7 +1,7 @@
 """The smooth function of π and ν that one round of the proximal master minimises, and L-BFGS on it.
 
     −Σπ + max_z [z·f − |z − z_old|²/2ρ] + max_y [y·π − μ|y − y_old|²/2]
-    + t·ν + max_s [−s·ν − |s − s_old|²/2ρ]
+    + t·ν + max_s [−s·ν − |s − s_old|²/2ρ] + κ|π − π_old|²/2
 
 over z ≥ 0 with Σz ≤ K, 0 ≤ y ≤ 1 within the budget, and the regions' slacks s ≥ 0. A centre's
 profit f_j sums the hinge max(0, π_i − cost_ij), rounded over a width μ, less its toll. Nothing
@@ -32,6 +32,8 @@ class Smoothed(NamedTuple):
 
     neighbours: Neighbours
     ceilings: Floats
+    pi_old: Floats
+    stiffness: float  # κ, which keeps π from straying to where the pool has no centres
     z_old: Floats
     y_old: Floats
     y_limits: Floats
@@ -157,7 +159,7 @@ def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) 
     z, y, slacks, profits, prices = found
     rows, n_items, nu_unit = model.rows, len(y), model.nu_unit
     z_old, y_old, ceilings, mu = model.z_old, model.y_old, model.ceilings, model.mu
-    inverse = 1 / mu
+    inverse, pi_old, stiffness = 1 / mu, model.pi_old, model.stiffness
     for j in range(len(z)):
         near, cost, total = items[starts[j] : starts[j + 1]], costs[starts[j] : starts[j + 1]], 0.0
         for slot in range(len(near)):
@@ -187,7 +189,9 @@ def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) 
         # Past its ceiling an item is covered by centres that its lists leave out.
         excess = pi[i] - ceilings[i] if pi[i] > ceilings[i] else 0.0
         value += (y[i] - 1) * pi[i] + 0.5 * (excess**2 * inverse - (y[i] - y_old[i]) ** 2 * mu)
-        gradient[i] = y[i] - 1 + excess * inverse
+        move = pi[i] - pi_old[i]
+        value += 0.5 * stiffness * move**2
+        gradient[i] = y[i] - 1 + excess * inverse + stiffness * move
     for j in range(len(z)):
         value += z[j] * profits[j] - (z[j] - z_old[j]) ** 2 / (2 * model.rho)
         if z[j] > 0:
@@ -196,6 +200,20 @@ def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) 
             for slot in range(len(near)):
                 share = _clip((pi[near[slot]] - cost[slot]) * inverse + 0.5, 1.0)
                 gradient[near[slot]] += z_j * share
+    return value
+
+
+@vectorised
+def lagrangian_cost(model: Smoothed, pi: Floats, found: Maximisers) -> float:
+    """The cost of the smoothed assignment, with what it leaves uncovered charged at π."""
+    starts, items, costs = model.neighbours
+    value, inverse = 0.0, 1 / model.mu
+    for i in range(len(pi)):
+        value += (1 - found.y[i]) * pi[i]
+    for j in range(len(found.z)):
+        for slot in range(starts[j], starts[j + 1] if found.z[j] > 0 else 0):
+            gain = pi[items[slot]] - costs[slot]
+            value -= found.z[j] * _clip(gain * inverse + 0.5, 1.0) * gain
     return value
 
 

@@ -11,13 +11,17 @@ from pricing.protocol import Priced, Pricer, Search
 
 def price_exactly(pricer: Pricer, known: Priced, deadline: Deadline) -> Priced:
     """Add a proved bound, and any better columns, to what is known of a request."""
-    request, bound = known.request, 0.0
+    request, bound, work = known.request, 0.0, 0.0
     for cell in request.tolls.cells():
         if cell.toll < known.best and request.items.sites is None:  # an empty column would do
             known += descend(request, cell.hold(np.zeros((1, len(cell.low)))), deadline)
-        search = Search(cell.low, cell.high, min(known.best - cell.toll, 0.0))
-        proof = pricer(request, search, deadline)
-        bound = min(bound, proof.bound + cell.toll)
+        limits = request.most_work - work, request.good_enough - cell.toll
+        proof = pricer(
+            request,
+            Search(cell.low, cell.high, min(known.best - cell.toll, 0.0), *limits),
+            deadline,
+        )
+        bound, work = min(bound, proof.bound + cell.toll), work + proof.work
         if len(proof.centres):
             known += descend(request, cell.hold(proof.centres), deadline)
-    return replace(known, bound=max(known.bound, float(bound - request.allowance)))
+    return replace(known, bound=max(known.bound, float(bound - request.allowance)), work=work)

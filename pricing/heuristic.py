@@ -20,7 +20,7 @@ def descend(request: Request, starts: Floats, deadline: Deadline) -> Priced:
     items, prizes = request.items, request.prizes
     sites = items.positions[:0] if items.sites is None else items.sites
     problem = items.blocks, block_maxima(prizes / items.weights), items.weights, prizes
-    rules = items.conflicts, request.tolls, sites, 1e-3 * request.tolerance
+    rules = items.conflicts, request.tolls, sites, 0.3 * request.tolerance
 
     centres, values = np.array(starts, order="C"), np.zeros(len(starts))
     batch = max(1, WORK_PER_CALL // (_CALLS_AT_ONCE * max(items.positions.size, 1)))
@@ -143,7 +143,7 @@ def _flip(
     place: Floats,
 ) -> bool:
     """Move `place` as if one item joined or left, if that pays once the centre has followed."""
-    best, most, share = np.uint64(0), 0.0, 0.0
+    best, most, share = runs[0], 0.0, 0.0
     for run in range(n_runs):
         for i in range(runs[2 * run], runs[2 * run + 1]):
             change = -weights[i] if gains[i] > 0 else weights[i]

@@ -71,7 +71,7 @@ class _Pricing:
         first, second = self.items.conflicts.edges.T
         self.compatible[first, second] = self.compatible[second, first] = False
 
-        self.low, self.high, self.best = search
+        self.low, self.high, self.best = search[:3]
         self.centres: list[Floats] = []
 
     def solve(self) -> Proof:

@@ -32,6 +32,8 @@ class Request:
         A non-negative dual for each item.
     tolerance
         How far an exact pricer's bound may fall short of its best column.
+    most_work, good_enough
+        An exact pricer may stop after this many inner steps, or at a column of this value.
     """
 
     items: Items
@@ -39,6 +41,8 @@ class Request:
     tolls: Tolls
     tolerance: float = 0.0
     workers: Workers = ONE_THREAD
+    most_work: float = np.inf
+    good_enough: float = -np.inf
 
     @cached_property
     def prizes(self) -> Floats:
@@ -69,11 +73,16 @@ class Request:
 
 
 class Search(NamedTuple):
-    """Where an exact pricer looks: for values of f below `best` ≤ 0, with `low` ≤ c ≤ `high`."""
+    """Where an exact pricer looks: for values of f below `best` ≤ 0, with `low` ≤ c ≤ `high`.
+
+    The last two are what is left here of the request's.
+    """
 
     low: Floats
     high: Floats
     best: float
+    most_work: float
+    good_enough: float
 
 
 class Proof(NamedTuple):
@@ -84,6 +93,7 @@ class Proof(NamedTuple):
 
     centres: Floats
     bound: float
+    work: float = 0.0
 
 
 class Pricer(Protocol):
@@ -102,12 +112,15 @@ class Priced:
         Centres, best first, and for each a value that its best column reaches, toll included.
     bound
         A proved lower bound on P, rounding allowed for; minus infinity from a heuristic.
+    work
+        The inner steps that the proof took, if its pricer counts them.
     """
 
     request: Request
     centres: Floats
     values: Floats
     bound: float = -np.inf
+    work: float = 0.0
 
     @property
     def best(self) -> float:

@@ -52,23 +52,27 @@ def price_spatial(request: Request, search: Search, deadline: Deadline) -> Proof
     balls = Balls(
         items.positions, items.weights, request.prizes, items.conflicts.edges, in_conflict
     )
-    stack = new_stack(balls, *items.extent.clip(search.low, search.high), live)
+    stack = new_stack(balls, items.extent.clip(search.low, search.high), live)
     lanes = [_Lane(stack, np.tile(live, 8), np.full((_CENTRES_KEPT, len(search.low)), np.nan))]
 
     tolerance, best, bound = max(request.tolerance, request.allowance), search.best, 0.0
-    while lanes and not deadline.expired():
+    work = 0
+    while (
+        lanes and work < search.most_work and best > search.good_enough and not deadline.expired()
+    ):
         for lane in lanes:
             lane.make_room()
         burst = tolerance, max(WORK_PER_CALL // _LANES, 1), best
         calls = [(balls, *vars(lane).values(), *burst) for lane in lanes]
         for lane, answer in zip(lanes, request.workers.run(search_boxes, calls), strict=True):
-            lane.size, best, bound = answer[0], min(best, answer[1]), min(bound, answer[2])
+            lane.size, lane_best, lane_bound, lane_work = answer
+            best, bound, work = min(best, lane_best), min(bound, lane_bound), work + lane_work
         found += [lane.centres for lane in lanes if not lane.size]
         lanes = _evened_out([lane for lane in lanes if lane.size])
 
     centres = np.concatenate(found + [lane.centres for lane in lanes])
     bound = min([bound, *(lane.stack.bounds[: lane.size].min() for lane in lanes)])
-    return Proof(centres[~np.isnan(centres[:, 0])], float(bound))
+    return Proof(centres[~np.isnan(centres[:, 0])], float(bound), work)
 
 
 def _evened_out(lanes: list[_Lane]) -> list[_Lane]:

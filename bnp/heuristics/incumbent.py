@@ -4,11 +4,13 @@ import numpy as np
 
 from bnp.clustering import OUTLIER, evaluate, one_cluster_per_value
 from bnp.heuristics.lloyd import Assignment, lloyd
+from bnp.heuristics.moves import grafts, swaps_and_nudges
 from bnp.heuristics.rounding import round_centres
-from bnp.heuristics.search import draw_sample, seed_centres, swap_search
+from bnp.heuristics.search import LocalSearch
+from bnp.heuristics.seeding import draw_sample, seed_centres
 from bnp.problem import Problem
+from bnp.runtime.run import Run
 from master.protocol import Fractional
-from pricing.deadline import Deadline
 from pricing.items import Items
 from pricing.kernels import Floats, Ints, nearest_row
 
@@ -16,8 +18,9 @@ from pricing.kernels import Floats, Ints, nearest_row
 class Incumbent:
     """Holds only clusterings that fit the budget, at costs recomputed from their labels."""
 
-    def __init__(self, problem: Problem, rng: np.random.Generator, deadline: Deadline) -> None:
-        self._problem, self._rng, self._deadline = problem, rng, deadline
+    def __init__(self, problem: Problem, run: Run, cost_unit: float = 1.0) -> None:
+        self._problem, self._rng, self._deadline = problem, run.rng, run.deadline
+        self._run, self._cost_unit = run, cost_unit
         self.best = evaluate(problem, np.zeros(len(problem), dtype=np.int64))
 
     def offer(self, labels: Ints) -> None:
@@ -25,6 +28,7 @@ class Incumbent:
         if self._problem.affords(labels == OUTLIER) and labels.max() >= 0:
             clustering = evaluate(self._problem, labels)
             self.best = min(self.best, clustering, key=lambda candidate: candidate.cost)
+            self._publish(self.best.cost)
 
     def seed(self) -> None:
         """Descend from fresh centres; on large data, from the best found on a sample."""
@@ -36,7 +40,7 @@ class Incumbent:
         centres = seed_centres(sample, self._rng, self._deadline)
         if sample is not problem and not self._deadline.expired():
             start = lloyd(sample, centres, self._deadline)
-            centres = swap_search(sample, start, 1, self._rng, self._deadline).centres
+            centres = self._swap(sample, start, effort=1).centres
         self.descend(centres)
 
     def descend(self, start: Ints | Floats) -> None:
@@ -50,7 +54,7 @@ class Incumbent:
         """Try swaps on the best clustering."""
         if self.best.cost > 0 and not self._deadline.expired():
             start = self._local_optimum(self.best.labels)
-            self._consider(swap_search(self._problem, start, effort, self._rng, self._deadline))
+            self._consider(self._swap(self._problem, start, effort))
 
     def round(self, items: Items, solution: Fractional) -> None:
         """Try to make a clustering of a master's solution."""
@@ -62,6 +66,31 @@ class Incumbent:
                     solution.centres, solution.z, problem.n_clusters, greed, self._rng
                 )
                 self._consider(lloyd(problem, centres, self._deadline, dropped=dropped))
+
+    def graft(self, solution: Fractional, effort: float) -> None:
+        """Try districts of a master's rounded solutions in the best clustering."""
+        problem, rng = self._problem, self._rng
+
+        def moves(current: Assignment, n_trials: int) -> Floats:
+            greed = rng.choice([1, 2, 4])
+            donor = round_centres(solution.centres, solution.z, problem.n_clusters, greed, rng)
+            return grafts(current.centres, donor, n_trials, rng)
+
+        if len(solution.z) and self.best.cost > 0 and not self._deadline.expired():
+            search = LocalSearch(problem, self._deadline, self._run.workers)
+            self._consider(search.run(self._local_optimum(self.best.labels), moves, effort))
+
+    def _swap(self, problem: Problem, start: Assignment, effort: float) -> Assignment:
+        def moves(current: Assignment, n_trials: int) -> Floats:
+            if problem is self._problem:
+                self._publish(current.cost * (1 + 1e-9))  # it is not yet recomputed with care
+            return swaps_and_nudges(problem, current, n_trials, self._rng)
+
+        return LocalSearch(problem, self._deadline, self._run.workers).run(start, moves, effort)
+
+    def _publish(self, cost: float) -> None:
+        progress = self._run.progress
+        progress.incumbent = min(progress.incumbent, cost * self._cost_unit)
 
     def _local_optimum(self, start: Ints | Floats) -> Assignment:
         problem, dropped = self._problem, None

@@ -3,14 +3,33 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from bnp.clustering import OUTLIER
 from bnp.problem import Problem
+from pricing.blocks import select
 from pricing.deadline import Deadline
 from pricing.kernels import WORK_PER_CALL, Bools, Floats, Ints, kernel, squared_distance
 
 _MAX_ITERATIONS = 300
+# A descent is given up if this many steps like its last would not reach the cost to beat.
+_STEPS_OF_HOPE = 10
+
+
+class Points(NamedTuple):
+    """A problem, for kernels. `count` is the number of outliers, or negative if costs differ."""
+
+    points: Floats
+    weights: Floats
+    outlier_costs: Floats
+    budget: float
+    count: int
+    medoids: bool
+
+
+def points_of(problem: Problem) -> Points:
+    count = -1 if problem.outlier_count is None else problem.outlier_count
+    arrays = problem.points, problem.weights, problem.outlier_costs
+    return Points(*arrays, float(problem.spendable), count, problem.medoids)
 
 
 class Assignment(NamedTuple):
@@ -52,11 +71,9 @@ def lloyd(
         nearest, costs, dropped = previous.nearest.copy(), previous.costs.copy(), previous.dropped
     state = Assignment(np.array(centres, order="C"), nearest, costs, dropped.copy())
 
-    data = problem.points, problem.weights, problem.outlier_costs, problem.spendable
-    count = -1 if problem.outlier_count is None else problem.outlier_count
     batch = min(max(WORK_PER_CALL // (problem.points.size * len(centres)), 1), _MAX_ITERATIONS)
     for _ in range(_MAX_ITERATIONS // batch):
-        if _iterate(*data, count, problem.medoids, state, moved, batch) or deadline.expired():
+        if iterate(points_of(problem), state, moved, batch, np.inf)[0] or deadline.expired():
             break
     return state
 
@@ -71,33 +88,31 @@ def _first_guess(points: Floats, centres: Floats) -> Ints:
     """Labels for `_assign` to correct. From good ones it need not try every centre."""
     is_costly = points.size * len(centres) > WORK_PER_CALL
     if is_costly and len(centres) > 16 * 2 ** min(points.shape[1], 32):  # where a k-d tree pays
+        from scipy.spatial import KDTree  # slow to load
+
         return np.asarray(KDTree(centres).query(points)[1], dtype=np.int64)
     return np.zeros(len(points), dtype=np.int64)
 
 
 @kernel
-def _iterate(
-    points: Floats,
-    weights: Floats,
-    outlier_costs: Floats,
-    budget: float,
-    count: int,
-    medoids: bool,
-    state: Assignment,
-    moved: Bools,
-    n_iterations: int,
-) -> bool:
-    """Run some iterations in place, and say whether the centres have settled."""
+def iterate(
+    data: Points, state: Assignment, moved: Bools, n_iterations: int, to_beat: float
+) -> tuple[bool, float]:
+    """Run some iterations in place. Returns whether the centres have settled, and the last cost."""
+    points, weights, outlier_costs, budget, count, medoids = data
     centres, nearest, costs, dropped = state
+    cost = np.inf
     for _ in range(n_iterations):
         _assign(points, weights, centres, moved, nearest, costs)
         if count < 0:
             _trim_by_cost(costs, outlier_costs, budget, dropped)
         elif count > 0:
             _trim_by_count(costs, count, dropped)
-        if not _recentre(points, weights, medoids, state, moved):
-            return True
-    return False
+        before = cost
+        any_moved, cost = _recentre(points, weights, medoids, state, moved)
+        if not any_moved or cost - _STEPS_OF_HOPE * (before - cost) > to_beat:
+            return not any_moved, cost
+    return False, cost
 
 
 @kernel
@@ -111,29 +126,30 @@ def _assign(
         k = nearest[n]
         if moved[k]:
             costs[n] = weights[n] * squared_distance(points, n, centres, k)
-        reach[k] = max(reach[k], 4 * costs[n] / weights[n])
+        if 4 * costs[n] > reach[k] * weights[n]:
+            reach[k] = 4 * costs[n] / weights[n]
         following[n], first[k] = first[k], n
 
     # A rival more than twice as far from a point's centre as the point is cannot be nearer to it.
     rivals, between = np.empty(n_centres, np.int64), np.empty(n_centres)
     for k in range(n_centres):
-        n_rivals = 0
+        n_rivals, closest = 0, np.inf
         for rival in range(n_centres):
             if rival != k and (moved[k] or moved[rival]):
                 rivals[n_rivals] = rival
                 between[n_rivals] = squared_distance(centres, k, centres, rival)
+                closest = between[n_rivals] if between[n_rivals] < closest else closest
                 n_rivals += between[n_rivals] <= reach[k]
         n = first[k] if n_rivals else -1
         while n >= 0:
-            least = own = costs[n] / weights[n]
-            best = k
-            for slot in range(n_rivals):
-                if between[slot] <= 4 * own:
+            if 4 * costs[n] > closest * weights[n]:
+                least, best = costs[n] / weights[n], k
+                for slot in range(n_rivals):
                     distance = squared_distance(points, n, centres, rivals[slot])
-                    if distance < least:
-                        least, best = distance, rivals[slot]
-            if best != k:
-                costs[n], nearest[n] = weights[n] * least, best
+                    best = rivals[slot] if distance < least else best
+                    least = distance if distance < least else least
+                if best != k:
+                    costs[n], nearest[n] = weights[n] * least, best
             n = following[n]
 
 
@@ -146,24 +162,34 @@ def _trim_by_count(costs: Floats, count: int, dropped: Bools) -> None:
         if dropped[n]:
             floor, n_old = min(floor, costs[n]), n_old + 1
     floor = floor if n_old >= count else 0.0
-    candidates, n_candidates = np.empty(len(costs), np.int64), 0
+    candidates, keys, n_candidates = np.empty(len(costs), np.int64), np.empty(len(costs)), 0
     for n in range(len(costs)):
         dropped[n] = False
         if costs[n] >= floor and costs[n] > 0:
-            candidates[n_candidates] = n
+            candidates[n_candidates], keys[n_candidates] = n, -costs[n]
             n_candidates += 1
-    for slot in _descending(costs, candidates[:n_candidates])[:count]:
-        dropped[slot] = True
+    select(keys, candidates, 0, n_candidates, count)
+    for slot in range(count if count < n_candidates else n_candidates):
+        dropped[candidates[slot]] = True
 
 
 @kernel
 def _trim_by_cost(costs: Floats, outlier_costs: Floats, budget: float, dropped: Bools) -> None:
     """Fill the budget greedily by cost per unit of it, unless the old outliers save more."""
-    ratios, chosen = np.zeros(len(costs)), np.zeros(len(costs), np.bool_)
+    keys, order, chosen = (
+        np.empty(len(costs)),
+        np.empty(len(costs), np.int64),
+        np.empty_like(dropped),
+    )
     for n in range(len(costs)):
-        ratios[n] = costs[n] / outlier_costs[n] if costs[n] > 0 else 0.0
+        keys[n], order[n], chosen[n] = (
+            -costs[n] / outlier_costs[n] if costs[n] > 0 else 0.0,
+            n,
+            False,
+        )
+    _sort(keys, order)
     spent = lost = advantage = 0.0
-    for n in _descending(ratios, np.arange(len(costs))):
+    for n in order:
         # Compensated, because the budget's allowance for rounding is small.
         if costs[n] > 0 and spent + (outlier_costs[n] + lost) <= budget:
             total = spent + (outlier_costs[n] + lost)
@@ -176,21 +202,23 @@ def _trim_by_cost(costs: Floats, outlier_costs: Floats, budget: float, dropped: 
 
 
 @kernel
-def _descending(keys: Floats, rows: Ints) -> Ints:
-    negated = np.empty(len(rows))
-    for slot in range(len(rows)):
-        negated[slot] = -keys[rows[slot]]
-    order = np.argsort(negated, kind="mergesort")
-    for slot in range(len(rows)):
-        order[slot] = rows[order[slot]]
-    return order
+def _sort(keys: Floats, rows: Ints) -> None:
+    """Quicksort from `select`, which is compiled already."""
+    half = 1
+    while 2 * half < len(keys):
+        half *= 2
+    while half:
+        for first in range(0, len(keys) - half, 2 * half):
+            stop = first + 2 * half
+            select(keys, rows, first, stop if stop < len(keys) else len(keys), first + half)
+        half //= 2
 
 
 @kernel
 def _recentre(
     points: Floats, weights: Floats, medoids: bool, state: Assignment, moved: Bools
-) -> bool:
-    """Move each centre to its cluster's best one, and say whether any moved."""
+) -> tuple[bool, float]:
+    """Move each centre to its cluster's best one. Returns whether any moved, and the old cost."""
     centres, nearest, costs, dropped = state
     n_centres, dimension = centres.shape
     totals, spreads = np.zeros(n_centres), np.zeros(n_centres)
@@ -218,11 +246,12 @@ def _recentre(
                 for axis in range(dimension):
                     targets[k, axis] = points[best[k], axis]
 
-    any_moved = False
+    any_moved, cost = False, 0.0
     for k in range(n_centres):
+        cost += spreads[k]
         moved[k] = totals[k] * squared_distance(targets, k, centres, k) > 1e-12 * spreads[k]
         if moved[k]:
             any_moved = True
             for axis in range(dimension):
                 centres[k, axis] = targets[k, axis]
-    return any_moved
+    return any_moved, cost

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pricing.kernels import Floats, kernel, squared_distances
+from pricing.kernels import Floats, kernel, squared_distance
 
 _WHOLE = 1 - 1e-9
 
@@ -15,12 +15,12 @@ def round_centres(
     With a `greed` of 1 a centre wins in proportion to its z; more favours the larger.
     """
     z = np.minimum(z, 1.0)
-    _compete(squared_distances(centres, centres), z, z**greed, rng.random(len(z)))
+    _compete(np.array(centres, order="C"), z, z**greed, rng.random(len(z)))
     return centres[np.resize(np.argsort(-z, kind="stable"), n_clusters)]
 
 
 @kernel
-def _compete(distances: Floats, z: Floats, appeal: Floats, draws: Floats) -> None:
+def _compete(centres: Floats, z: Floats, appeal: Floats, draws: Floats) -> None:
     """Follow nearest neighbours to a mutual pair; one takes the other's z, up to 1; repeat."""
     chain, length, n_drawn = np.empty(len(z), np.int64), 0, 0
     for first in range(len(z)):
@@ -29,10 +29,12 @@ def _compete(distances: Floats, z: Floats, appeal: Floats, draws: Floats) -> Non
                 chain[0], length = first, 1
             here = chain[length - 1]
             rival = chain[length - 2] if length > 1 else -1
-            least = distances[here, rival] if length > 1 else np.inf
+            least = squared_distance(centres, here, centres, rival) if length > 1 else np.inf
             for j in range(len(z)):
-                if distances[here, j] < least and j != here and 0 < z[j] < _WHOLE:
-                    rival, least = j, distances[here, j]
+                if j != here and 0 < z[j] < _WHOLE:
+                    distance = squared_distance(centres, here, centres, j)
+                    if distance < least:
+                        rival, least = j, distance
             if rival < 0:
                 return
             if length == 1 or rival != chain[length - 2]:

@@ -1,93 +1,140 @@
-"""Outlier-robust seeding, and a swap search over Lloyd's local optima."""
+"""Local search over Lloyd's local optima.
 
-from dataclasses import replace
+A trial descends only among the clusters around the centres that it moved, so its cost does not grow
+with K. Trials start from the same clustering, which lets them run at once.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from bnp.heuristics.lloyd import Assignment, lloyd
+from bnp.heuristics.lloyd import Assignment, Points, iterate, lloyd, points_of
 from bnp.problem import Problem
 from pricing.deadline import Deadline
-from pricing.kernels import Floats
+from pricing.kernels import WORK_PER_CALL, Floats, kernel, nearest_row, squared_distance
+from pricing.workers import Workers
 
-_CANDIDATES_PER_CENTRE = 4
-_SAMPLE_SIZE = 10_000
+# A cluster takes part in a trial if a centre comes or goes within this many of its radii.
+_RADII = 3.2
+_CLUSTERS_IN_A_TRIAL = 30
+_MOST_ITERATIONS = 60
+_CALLS_AT_ONCE = 4
 # Trials are rationed by size and not by the clock, so that runs can be repeated.
 _POINTS_PER_UNIT_OF_EFFORT = 400_000
 
+Moves = Callable[[Assignment, int], Floats]
 
-def draw_sample(problem: Problem, rng: np.random.Generator) -> Problem:
-    """A like problem on fewer points, or the problem itself if it is small."""
-    size = max(_SAMPLE_SIZE, 20 * problem.n_clusters)
-    if size >= len(problem):
-        return problem
-    rows = rng.choice(len(problem), size, replace=False)
-    return replace(
-        problem,
-        points=problem.points[rows],
-        weights=problem.weights[rows],
-        outlier_costs=problem.outlier_costs[rows],
-        budget=problem.budget * size / len(problem),
+
+@dataclass(frozen=True)
+class LocalSearch:
+    problem: Problem
+    deadline: Deadline
+    workers: Workers
+
+    def run(self, best: Assignment, moves: Moves, effort: float) -> Assignment:
+        """Try moves until they have failed often enough in a row."""
+        problem = self.problem
+        patience = effort * (10 + 3 * problem.n_clusters)
+        size = len(problem) * min(_CLUSTERS_IN_A_TRIAL / problem.n_clusters, 1)
+        size *= 1 + problem.dimension // 16
+        left, failures = int(effort * _POINTS_PER_UNIT_OF_EFFORT / size), 0
+        batch = int(np.clip(min(patience / 2, WORK_PER_CALL / size / 20), 2, 64))
+        while left > 0 and failures < patience and best.cost > 0 and not self.deadline.expired():
+            better = self._best_of(
+                best, moves(best, min(batch, left)), is_large=size * batch > 20_000
+            )
+            failures = 0 if better.cost < best.cost * (1 - 1e-6) else failures + batch
+            best, left = better, left - batch
+        return best
+
+    def _best_of(self, start: Assignment, trials: Floats, is_large: bool) -> Assignment:
+        """Run the trials, and keep each success that still helps after those before it."""
+        gains, n_calls = np.zeros(len(trials)), _CALLS_AT_ONCE if is_large else 1
+        parts = zip(np.array_split(trials, n_calls), np.array_split(gains, n_calls), strict=True)
+        self.workers.run(_try, [(points_of(self.problem), start, *part) for part in parts])
+        best, last_gain = start, np.inf
+        for trial in np.argsort(-gains)[: np.count_nonzero(gains > 1e-9 * start.cost)]:
+            if gains[trial] < last_gain * (1 - 1e-6) and not self.deadline.expired():
+                changed = (trials[trial] != start.centres).any(axis=1, keepdims=True)
+                centres = np.where(changed, trials[trial], best.centres)
+                found = lloyd(self.problem, centres, self.deadline, previous=best)
+                best, last_gain = min(best, found, key=lambda one: one.cost), gains[trial]
+        return best
+
+
+@kernel
+def _try(data: Points, start: Assignment, trials: Floats, gains: Floats) -> None:
+    """Descend from each trial's centres in place, and note what its district saves."""
+    points, weights, outlier_costs, budget, count, medoids = data
+    centres, nearest, costs, dropped = start
+    (n_points, dimension), n_centres = points.shape, len(centres)
+    reach = np.zeros(n_centres)
+    for n in range(n_points):
+        if not dropped[n] and _RADII**2 * costs[n] > reach[nearest[n]] * weights[n]:
+            reach[nearest[n]] = _RADII**2 * costs[n] / weights[n]
+
+    # The district's clusters and points, packed at the front.
+    slots, moved, own_centres = (
+        np.empty(n_centres, np.int64),
+        np.empty(n_centres, np.bool_),
+        np.empty_like(centres),
     )
+    own_points, own_weights, own_prices = (
+        np.empty_like(points),
+        np.empty(n_points),
+        np.empty(n_points),
+    )
+    own_nearest, own_costs, own_dropped = (
+        np.empty_like(nearest),
+        np.empty(n_points),
+        np.empty_like(dropped),
+    )
+    for number in range(len(trials)):
+        trial = trials[number]
+        for k in range(n_centres):
+            slots[k] = -1
+        for k in range(n_centres):
+            if squared_distance(trial, k, centres, k) > 0:
+                slots[k] = slots[nearest_row(centres, trial, k)] = 0
+                for other in range(n_centres):
+                    comes = squared_distance(trial, k, centres, other) <= reach[other]
+                    if (
+                        comes
+                        or squared_distance(centres, k, centres, other)
+                        <= reach[other] + reach[k] / 4
+                    ):
+                        slots[other] = 0
+        n_own = 0
+        for k in range(n_centres):
+            if slots[k] == 0:
+                slots[k], moved[n_own] = n_own, squared_distance(trial, k, centres, k) > 0
+                for axis in range(dimension):
+                    own_centres[n_own, axis] = trial[k, axis]
+                n_own += 1
 
+        size, before, own_budget, own_count = 0, 0.0, budget, count
+        for n in range(n_points):
+            if slots[nearest[n]] >= 0:
+                for axis in range(dimension):
+                    own_points[size, axis] = points[n, axis]
+                own_weights[size], own_prices[size] = weights[n], outlier_costs[n]
+                own_nearest[size], own_costs[size] = slots[nearest[n]], costs[n]
+                own_dropped[size] = dropped[n]
+                before += 0.0 if dropped[n] else costs[n]
+                size += 1
+            elif dropped[n]:
+                own_budget, own_count = own_budget - outlier_costs[n], own_count - 1
 
-def seed_centres(problem: Problem, rng: np.random.Generator, deadline: Deadline) -> Floats:
-    """Greedy k-means++ with costs capped at the dearest inlier's, so outliers do not attract it."""
-    points, weights, total = problem.points, problem.weights, problem.outlier_costs.sum()
-    inlier_share = 1 - problem.budget / total if total > problem.budget else 0
-    n_inliers = max(1, round(inlier_share * len(problem)))
-
-    centres = points[rng.choice(len(problem), problem.n_clusters, replace=False)]
-    costs = weights * cdist(centres[:1], points, "sqeuclidean")[0]
-    for k in range(1, len(centres)):
-        if deadline.expired() or not costs.any():
-            break
-        cap = np.partition(costs, n_inliers - 1)[n_inliers - 1] or np.inf
-        candidates = points[_draw(np.minimum(costs, cap), _CANDIDATES_PER_CENTRE, rng)]
-        options = np.minimum(costs, weights * cdist(candidates, points, "sqeuclidean"))
-        best = np.minimum(options, cap).sum(axis=1).argmin()
-        centres[k], costs = candidates[best], options[best]
-    return centres
-
-
-def swap_search(
-    problem: Problem, best: Assignment, effort: int, rng: np.random.Generator, deadline: Deadline
-) -> Assignment:
-    """Disturb the centres and descend again, until that has failed often enough in a row."""
-    patience = effort * (10 + 3 * problem.n_clusters)
-    n_trials = effort * _POINTS_PER_UNIT_OF_EFFORT // (len(problem) * (1 + problem.dimension // 16))
-    cost, failures = best.cost, 0
-    for _ in range(n_trials):
-        if failures >= patience or cost == 0 or deadline.expired():
-            break
-        trial = lloyd(problem, _disturb(problem, best, rng), deadline, previous=best)
-        failures = 0 if trial.cost < cost * (1 - 1e-9) else failures + 1
-        if trial.cost < cost:
-            best, cost = trial, trial.cost
-    return best
-
-
-def _disturb(problem: Problem, current: Assignment, rng: np.random.Generator) -> Floats:
-    """Send one or two centres to dear points, or nudge a few neighbours towards their members."""
-    centres, kept = current.centres.copy(), ~current.dropped
-    appeal = np.minimum(current.costs, current.costs.max(where=kept, initial=0.0))
-    idle = np.flatnonzero(np.bincount(current.nearest[kept], minlength=len(centres)) == 0)
-    move = rng.random()
-    if len(idle):
-        centres[idle] = problem.points[_draw(appeal, len(idle), rng)]
-    elif move < 0.7:
-        n_swaps = 1 if move < 0.5 else 2
-        targets = problem.points[_draw(appeal, n_swaps, rng)]
-        centres[rng.integers(len(centres), size=n_swaps)] = targets
-    else:
-        around = centres[rng.integers(len(centres))]
-        for k in np.argsort(np.square(centres - around).sum(axis=1))[:5]:
-            member = problem.points[rng.choice(np.flatnonzero(current.nearest == k))]
-            centres[k] = member if problem.medoids else (centres[k] + member) / 2
-    return centres
-
-
-def _draw(appeal: Floats, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Indices drawn in proportion to `appeal`."""
-    cumulative = np.cumsum(appeal)
-    return np.searchsorted(cumulative, (1 - rng.random(size)) * cumulative[-1])
+        district = Points(
+            own_points[:size], own_weights[:size], own_prices[:size], own_budget, own_count, medoids
+        )
+        state = Assignment(
+            own_centres[:n_own], own_nearest[:size], own_costs[:size], own_dropped[:size]
+        )
+        gains[number] = (
+            before - iterate(district, state, moved[:n_own], _MOST_ITERATIONS, before)[1]
+        )
+        for k in range(n_centres):
+            for axis in range(dimension if slots[k] >= 0 else 0):
+                trial[k, axis] = own_centres[slots[k], axis]

@@ -1,7 +1,7 @@
 """Solve the relaxation at one leaf, and close the leaf or split it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -19,8 +19,9 @@ from bnp.tree.splits import Split, children_of
 from bnp.tree.starts import first_start, resume_from
 from master.loop import ColumnGeneration, Relaxation
 from master.node import Duals, Node
-from master.protocol import Fractional, Master, Start
+from master.protocol import Master, Start
 from master.proximal import ProximalMaster
+from master.semidefinite import grades, semidefinite_duals, work_for
 from master.simplex import SimplexMaster
 from pricing.decisions import Decisions
 from pricing.kernels import Bools, Floats, Ints
@@ -41,13 +42,14 @@ class Relaxer:
     def __init__(self, normalised: Normalised, labels: Ints, pi: Floats | None, run: Run) -> None:
         self.problem = problem = normalised.problem
         self.run, self.normalised = run, normalised
-        self.incumbent = Incumbent(problem, run.rng, run.deadline)
+        self.incumbent = Incumbent(problem, run, normalised.cost_unit)
         self.incumbent.offer(labels)
         self.root_node = tree_node(problem, Decisions())
         self.ledger = Ledger(first_start(self.root_node, self.incumbent.best, pi))
         # A little inside the gap, so that going back to the user's units cannot reopen it.
         self.gap = max(0.995 * run.options.gap, _FINEST_GAP)
         self._masters = _MASTERS[choose_master(problem, run.options)]
+        self._grades = [] if problem.medoids else grades(self.root_node)
         pricer = make_pricer(problem, run.options)
         self._loop = ColumnGeneration(
             pricer, self.gap, run.rng, run.deadline, run.effort, run.workers
@@ -66,13 +68,14 @@ class Relaxer:
 
     def converge(self) -> bool:
         """Solve the root's relaxation, and say whether its bound came within the gap of it."""
-        goal = _Goal(
-            self, self.ledger.root, plain_node(self.problem, Decisions()), may_branch=False
-        )
+        root, node = self.ledger.root, plain_node(self.problem, Decisions())
+        goal = _Goal(self, root, node, may_branch=False)
         for make_master in self._masters:
-            relaxation = self._relax(make_master, goal)
+            assert root.start is not None
+            relaxation = self._loop.run(node, make_master(node, root.start), goal)
             if relaxation is None or relaxation.reached_target:
                 return relaxation is not None
+            root.start = resume_from(node, relaxation, gap=0.2 * (self.cutoff - root.bound))
         return False
 
     def explore(self, leaf: Leaf, node: Node) -> tuple[list[Leaf], list[Bools]]:
@@ -132,27 +135,33 @@ class Relaxer:
             return split
         return ask_rule(rule, self.problem.points, leaf, node, relaxation) or split
 
+    def approximate(self, node: Node, work: float) -> None:
+        """Bound the root by the best semidefinite grades that this much work pays for."""
+        while self._grades and work_for(node, self._grades[0]) <= work:
+            grade = self._grades.pop(0)
+            self.ledger.root.record(semidefinite_duals(node, grade, self.run.deadline))
+            self.publish()
+
     def _relax_and_round(self, make_master: _MakeMaster, goal: "_Goal") -> Relaxation | None:
         """The relaxation to branch on; None if the leaf is closed or time is up."""
-        while (relaxation := self._relax(make_master, goal)) and goal.bound < self.cutoff:
-            before = self.cutoff
-            self.incumbent.round(goal.node.items, relaxation.solution)
-            if goal.leaf is self.ledger.root and goal.bound < self.cutoff:
-                self.incumbent.search(effort=3)
-            if goal.bound >= self.cutoff or self.run.deadline.expired():
-                break
-            if self.cutoff == before:  # otherwise the leaf may close after all
-                return relaxation
-        return None
-
-    def _relax(self, make_master: _MakeMaster, goal: "_Goal") -> Relaxation | None:
-        leaf, node = goal.leaf, goal.node
+        leaf, node, incumbent = goal.leaf, goal.node, self.incumbent
         if leaf.start is None or self.run.deadline.expired():
             return None
-        relaxation = self._loop.run(node, make_master(node, leaf.start), goal)
-        if relaxation is not None and not (goal.may_branch and leaf.bound >= self.cutoff):
-            leaf.start = resume_from(node, relaxation, gap=0.2 * (self.cutoff - leaf.bound))
-        return relaxation
+        master = make_master(node, leaf.start)
+        while (relaxation := self._loop.run(node, master, goal)) and goal.bound < self.cutoff:
+            before = self.cutoff
+            incumbent.round(node.items, relaxation.solution)
+            effort = 1 if leaf.depth else 3
+            if goal.bound < self.cutoff:
+                incumbent.graft(relaxation.solution, effort)
+            if goal.bound < self.cutoff and not leaf.depth:
+                incumbent.search(effort)
+            if goal.bound >= self.cutoff or self.run.deadline.expired():
+                break
+            if self.cutoff == before or goal.bound >= goal.target(master):
+                leaf.start = resume_from(node, relaxation, gap=0.2 * (self.cutoff - leaf.bound))
+                return relaxation
+        return None
 
 
 @dataclass(frozen=True)
@@ -163,20 +172,34 @@ class _Goal:
     leaf: Leaf
     node: Node
     may_branch: bool
+    estimates: list[float] = field(default_factory=list)
 
     @property
     def bound(self) -> float:
         return self.leaf.bound
 
-    def target(self, solution: Fractional) -> float:
-        if self.leaf.depth == 0:
-            self.relaxer.incumbent.round(self.node.items, solution)
-        self.relaxer.publish()
-        cutoff, value = self.relaxer.cutoff, solution.value
+    def target(self, master: Master) -> float:
+        relaxer, estimate = self.relaxer, master.estimate()
+        self.estimates.append(estimate)
+        if self.leaf.depth == 0 and (not self.may_branch or len(self.estimates) > 1):
+            solution = master.solution()
+            if estimate < relaxer.incumbent.best.cost * (1 - relaxer.gap / 2):
+                relaxer.incumbent.round(self.node.items, solution)
+                if len(self.estimates) > 4 and estimate < relaxer.cutoff:
+                    relaxer.incumbent.graft(solution, effort=0.3)
+        relaxer.publish()
+        cutoff = relaxer.cutoff
         if not self.may_branch:
-            return min(cutoff, value * (1 - self.relaxer.gap))
+            return min(cutoff, solution.value * (1 - relaxer.gap))
+        if len(self.estimates) < 3:
+            return cutoff
+        value = max(self.estimates[-2:]) + max(estimate - self.estimates[-3], 0)
         # Once it is plain that the leaf must be split, its exact value hardly matters.
         return value - min(cutoff - value, 0.01 * value) if value < cutoff else cutoff
+
+    def fall_back(self, work: float) -> None:
+        if self.leaf.depth == 0:
+            self.relaxer.approximate(self.node, work)
 
     def record(self, duals: Duals) -> None:
         self.leaf.record(duals)

@@ -30,4 +30,4 @@ def first_start(root: Node, best: Clustering, pi: Floats | None) -> Start:
 def resume_from(node: Node, relaxation: Relaxation, gap: float) -> Start:
     items, solution, (pi, _, nu) = node.items, relaxation.solution, relaxation.prices
     columns = Columns(solution.centres, items.to_points(solution.members))
-    return Start(items.spread(pi), nu, columns, solution.z, gap)
+    return Start(items.spread(pi), nu, columns, solution.z, gap, relaxation.spares)
