@@ -17,6 +17,7 @@ from pricing.exact import price_exactly
 from pricing.heuristic import descend
 from pricing.kernels import Floats
 from pricing.protocol import Priced, Pricer, Request
+from pricing.starts import starts_anywhere, starts_near
 from pricing.workers import ONE_THREAD, Workers
 
 _ROUNDS_PER_REVIEW = 4
@@ -122,26 +123,14 @@ class ColumnGeneration:
         return None
 
     def _price_heuristically(self, node: Node, master: Master, prices: Prices) -> Priced:
-        """Descend from some of the master's centres, and from items at random."""
-        n_clusters, tolls = node.n_clusters, node.regions.tolls(prices.nu)
-        used = self.rng.permutation(master.centres()[0])[: 8 * n_clusters + 10]
-        starts = np.concatenate([used, self._draw_starts(node, 5 * n_clusters + 10)])
-        tolerance = 0.1 * min(self.gap, 1e-4) * len(prices.pi) / n_clusters
+        tolerance = 0.1 * min(self.gap, 1e-4) * len(prices.pi) / node.n_clusters
+        tolls = node.regions.tolls(prices.nu)
+        request = Request(node.items, prices.pi, tolls, tolerance, self.workers)
         self.effort.rounds += 1
         with self.effort.timing("pricing"):
-            request = Request(node.items, prices.pi, tolls, tolerance, self.workers)
-            return descend(request, starts, self.deadline)
-
-    def _draw_starts(self, node: Node, size: int) -> Floats:
-        """Items, and for means also the midpoints of near items."""
-        positions = node.items.positions
-        first = self.rng.integers(len(positions), size=size)
-        if node.items.sites is not None:
-            return positions[first]
-        second = (first + self.rng.integers(-8, 9, size) * (np.arange(size) % 2)).clip(
-            0, len(positions) - 1
-        )
-        return (positions[first] + positions[second]) / 2
+            near = starts_near(node.items, master.centres()[0], 8 * node.n_clusters + 10, self.rng)
+            anywhere = starts_anywhere(node.items, 3 * node.n_clusters + 10, self.rng)
+            return descend(request, np.concatenate([near, anywhere]), self.deadline)
 
     def _prove(
         self,
@@ -160,7 +149,7 @@ class ColumnGeneration:
             # Before a dear proof, spend a little on the chance that it would fail.
             n_starts = int(self.patience.work / (100 * node.items.positions.size + 20_000))
             if n_starts > 10 * node.n_clusters:
-                starts = self._draw_starts(node, min(n_starts, 20 * len(node.items)))
+                starts = starts_anywhere(node.items, min(n_starts, 20 * len(node.items)), self.rng)
                 priced += descend(priced.request, starts, self.deadline)
                 hoped = _hope(node, prices, priced)
                 if is_decisive and hoped < target:

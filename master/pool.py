@@ -15,7 +15,6 @@ class Pool:
 
     def __init__(self, node: Node, columns: Columns, z: Floats) -> None:
         self._items, self._regions = node.items, node.regions
-        self._typical_weight = float(np.median(node.items.weights))
         self.centres, self.z = columns.centres.copy(), z
         self.allowed = self._options_for(
             self.centres, columns.members[:, node.items.conflicts.items]
@@ -36,7 +35,7 @@ class Pool:
         """Drop centres that are long unused, and merge those within `tolerance` a point in cost."""
         idle_rounds = np.where(self.z > 0, 0, self._idle_rounds + 1)
         # An average of medoids is no medoid, so only their exact copies merge.
-        radius = tolerance / self._typical_weight if self._items.sites is None else 0.0
+        radius = tolerance / self._items.typical_weight if self._items.sites is None else 0.0
         order = np.argsort(-self.z, kind="stable")
         kinds = np.hstack([self.allowed, self._regions.rows(self.centres) != 0])
         stays = _merge(self.centres, kinds, self.z, order, radius)

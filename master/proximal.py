@@ -50,8 +50,11 @@ class ProximalMaster:
         found = Maximisers(z, y, slacks, np.zeros(len(z)), self._prices)
         duals = np.append(self._pi, self._nu / model.nu_unit)
         work_per_step = int(model.neighbours.starts[-1]) + 10 * len(self._pi)
-        batch = min(max(5 * WORK_PER_CALL // work_per_step, 3), _STEPS_PER_ROUND)
-        for _ in range(_STEPS_PER_ROUND // batch):
+        # Rounds that no longer raise the hope are too short to solve their model.
+        idle_rounds = np.argmax(self._hopes[::-1]) if self._hopes else 0
+        n_steps = _STEPS_PER_ROUND * int(min(1 + idle_rounds // 4, 4))
+        batch = min(max(5 * WORK_PER_CALL // work_per_step, 3), n_steps)
+        for _ in range(n_steps // batch):
             if deadline.expired():
                 break
             minimise(model, duals, found, batch)
@@ -82,15 +85,15 @@ class ProximalMaster:
         self._hopes.append(hoped)
         excess = max(-priced.best - self._sigma, 0.0)  # of the best centre over those in use
         needed = self._width_for(self._node.n_clusters * excess)
-        self._mu = min(max(needed, 0.7 * self._mu), self._mu)
+        self._mu = min(max(needed, 0.7 * self._mu), 1.3 * self._mu)
 
         # If the pool already holds the better centres but z only creeps to them, lengthen its step.
         is_creeping = self._z_moved < 0.3 and self._pool_excess > 0.3 * excess
         self._boost = min(max(self._boost * (1.5 if is_creeping else 0.8), 1), _GREATEST_BOOST)
 
         gap_per_item = max(self._value - max(self._hopes[-5:]), 0) / len(self._pi)
-        self._pool.thin(tolerance=0.05 * min(gap_per_item, self._mu))
-        promising = priced.centres[-priced.values > self._sigma - 2 * excess]
+        self._pool.thin(tolerance=0.1 * min(gap_per_item, self._mu))
+        promising = priced.centres[-priced.values > self._sigma - 4 * excess]
         self._pool.extend(promising, priced.request.prizes)
         return len(promising)
 
@@ -107,7 +110,7 @@ class ProximalMaster:
 
     def _model(self) -> Smoothed:
         node, items, pool = self._node, self._node.items, self._pool
-        ceilings = 1.4 * np.maximum(self._pi, 0) + 0.8 + self._mu
+        ceilings = 1.25 * np.maximum(self._pi, 0) + 0.5 + self._mu
         neighbours = find_neighbours(
             items.blocks,
             block_maxima(ceilings / items.weights),

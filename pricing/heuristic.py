@@ -12,7 +12,7 @@ from pricing.regions import Tolls, price_of_place, seek_place
 _MAX_STEPS = 30
 _CALLS_AT_ONCE = 4
 # Past this many members, one more or less hardly moves a centre.
-_LARGEST_TO_FLIP = 60
+_LARGEST_TO_FLIP = 300
 
 
 def descend(request: Request, starts: Floats, deadline: Deadline) -> Priced:

@@ -1,6 +1,7 @@
 """Points as pricing sees them at one node: merged, thinned and in conflict."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,6 +39,10 @@ class Items:
 
     def __len__(self) -> int:
         return len(self.weights)
+
+    @cached_property
+    def typical_weight(self) -> float:
+        return float(np.median(self.weights))
 
     @property
     def extent(self) -> Floats:

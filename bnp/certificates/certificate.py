@@ -7,6 +7,8 @@ from typing import Any
 from bnp.certificates.entries import Entry
 from bnp.normalise import Frame
 from bnp.plugins import FARTHEST_FACE
+from master.node import Grade
+from master.semidefinite import LARGEST_PART
 from pricing.decisions import Count, Decisions
 from pricing.kernels import Floats
 
@@ -18,13 +20,15 @@ _KINDS = ("together", "apart", "kept", "dropped", "at_most", "at_least")
 class Witness:
     """Duals for the node that the first `depth` decisions of a leaf make.
 
-    They hold a π for each point and a ν for each region. A ray shows that the node is empty.
+    They hold a π for each point and a ν for each region. A ray shows that the node is empty. With
+    a `grade`, they are the root's, and matrices of that grade prove them.
     """
 
     depth: int
     pi: Floats
     nu: Floats
     is_ray: bool
+    grade: Grade | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,4 +107,12 @@ def _corner(entry: Entry, open_end: float) -> tuple[float, ...]:
 
 def _witness(entry: Entry) -> Witness:
     pi, nu = entry["pi"].numbers(), entry["nu"].numbers()
-    return Witness(entry["depth"].whole(least=0), pi, nu, entry["is_ray"].flag())
+    grade = entry["grade"].optional(_grade)
+    return Witness(entry["depth"].whole(least=0), pi, nu, entry["is_ray"].flag(), grade)
+
+
+def _grade(entry: Entry) -> Grade:
+    grade = Grade(*(number.whole(least=1) for number in entry.items(2)))
+    if grade.part_size > LARGEST_PART:
+        entry.refuse(f"a part size of at most {LARGEST_PART:,}, and a number of steps")
+    return grade

@@ -10,7 +10,8 @@ from bnp.certificates.verdict import Failed, Unchecked, require
 from bnp.problem import Problem
 from bnp.tree.nodes import tree_node
 from bnp.tree.parts import built_in_pricer
-from master.node import Node, Prices
+from master.node import Grade, Node, Prices
+from master.semidefinite import recheck
 from pricing.conflicts import components
 from pricing.deadline import Deadline
 from pricing.decisions import Decisions
@@ -52,7 +53,13 @@ class LeafChecker:
             return
         pi, nu = (np.clip(dual, 0, _LARGEST_DUAL) for dual in (duals.pi, duals.nu))
         prices = node.cap(node.items.total(pi), 0 * nu if duals.is_ray else nu)
-        (self._check_ray if duals.is_ray else self._check_prices)(node, prices)
+        if duals.is_ray:
+            self._check_ray(node, prices)
+        elif duals.grade:
+            require(duals.depth == 0, "only the root's duals can have a grade")
+            self._check_by_matrices(node, prices, duals.grade)
+        else:
+            self._check_prices(node, prices)
 
     def _require_fit(self, decisions: Decisions, duals: Witness) -> None:
         n_points, dimension = self.problem.points.shape
@@ -89,6 +96,13 @@ class LeafChecker:
         # Among the very smallest floats, rounding is no longer relative.
         is_empty = node.lagrangian(ray, -most).bound > 1 / _LARGEST_DUAL
         require(is_empty, "its ray does not show that it is empty")
+
+    def _check_by_matrices(self, node: Node, prices: Prices, grade: Grade) -> None:
+        proved = recheck(node, prices, grade, self.deadline).bound
+        watch(self.deadline)
+        require(
+            proved >= self.needed, f"its duals prove only {max(proved, 0) * self.cost_unit:.10g}"
+        )
 
     def _check_prices(self, node: Node, prices: Prices) -> None:
         request = Request(node.items, prices.pi, node.regions.tolls(prices.nu), 0.0, self.workers)

@@ -65,4 +65,4 @@ def _by_point(problem: Problem, path: Path, duals: Duals) -> Witness:
     items, firsts = np.unique(of_point, return_index=True)
     pi = np.zeros(len(problem))
     pi[firsts[items >= 0]] = duals.pi
-    return Witness(len(path), pi, duals.nu, math.isinf(duals.bound))
+    return Witness(len(path), pi, duals.nu, math.isinf(duals.bound), duals.grade)
