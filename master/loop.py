@@ -70,6 +70,7 @@ class Relaxation:
 
     prices: Prices
     solution: Fractional
+    estimate: float
     spares: Floats
     reached_target: bool
 
@@ -114,7 +115,11 @@ class ColumnGeneration:
             is_done = master.is_stalled or master.is_optimal(priced) or schedule.is_futile
             if goal.bound >= target or (is_done and is_proved):
                 return Relaxation(
-                    prices, master.solution(), master.centres()[1], goal.bound >= target
+                    prices,
+                    master.solution(),
+                    master.estimate(),
+                    master.centres()[1],
+                    goal.bound >= target,
                 )
             if self.deadline.expired():
                 break

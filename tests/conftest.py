@@ -12,4 +12,5 @@ settings.load_profile("seeded")
 @pytest.fixture
 def no_swap_search(monkeypatch):
     """Leave the tree to find the optimum, so that a bound which is too high cannot hide."""
-    monkeypatch.setattr(Incumbent, "search", lambda *_, **__: None)
+    for name in ("search", "graft", "breed"):
+        monkeypatch.setattr(Incumbent, name, lambda *_, **__: None)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from bnp.clustering import OUTLIER, evaluate, one_cluster_per_value
+from bnp.heuristics.breeding import Population
 from bnp.heuristics.lloyd import Assignment, lloyd
-from bnp.heuristics.moves import grafts, swaps_and_nudges
+from bnp.heuristics.moves import swaps_and_nudges
 from bnp.heuristics.rounding import round_centres
 from bnp.heuristics.search import LocalSearch
 from bnp.heuristics.seeding import draw_sample, seed_centres
@@ -21,6 +22,8 @@ class Incumbent:
     def __init__(self, problem: Problem, run: Run, cost_unit: float = 1.0) -> None:
         self._problem, self._rng, self._deadline = problem, run.rng, run.deadline
         self._run, self._cost_unit = run, cost_unit
+        self._population = Population(LocalSearch(problem, run.deadline, run.workers), run.rng)
+        self._calls_in_vain, self._has_bred = 0, False
         self.best = evaluate(problem, np.zeros(len(problem), dtype=np.int64))
 
     def offer(self, labels: Ints) -> None:
@@ -67,18 +70,25 @@ class Incumbent:
                 )
                 self._consider(lloyd(problem, centres, self._deadline, dropped=dropped))
 
-    def graft(self, solution: Fractional, effort: float) -> None:
-        """Try districts of a master's rounded solutions in the best clustering."""
-        problem, rng = self._problem, self._rng
-
-        def moves(current: Assignment, n_trials: int) -> Floats:
-            greed = rng.choice([1, 2, 4])
-            donor = round_centres(solution.centres, solution.z, problem.n_clusters, greed, rng)
-            return grafts(current.centres, donor, n_trials, rng)
-
+    def graft(self, solution: Fractional) -> None:
+        """Try districts of other clusterings in the best one."""
         if len(solution.z) and self.best.cost > 0 and not self._deadline.expired():
-            search = LocalSearch(problem, self._deadline, self._run.workers)
-            self._consider(search.run(self._local_optimum(self.best.labels), moves, effort))
+            start = self._local_optimum(self.best.labels)
+            self._consider(self._population.improve(start, solution, effort=0.3))
+
+    def breed(self, solution: Fractional, until: float) -> None:
+        """Breed while it pays, or `until` some cost. Failures earn a longer and longer rest."""
+        self._calls_in_vain += 1
+        if not len(solution.z) or self._calls_in_vain.bit_count() > 1:
+            return
+        patience, failures = self._population.size * (1 if self._has_bred else 2), 0
+        self._has_bred = True
+        while failures < patience and self.best.cost > until and not self._deadline.expired():
+            before = self.best.cost
+            self._consider(self._population.breed(solution))
+            self.graft(solution)
+            failures = 0 if self.best.cost < before * (1 - 3e-5) else failures + 1
+            self._calls_in_vain *= failures > 0
 
     def _swap(self, problem: Problem, start: Assignment, effort: float) -> Assignment:
         def moves(current: Assignment, n_trials: int) -> Floats:

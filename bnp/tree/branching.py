@@ -1,27 +1,74 @@
-"""Which split each value of `branching` makes."""
+"""Choose among the splits that the rules propose, by trying them.
 
-import numpy as np
+The rules' scores are rough, since the LP may have other solutions as good. One round of the proximal
+master over the parent's pool, without pricing, tells much better what a child will gain.
+"""
 
-from bnp.tree.region_rule import best_region
+from dataclasses import dataclass
+
+from bnp.problem import Problem
+from bnp.runtime.run import Run
+from bnp.tree.ledger import Leaf
+from bnp.tree.nodes import tree_node
+from bnp.tree.region_rule import region_candidates
 from bnp.tree.ryan_foster import best_on_points
-from bnp.tree.splits import Split
+from bnp.tree.splits import Candidate, Split, children_of
 from master.loop import Relaxation
 from master.node import Node
+from master.proximal import ProximalMaster
+from pricing.decisions import Decisions
 
+_MOST_REGIONS = 8
+# Below this a node costs no more than its trials would.
+_FEWEST_ITEMS_TO_TRY = 50
 # Regions alone would never settle which of two like points is an outlier. So even their own rule
-# gives way to a better split on points, once they promise less than this share of the shortfall.
-_WORTHWHILE = 0.3
+# gives way to a split on points, if that promises this many times as much for each child.
+_FAVOUR_FOR_REGIONS = {"auto": 1, "region": 2}
 
 
-def choose_split(
-    rule: str, node: Node, relaxation: Relaxation, shortfall: float, rng: np.random.Generator
-) -> Split | None:
-    """A split that cuts off the relaxation's solution; None if that is integral."""
-    on_points = best_on_points(node, relaxation.solution, relaxation.prices.pi)
-    if on_points is None:
-        return None
-    region = None if rule == "ryan-foster" else best_region(node, relaxation.solution, rng)
-    to_beat = on_points.score
-    if rule == "region":
-        to_beat = min(to_beat, max((_WORTHWHILE * shortfall) ** 2, to_beat / 9))
-    return region.split if region and region.score > to_beat else on_points.split
+@dataclass(frozen=True)
+class Brancher:
+    """For a leaf whose `start` is its relaxation's end, and which is `shortfall` from closing."""
+
+    problem: Problem
+    run: Run
+    leaf: Leaf
+    shortfall: float
+
+    def choose(self, rule: str, node: Node, relaxation: Relaxation) -> Split | None:
+        """A split that cuts off the relaxation's solution; None if that is integral."""
+        on_points = best_on_points(node, relaxation.solution, relaxation.prices.pi)
+        if on_points is None or rule == "ryan-foster":
+            return on_points and on_points.split
+        regions = region_candidates(node, relaxation.solution, _MOST_REGIONS, self.run.rng)
+        favour = _FAVOUR_FOR_REGIONS[rule] ** 2
+        if regions and len(node.items) >= _FEWEST_ITEMS_TO_TRY:
+            regions, on_points = self._try(regions, on_points)
+        best = max(regions, key=lambda candidate: candidate.score, default=None)
+        return best.split if best and favour * best.score >= on_points.score else on_points.split
+
+    def _try(
+        self, regions: list[Candidate], on_points: Candidate
+    ) -> tuple[list[Candidate], Candidate]:
+        """The candidates with new scores; the regions only as far as one that closes the leaf."""
+        base, enough = self._estimate(Decisions()), 1.5 * self.shortfall
+
+        def tried(split: Split) -> Candidate:
+            estimates = self.run.workers.run(self._estimate, [[c] for c in children_of(split)])
+            first, second = (min(max(value - base, 1e-3 * enough), enough) for value in estimates)
+            return Candidate(first * second, split)
+
+        scored = []
+        for region in regions:
+            if region.score > regions[0].score / 25 and not self.run.deadline.expired():
+                scored.append(tried(region.split))
+                if scored[-1].score >= enough**2:
+                    return scored, on_points._replace(score=0.0)
+        return scored, tried(on_points.split)
+
+    def _estimate(self, branch: Decisions) -> float:
+        assert self.leaf.start is not None
+        node = tree_node(self.problem, self.leaf.decisions + branch)
+        master = ProximalMaster(node, self.leaf.start)
+        master.solve(self.run.deadline)
+        return master.estimate()

@@ -1,7 +1,7 @@
 """Solve the relaxation at one leaf, and close the leaf or split it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,8 @@ from bnp.normalise import Normalised
 from bnp.plugins import Iteration
 from bnp.runtime.run import Run
 from bnp.tree.adapters import ask_rule
-from bnp.tree.branching import choose_split
+from bnp.tree.branching import Brancher
+from bnp.tree.goal import LeafGoal
 from bnp.tree.ledger import Leaf, Ledger
 from bnp.tree.nodes import plain_node, tree_node
 from bnp.tree.parts import choose_master, make_pricer
@@ -34,6 +35,8 @@ _MASTERS: dict[str, list[_MakeMaster]] = {
 }
 _TOO_FINE_TO_BRANCH_ON = 3e-5
 _FINEST_GAP = 1e-10
+# From here on the first exact pricing may not end, so a cheap bound comes before it.
+_MANY_AXES = 7
 
 
 class Relaxer:
@@ -69,7 +72,9 @@ class Relaxer:
     def converge(self) -> bool:
         """Solve the root's relaxation, and say whether its bound came within the gap of it."""
         root, node = self.ledger.root, plain_node(self.problem, Decisions())
-        goal = _Goal(self, root, node, may_branch=False)
+        goal = LeafGoal(self, root, node, may_branch=False)
+        if self.problem.dimension >= _MANY_AXES:
+            self.approximate(node, work=0)
         for make_master in self._masters:
             assert root.start is not None
             relaxation = self._loop.run(node, make_master(node, root.start), goal)
@@ -82,7 +87,7 @@ class Relaxer:
         """Close a leaf, or return its children and the clusters that its relaxation used most."""
         self.run.progress.nodes += 1
         self.run.depth = max(self.run.depth, leaf.depth)
-        goal = _Goal(self, leaf, node, may_branch=True)
+        goal = LeafGoal(self, leaf, node, may_branch=True)
         branches: list[Decisions] = []
         for make_master in self._masters:
             relaxation = self._relax_and_round(make_master, goal)
@@ -130,80 +135,41 @@ class Relaxer:
     def _choose_split(self, leaf: Leaf, node: Node, relaxation: Relaxation) -> Split | None:
         rule = self.run.options.branching
         name = rule if isinstance(rule, str) else "auto"
-        split = choose_split(name, node, relaxation, self.cutoff - leaf.bound, self.run.rng)
+        shortfall = self.cutoff - min(
+            max(leaf.bound, relaxation.estimate), (leaf.bound + self.cutoff) / 2
+        )
+        split = Brancher(self.problem, self.run, leaf, shortfall).choose(name, node, relaxation)
         if split is None or isinstance(rule, str):
             return split
         return ask_rule(rule, self.problem.points, leaf, node, relaxation) or split
 
     def approximate(self, node: Node, work: float) -> None:
         """Bound the root by the best semidefinite grades that this much work pays for."""
-        while self._grades and work_for(node, self._grades[0]) <= work:
+        while self._grades and (
+            self._grades[0].steps == 1 or work_for(node, self._grades[0]) <= work
+        ):
             grade = self._grades.pop(0)
             self.ledger.root.record(semidefinite_duals(node, grade, self.run.deadline))
             self.publish()
 
-    def _relax_and_round(self, make_master: _MakeMaster, goal: "_Goal") -> Relaxation | None:
+    def _relax_and_round(self, make_master: _MakeMaster, goal: LeafGoal) -> Relaxation | None:
         """The relaxation to branch on; None if the leaf is closed or time is up."""
         leaf, node, incumbent = goal.leaf, goal.node, self.incumbent
         if leaf.start is None or self.run.deadline.expired():
             return None
+        if not leaf.depth and self.problem.dimension >= _MANY_AXES:
+            self.approximate(node, work=0)
         master = make_master(node, leaf.start)
         while (relaxation := self._loop.run(node, master, goal)) and goal.bound < self.cutoff:
             before = self.cutoff
             incumbent.round(node.items, relaxation.solution)
-            effort = 1 if leaf.depth else 3
             if goal.bound < self.cutoff:
-                incumbent.graft(relaxation.solution, effort)
+                incumbent.breed(relaxation.solution, until=goal.bound / (1 - self.gap))
             if goal.bound < self.cutoff and not leaf.depth:
-                incumbent.search(effort)
+                incumbent.search(effort=2)
             if goal.bound >= self.cutoff or self.run.deadline.expired():
                 break
             if self.cutoff == before or goal.bound >= goal.target(master):
                 leaf.start = resume_from(node, relaxation, gap=0.2 * (self.cutoff - leaf.bound))
                 return relaxation
         return None
-
-
-@dataclass(frozen=True)
-class _Goal:
-    """Close the leaf; or, failing that, come near enough to its LP value."""
-
-    relaxer: Relaxer
-    leaf: Leaf
-    node: Node
-    may_branch: bool
-    estimates: list[float] = field(default_factory=list)
-
-    @property
-    def bound(self) -> float:
-        return self.leaf.bound
-
-    def target(self, master: Master) -> float:
-        relaxer, estimate = self.relaxer, master.estimate()
-        self.estimates.append(estimate)
-        if self.leaf.depth == 0 and (not self.may_branch or len(self.estimates) > 1):
-            solution = master.solution()
-            if estimate < relaxer.incumbent.best.cost * (1 - relaxer.gap / 2):
-                relaxer.incumbent.round(self.node.items, solution)
-                if len(self.estimates) > 4 and estimate < relaxer.cutoff:
-                    relaxer.incumbent.graft(solution, effort=0.3)
-        relaxer.publish()
-        cutoff = relaxer.cutoff
-        if not self.may_branch:
-            return min(cutoff, solution.value * (1 - relaxer.gap))
-        if len(self.estimates) < 3:
-            return cutoff
-        value = max(self.estimates[-2:]) + max(estimate - self.estimates[-3], 0)
-        # Once it is plain that the leaf must be split, its exact value hardly matters.
-        return value - min(cutoff - value, 0.01 * value) if value < cutoff else cutoff
-
-    def fall_back(self, work: float) -> None:
-        if self.leaf.depth == 0:
-            self.relaxer.approximate(self.node, work)
-
-    def record(self, duals: Duals) -> None:
-        self.leaf.record(duals)
-        self.relaxer.publish()
-
-    def watch(self, duals: Duals) -> None:
-        self.relaxer.report(self.leaf, self.node, duals)

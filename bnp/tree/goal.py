@@ -1,0 +1,64 @@
+"""What column generation aims at in one leaf."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from bnp.tree.ledger import Leaf
+from master.node import Duals, Node
+from master.protocol import Master
+
+if TYPE_CHECKING:
+    from bnp.tree.relax import Relaxer
+
+_REVIEWS_BEFORE_BRANCHING = 3
+_REVIEWS_BEFORE_GRAFTS = 5
+
+
+@dataclass(frozen=True)
+class LeafGoal:
+    """Close the leaf; or, failing that, come near enough to its LP value."""
+
+    relaxer: "Relaxer"
+    leaf: Leaf
+    node: Node
+    may_branch: bool
+    estimates: list[float] = field(default_factory=list)
+
+    @property
+    def bound(self) -> float:
+        return self.leaf.bound
+
+    def target(self, master: Master) -> float:
+        relaxer, estimates = self.relaxer, self.estimates
+        estimates.append(master.estimate())
+        if self.leaf.depth == 0:
+            self._seek_clusterings(master)
+        cutoff = relaxer.cutoff
+        if not self.may_branch:
+            return min(cutoff, master.solution().value * (1 - relaxer.gap))
+        if len(estimates) < _REVIEWS_BEFORE_BRANCHING:
+            return cutoff
+        # The estimate climbs towards the LP value, so allow for as much again as it lately rose.
+        value = max(estimates[-2:]) + max(estimates[-1] - estimates[-2], 0)
+        # Once it is plain that the leaf must be split, its exact value hardly matters.
+        return value - min(cutoff - value, 0.01 * value) if value < cutoff else cutoff
+
+    def record(self, duals: Duals) -> None:
+        self.leaf.record(duals)
+        self.relaxer.publish()
+
+    def fall_back(self, work: float) -> None:
+        if self.leaf.depth == 0:
+            self.relaxer.approximate(self.node, work)
+
+    def watch(self, duals: Duals) -> None:
+        self.relaxer.report(self.leaf, self.node, duals)
+
+    def _seek_clusterings(self, master: Master) -> None:
+        """Round the master's solution, if its value leaves room for a better clustering."""
+        relaxer, incumbent, estimate = self.relaxer, self.relaxer.incumbent, self.estimates[-1]
+        if len(self.estimates) > 1 and estimate < incumbent.best.cost * (1 - relaxer.gap / 2):
+            solution = master.solution()
+            incumbent.round(self.node.items, solution)
+            if len(self.estimates) >= _REVIEWS_BEFORE_GRAFTS and estimate < relaxer.cutoff:
+                incumbent.graft(solution)
