@@ -9,6 +9,7 @@ import numpy as np
 from pricing.decisions import Decisions
 from pricing.items import Items
 from pricing.kernels import EPSILON, Bools, Floats
+from pricing.protocol import Priced
 from pricing.regions import Regions, build_regions
 
 
@@ -84,6 +85,10 @@ class Node:
         terms = [float(pi.sum()), *(-charge for charge in charges)]
         allowance = (len(self.items.of_point) + 8) * EPSILON * math.fsum(map(abs, terms))
         return Duals(pi, lam, nu, sigma, math.fsum(terms) - allowance)
+
+    def hope(self, prices: Prices, priced: Priced) -> float:
+        """The bound, if pricing has missed nothing."""
+        return self.lagrangian(prices, priced.best).bound
 
 
 def build_node(

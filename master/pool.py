@@ -7,7 +7,7 @@ from master.node import Node
 from pricing.conflicts import best_options
 from pricing.kernels import Bools, Floats, Ints, kernel, squared_distance
 
-_MOST_IDLE_ROUNDS = 8
+_MOST_IDLE_ROUNDS = 4
 
 
 class Pool:

@@ -1,14 +1,16 @@
-"""The interface that both solvers of the restricted master share."""
+"""What column generation asks of a master, and of its caller."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from master.columns import Columns
-from master.node import Node
+from master.node import Duals, Node
 from pricing.deadline import Deadline
 from pricing.kernels import Bools, Floats
 from pricing.protocol import Priced
@@ -98,3 +100,44 @@ class Master(Protocol):
     def is_stalled(self) -> bool:
         """Whether more rounds are unlikely to raise the bound."""
         ...
+
+
+class Goal(Protocol):
+    """What the caller wants from a node."""
+
+    @property
+    def bound(self) -> float:
+        """The best bound proved so far."""
+        ...
+
+    def target(self, master: Master) -> float:
+        """The bound at which to stop, given the master's latest solution."""
+        ...
+
+    def watch(self, duals: Duals) -> None:
+        """See each round's duals, which are feasible only if pricing has missed nothing."""
+        ...
+
+    def fall_back(self, work: float) -> None:
+        """Exact pricing did not finish in this much work. Any other bound may take as long."""
+        ...
+
+    def record(self, duals: Duals) -> None:
+        """Keep these feasible duals if they raise the bound."""
+        ...
+
+
+@dataclass
+class Effort:
+    """Work done, summed over the nodes."""
+
+    rounds: int = 0
+    exact_pricings: int = 0
+    columns: int = 0
+    seconds: dict[str, float] = field(default_factory=lambda: {"master": 0.0, "pricing": 0.0})
+
+    @contextmanager
+    def timing(self, part: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.seconds[part] += time.perf_counter() - began

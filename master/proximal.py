@@ -94,6 +94,7 @@ class ProximalMaster:
         gap_per_item = max(self._value - max(self._hopes[-5:]), 0) / len(self._pi)
         self._pool.thin(tolerance=0.1 * min(gap_per_item, self._mu))
         promising = priced.centres[-priced.values > self._sigma - 4 * excess]
+        promising = promising[: 4 * self._node.n_clusters + 10]
         self._pool.extend(promising, priced.request.prizes)
         return len(promising)
 
@@ -125,7 +126,7 @@ class ProximalMaster:
             neighbours,
             ceilings,
             pi_old=self._pi,
-            stiffness=0.01 / self._mu,
+            stiffness=0.006 / self._mu,
             z_old=pool.z,
             y_old=self._y,
             y_limits=node.droppable.astype(np.float64),

@@ -50,6 +50,15 @@ class Stack(NamedTuple):
     depths: Ints
 
 
+class Orders(NamedTuple):
+    """Each box at `district_depth` is a district, whose search starts afresh from `to_beat`."""
+
+    to_beat: float
+    tolerance: float
+    district_depth: int
+    most_work: int
+
+
 def new_stack(balls: Balls, corners: Floats, live: Ints) -> Stack:
     """A stack that holds one box, with the items `live` undecided."""
     dimension = balls.positions.shape[1]
@@ -71,15 +80,15 @@ def search_boxes(
     undecided: Ints,
     centres: Floats,
     size: int,
-    tolerance: float,
-    most_work: int,
     best: float,
+    orders: Orders,
 ) -> tuple[int, float, float, int]:
-    """Go on depth first for a while, putting each new best centre first in `centres`.
+    """Go on depth first for a while. Each district's best centre and value go in a row of `centres`.
 
-    Returns the number of open boxes, the best value, the least bound of what was closed, and the
-    work done.
+    Returns the number of open boxes, the district's best value, the least bound of what was closed,
+    and the work done.
     """
+    to_beat, tolerance, district_depth, most_work = orders
     positions, weights, prizes, edges, in_conflict = balls
     lows, highs, middles, radii, inside, bounds, spans, barred, depths = stack
     dimension = positions.shape[1]
@@ -92,6 +101,9 @@ def search_boxes(
         if 2 * first - start > len(undecided):
             break
         work += (first - start + len(edges) + 8) * (dimension + 2)
+
+        if depths[box] <= district_depth:
+            best = to_beat
 
         # Sort the items into in, out and undecided.
         for term in range(len(chords)):
@@ -166,11 +178,8 @@ def search_boxes(
                 if overlap > worst_overlap:
                     worst_edge, worst_overlap = edge, overlap
             if value < best:
+                _note(centres, best, value, lows[box], step)
                 best = value
-                for axis in range(dimension):
-                    for row in range(len(centres) - 1, 0, -1):
-                        centres[row, axis] = centres[row - 1, axis]
-                    centres[0, axis] = lows[box, axis] + step[axis]
 
         if box_bound >= best - tolerance or last == first or depths[box] + 2 >= len(depths):
             bound = _lesser(bound, box_bound)
@@ -212,6 +221,21 @@ def _greater(left: float, right: float) -> float:
 @inlined
 def _lesser(left: float, right: float) -> float:
     return left if left < right else right
+
+
+@kernel
+def _note(centres: Floats, beaten: float, value: float, low: Floats, step: Floats) -> None:
+    """Put a centre in the row of the one that it beats, or else of the worst."""
+    row = 0
+    for other in range(len(centres)):
+        if centres[row, -1] != beaten and (
+            centres[other, -1] == beaten or centres[other, -1] > centres[row, -1]
+        ):
+            row = other
+    if value < centres[row, -1]:
+        for axis in range(len(step)):
+            centres[row, axis] = low[axis] + step[axis]
+        centres[row, -1] = value
 
 
 @kernel

@@ -34,6 +34,8 @@ class Request:
         How far an exact pricer's bound may fall short of its best column.
     most_work, good_enough
         An exact pricer may stop after this many inner steps, or at a column of this value.
+    n_districts
+        In about how many places a best column is wanted, if the pricer can find several.
     """
 
     items: Items
@@ -43,6 +45,7 @@ class Request:
     workers: Workers = ONE_THREAD
     most_work: float = np.inf
     good_enough: float = -np.inf
+    n_districts: int = 1
 
     @cached_property
     def prizes(self) -> Floats:

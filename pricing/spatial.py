@@ -1,6 +1,6 @@
 """Exact pricing in any dimension, by branch and bound on boxes of the centre (`pricing.boxes`).
 
-The search runs in lanes, which share their best value and even out their boxes after each burst of
+The search runs in lanes, which even out their boxes after each burst of
 work. The lanes and bursts are the same for any number of threads, and so is the answer.
 """
 
@@ -8,13 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.boxes import Balls, Stack, new_stack, search_boxes
+from pricing.boxes import Balls, Orders, Stack, new_stack, search_boxes
 from pricing.deadline import Deadline
 from pricing.kernels import WORK_PER_CALL, Floats, Ints
 from pricing.protocol import Proof, Request, Search
 
 _LANES = 8
-_CENTRES_KEPT = 4
+_CENTRES_KEPT = 64
+# For each item. A search that is shorter may as well finish, and find more columns.
+_LEAST_WORK_TO_SPARE = 20_000
 
 
 @dataclass
@@ -22,7 +24,8 @@ class _Lane:
     stack: Stack
     undecided: Ints
     centres: Floats
-    size: int = 1
+    size: int
+    best: float
 
     def make_room(self) -> None:
         start, stop = self.stack.spans[self.size - 1]
@@ -37,15 +40,14 @@ class _Lane:
         self.size -= 1
         undecided = self.undecided[slice(*stack.spans[0])].copy()
         stack.spans[0] = 0, len(undecided)
-        return _Lane(stack, undecided, np.full_like(self.centres, np.nan))
+        return _Lane(stack, undecided, np.full_like(self.centres, np.inf), 1, self.best)
 
 
 def price_spatial(request: Request, search: Search, deadline: Deadline) -> Proof:
     """Bound f over the search's box, to the request's tolerance."""
     items, live = request.items, np.flatnonzero(request.prizes > 0)
-    found = [items.positions[:0]]
     if not len(live):
-        return Proof(found[0], 0.0)
+        return Proof(items.positions[:0], 0.0)
 
     in_conflict = np.zeros(len(items), dtype=np.bool_)
     in_conflict[items.conflicts.items] = True
@@ -53,26 +55,28 @@ def price_spatial(request: Request, search: Search, deadline: Deadline) -> Proof
         items.positions, items.weights, request.prizes, items.conflicts.edges, in_conflict
     )
     stack = new_stack(balls, items.extent.clip(search.low, search.high), live)
-    lanes = [_Lane(stack, np.tile(live, 8), np.full((_CENTRES_KEPT, len(search.low)), np.nan))]
+    centres = np.full((_CENTRES_KEPT, len(search.low) + 1), np.inf)
+    lanes, found = [_Lane(stack, np.tile(live, 8), centres, 1, search.best)], []
+    tolerance, burst = max(request.tolerance, request.allowance), max(WORK_PER_CALL // _LANES, 1)
+    orders = Orders(search.best, tolerance, (request.n_districts - 1).bit_length(), burst)
 
-    tolerance, best, bound = max(request.tolerance, request.allowance), search.best, 0.0
-    work = 0
-    while (
-        lanes and work < search.most_work and best > search.good_enough and not deadline.expired()
-    ):
+    bound, work = 0.0, 0
+    while lanes and work < search.most_work and not deadline.expired():
         for lane in lanes:
             lane.make_room()
-        burst = tolerance, max(WORK_PER_CALL // _LANES, 1), best
-        calls = [(balls, *vars(lane).values(), *burst) for lane in lanes]
+        calls = [(balls, *vars(lane).values(), orders) for lane in lanes]
         for lane, answer in zip(lanes, request.workers.run(search_boxes, calls), strict=True):
-            lane.size, lane_best, lane_bound, lane_work = answer
-            best, bound, work = min(best, lane_best), min(bound, lane_bound), work + lane_work
-        found += [lane.centres for lane in lanes if not lane.size]
+            lane.size, lane.best, lane_bound, lane_work = answer
+            bound, work = min(bound, lane_bound), work + lane_work
+        found += [lane.centres[lane.centres[:, -1] < np.inf] for lane in lanes if not lane.size]
+        best = min(lane.centres[:, -1].min() for lane in lanes)
         lanes = _evened_out([lane for lane in lanes if lane.size])
+        if best <= search.good_enough and work > _LEAST_WORK_TO_SPARE * len(live):
+            break
 
     centres = np.concatenate(found + [lane.centres for lane in lanes])
     bound = min([bound, *(lane.stack.bounds[: lane.size].min() for lane in lanes)])
-    return Proof(centres[~np.isnan(centres[:, 0])], float(bound), work)
+    return Proof(centres[centres[:, -1] < np.inf, :-1], float(bound), work)
 
 
 def _evened_out(lanes: list[_Lane]) -> list[_Lane]:

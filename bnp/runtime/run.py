@@ -10,7 +10,7 @@ from bnp.inputs.options import Options
 from bnp.runtime.clock import Clock
 from bnp.runtime.compilation import watching_compilation
 from bnp.runtime.progress import Display, Progress
-from master.loop import Effort
+from master.protocol import Effort
 from pricing.deadline import Deadline
 from pricing.workers import ONE_THREAD, Workers
 

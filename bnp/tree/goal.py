@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _REVIEWS_BEFORE_BRANCHING = 3
 _REVIEWS_BEFORE_GRAFTS = 5
+_CLOSE_CALL, _REVIEWS_FOR_A_CLOSE_CALL = 0.1, 6
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,12 @@ class LeafGoal:
             return cutoff
         # The estimate climbs towards the LP value, so allow for as much again as it lately rose.
         value = max(estimates[-2:]) + max(estimates[-1] - estimates[-2], 0)
+        # The last digits of a bound come slowly, so a leaf that would only just close is split too.
+        close_call = _CLOSE_CALL * relaxer.gap * cutoff
+        if value >= cutoff + close_call * (len(estimates) > _REVIEWS_FOR_A_CLOSE_CALL):
+            return cutoff
         # Once it is plain that the leaf must be split, its exact value hardly matters.
-        return value - min(cutoff - value, 0.01 * value) if value < cutoff else cutoff
+        return value - min(max(cutoff - value, 3 * close_call), 0.01 * value)
 
     def record(self, duals: Duals) -> None:
         self.leaf.record(duals)

@@ -28,11 +28,14 @@ class Reach:
     wanted: float
     bound: float = 0.0
 
-    def target(self, solution):
+    def target(self, master):
         return self.wanted
 
     def record(self, duals):
         self.bound = max(self.bound, duals.bound)
+
+    def fall_back(self, work):
+        pass
 
     def watch(self, duals):
         pass
