@@ -11,7 +11,7 @@ from master.node import Node
 from master.protocol import Fractional
 from pricing.kernels import Bools, Floats, Ints, kernel
 
-_MAX_COLUMNS = 60
+_MAX_COLUMNS = 16
 _FRACTIONAL = 1e-9
 # Keeps a point on the very border of a cluster eligible, so that the rule is complete.
 _LEAST_DEPTH = 1e-6
