@@ -1,6 +1,6 @@
 """Each method of `bnp.solve`, from a problem to a clustering and a bound."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from bnp.heuristics.incumbent import Incumbent
 from bnp.heuristics.projection import projected_labellings
 from bnp.normalise import normalise
 from bnp.problem import Problem
+from bnp.runtime.clock import Share
 from bnp.runtime.run import Run
 from bnp.tree.relax import Relaxer
-from bnp.tree.scip_tree import search_tree
 from pricing.kernels import Floats, Ints
 
 _EFFORT_ALONE = 20
@@ -69,8 +69,8 @@ def run_method(problem: Problem, hints: Hints, run: Run) -> Outcome:
 
 def relax_root(problem: Problem, hints: Hints, run: Run) -> Root:
     """Solve the root relaxation alone. Duals of zero stand in until better ones are proved."""
-    _require_fits_tree(problem)
-    best = _first_incumbent(problem, hints, run).best
+    require_fits_tree(problem)
+    best = _incumbent_for_tree(problem, hints, run).best
     converged = best.cost == 0
     if not converged and not run.deadline.expired():
         normalised = normalise(problem, best)
@@ -88,10 +88,13 @@ def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) 
         incumbent.descend(hints.init)
     if hints.init is None or not run.deadline.expired():
         incumbent.seed()
-    run.progress.incumbent = incumbent.best.cost
     incumbent.search(effort)
-    run.progress.incumbent = incumbent.best.cost
     return incumbent
+
+
+def _incumbent_for_tree(problem: Problem, hints: Hints, run: Run) -> Incumbent:
+    """A first incumbent that leaves half the time for a bound."""
+    return _first_incumbent(problem, hints, replace(run, deadline=Share(run.deadline, 0.5)))
 
 
 def _fastest_exact(problem: Problem, hints: Hints, run: Run) -> Outcome:
@@ -110,7 +113,7 @@ def _fits_tree(problem: Problem) -> bool:
     return is_small or one_cluster_per_value(problem) is not None
 
 
-def _require_fits_tree(problem: Problem) -> None:
+def require_fits_tree(problem: Problem) -> None:
     if not _fits_tree(problem):
         raise ValueError(
             f"column generation needs rows × n_clusters to be at most "
@@ -119,9 +122,9 @@ def _require_fits_tree(problem: Problem) -> None:
 
 
 def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
-    _require_fits_tree(problem)
-    incumbent, bound, pi = _first_incumbent(problem, hints, run), 0.0, hints.pi
-    tree = None
+    require_fits_tree(problem)
+    incumbent, bound, pi = _incumbent_for_tree(problem, hints, run), 0.0, hints.pi
+    tree, remark = None, ""
     while incumbent.best.cost > 0 and not run.deadline.expired() and not run.is_out_of_nodes:
         before = incumbent.best
         normalised = normalise(problem.tightened(), before)
@@ -129,20 +132,21 @@ def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
         relaxer = Relaxer(normalised, before.labels, None if pi is None else pi / unit, run)
         root = relaxer.ledger.root
         children, clusters = relaxer.explore(root, relaxer.root_node)
-        run.progress.root_bound = min(
-            max(bound, root.bound * unit), relaxer.incumbent.best.cost * unit
-        )
+        run.progress.root_bound = float(min(root.bound, relaxer.incumbent.best.cost) * unit)
         if children and not run.is_out_of_nodes and not run.deadline.expired():
+            from bnp.tree.scip_tree import search_tree  # slow to load, and most roots close
+
             search_tree(relaxer, children, clusters)
 
         incumbent.offer(relaxer.incumbent.best.labels)
         if relaxer.ledger.bound * unit > bound:
             bound, tree = relaxer.ledger.bound * unit, relaxer
+        remark = relaxer.explain()
         pi = duals.pi * unit if (duals := relaxer.root_duals) else None
         # If the first incumbent was far off, so was the scale, and tolerances may have left a gap.
         if relaxer.ledger.bound >= relaxer.cutoff or incumbent.best.cost > before.cost / 2:
             break
-    return Outcome("bnp", incumbent.best, bound, pi, tree)
+    return Outcome("bnp", incumbent.best, bound, pi, tree, remark)
 
 
 def _compact(problem: Problem, hints: Hints, run: Run) -> Outcome:
@@ -188,7 +192,6 @@ def _programme_heuristic(problem: Problem, hints: Hints, run: Run) -> Outcome:
     for labels in projected_labellings(problem, run.rng, run.deadline):
         # On a line the programme has done its own polishing.
         (incumbent.offer if problem.dimension == 1 else incumbent.descend)(labels)
-        run.progress.incumbent = incumbent.best.cost
     return Outcome("dp-heuristic", incumbent.best)
 
 

@@ -159,7 +159,7 @@ def _entries(
         if (counts[i], budgets[j]) in known:
             yield (i, j), *known[counts[i], budgets[j]], Status.FEASIBLE
         elif not n_done or not clock.expired():
-            run.progress.nodes, run.progress.bound = 0, 0.0
+            run.progress.nodes, run.progress.incumbent, run.progress.bound = 0, math.inf, 0.0
             own = replace(run, deadline=Share(clock, 1 / (len(places) - n_done)))
             problem = replace(largest, n_clusters=counts[i], budget=budgets[j])
             outcome = run_method(problem, hints if j else first_of_row, own)

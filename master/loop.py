@@ -26,7 +26,6 @@ class Relaxation:
 
     prices: Prices
     solution: Fractional
-    estimate: float
     spares: Floats
     reached_target: bool
 
@@ -65,7 +64,7 @@ class ColumnGeneration:
 
             is_last = master.is_stalled or master.is_optimal(priced) or prover.is_futile
             if (is_met := goal.bound >= target) or (is_last and is_proved):
-                return Relaxation(prices, master.solution(), master.estimate(), followed, is_met)
+                return Relaxation(prices, master.solution(), followed, is_met)
             if self.deadline.expired():
                 break
             with self.effort.timing("master"):

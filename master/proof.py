@@ -23,7 +23,7 @@ _ROUND_WORK, _ROUND_WORK_PER_ITEM = 600_000, 2000
 
 @dataclass
 class Patience:
-    """What a tree has learnt: the work of a recent proof, and how many rounds' worth one may take."""
+    """What a tree has learnt: a recent proof's work, and how many rounds' worth one may take."""
 
     work: float = 0.0
     rounds: float = 30.0
@@ -75,7 +75,7 @@ class Prover:
         priced = self._look_harder(priced)
         hoped = node.hope(prices, priced)
         while hoped >= target or not may_stop:
-            slack = self._slack(hoped, target)
+            slack = self._slack(hoped, target, is_last)
             refuting = np.nextafter(priced.best - (hoped - target) / node.n_clusters, -np.inf)
             request = replace(
                 priced.request,
@@ -121,9 +121,9 @@ class Prover:
             starts = starts_anywhere(items, n_starts, self.rng)
             return priced + descend(priced.request, starts, self.deadline)
 
-    def _slack(self, hoped: float, target: float) -> float:
+    def _slack(self, hoped: float, target: float, is_last: bool) -> float:
         """How much of the hoped-for bound a proof may give up."""
         spare = 0.5 * (hoped - target)
-        if hoped < target:
+        if hoped < target and not is_last:
             spare = 0.1 * min(target - hoped, hoped - self.goal.bound)
         return max(spare, 0.1 * self.gap * abs(hoped))

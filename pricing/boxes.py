@@ -83,7 +83,7 @@ def search_boxes(
     best: float,
     orders: Orders,
 ) -> tuple[int, float, float, int]:
-    """Go on depth first for a while. Each district's best centre and value go in a row of `centres`.
+    """Go on depth first for a while. `centres` gets each district's best centre and value.
 
     Returns the number of open boxes, the district's best value, the least bound of what was closed,
     and the work done.

@@ -32,7 +32,7 @@ class Tolls(NamedTuple):
     amounts: Floats
 
     def at(self, centres: Floats) -> Floats:
-        return (_contain(self.lows, self.highs, centres) * self.amounts).sum(axis=1)
+        return np.einsum("jr,r->j", _contain(self.lows, self.highs, centres), self.amounts)
 
     def cells(self) -> list[Cell]:
         """Cells that cover all space, the cheapest first."""

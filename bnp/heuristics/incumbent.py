@@ -25,6 +25,7 @@ class Incumbent:
         self._population = Population(LocalSearch(problem, run.deadline, run.workers), run.rng)
         self._calls_in_vain, self._has_bred = 0, False
         self.best = evaluate(problem, np.zeros(len(problem), dtype=np.int64))
+        self._publish(self.best.cost)
 
     def offer(self, labels: Ints) -> None:
         """Keep a labelling with at most K clusters if it is feasible and better."""

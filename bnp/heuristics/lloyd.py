@@ -16,13 +16,13 @@ _STEPS_OF_HOPE = 10
 
 
 class Points(NamedTuple):
-    """A problem, for kernels. `count` is the number of outliers, or negative if costs differ."""
+    """A problem, for kernels. `n_outliers` is negative if outlier costs differ."""
 
     points: Floats
     weights: Floats
     outlier_costs: Floats
     budget: float
-    count: int
+    n_outliers: int
     medoids: bool
 
 
@@ -189,7 +189,8 @@ def _trim_by_cost(costs: Floats, outlier_costs: Floats, budget: float, dropped: 
         )
     _sort(keys, order)
     spent = lost = advantage = 0.0
-    for n in order:
+    for slot in range(len(order)):
+        n = order[slot]
         # Compensated, because the budget's allowance for rounding is small.
         if costs[n] > 0 and spent + (outlier_costs[n] + lost) <= budget:
             total = spent + (outlier_costs[n] + lost)

@@ -64,14 +64,14 @@ class Clock(Deadline):
 
 
 class Share(Deadline):
-    """A share of the time that a clock has left."""
+    """A share of the time that is left before another deadline."""
 
-    def __init__(self, clock: Clock, share: float) -> None:
-        self._clock = clock
-        self._end = clock.seconds + share * clock.remaining()
+    def __init__(self, whole: Deadline, share: float) -> None:
+        self._whole, left = whole, whole.remaining()
+        self._reserve = (1 - share) * left if left < math.inf else 0.0
 
     def remaining(self) -> float:
-        return max(self._end - self._clock.seconds, 0.0)
+        return max(self._whole.remaining() - self._reserve, 0.0)
 
     def expired(self) -> bool:
-        return self._clock.expired() or self._clock.seconds >= self._end
+        return self._whole.expired() or self._whole.remaining() <= self._reserve

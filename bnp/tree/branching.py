@@ -1,13 +1,14 @@
 """Choose among the splits that the rules propose, by trying them.
 
-The rules' scores are rough, since the LP may have other solutions as good. One round of the proximal
-master over the parent's pool, without pricing, tells much better what a child will gain.
+The rules' scores are rough, since the LP may have other solutions as good. One round of the
+proximal master over the parent's pool, without pricing, tells much better what a child will gain.
 """
 
 from dataclasses import dataclass
 
 from bnp.problem import Problem
 from bnp.runtime.run import Run
+from bnp.tree.adapters import ask_rule
 from bnp.tree.ledger import Leaf
 from bnp.tree.nodes import tree_node
 from bnp.tree.region_rule import region_candidates
@@ -28,18 +29,23 @@ _FAVOUR_FOR_REGIONS = {"auto": 1, "region": 2}
 
 @dataclass(frozen=True)
 class Brancher:
-    """For a leaf whose `start` is its relaxation's end, and which is `shortfall` from closing."""
+    """For a leaf whose `start` is where its relaxation ended, and which `cutoff` would close."""
 
     problem: Problem
     run: Run
     leaf: Leaf
-    shortfall: float
+    cutoff: float
 
-    def choose(self, rule: str, node: Node, relaxation: Relaxation) -> Split | None:
+    def choose(self, node: Node, relaxation: Relaxation) -> Split | None:
         """A split that cuts off the relaxation's solution; None if that is integral."""
+        rule = self.run.options.branching
         on_points = best_on_points(node, relaxation.solution, relaxation.prices.pi)
         if on_points is None or rule == "ryan-foster":
             return on_points and on_points.split
+        if not isinstance(rule, str):
+            if own := ask_rule(rule, self.problem.points, self.leaf, node, relaxation):
+                return own
+            rule = "auto"
         regions = region_candidates(node, relaxation.solution, _MOST_REGIONS, self.run.rng)
         favour = _FAVOUR_FOR_REGIONS[rule] ** 2
         if regions and len(node.items) >= _FEWEST_ITEMS_TO_TRY:
@@ -51,7 +57,8 @@ class Brancher:
         self, regions: list[Candidate], on_points: Candidate
     ) -> tuple[list[Candidate], Candidate]:
         """The candidates with new scores; the regions only as far as one that closes the leaf."""
-        base, enough = self._estimate(Decisions()), 1.5 * self.shortfall
+        base = self._estimate(Decisions())
+        enough = 1.5 * max(self.cutoff - base, (self.cutoff - self.leaf.bound) / 2)
 
         def tried(split: Split) -> Candidate:
             estimates = self.run.workers.run(self._estimate, [[c] for c in children_of(split)])

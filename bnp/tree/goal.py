@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from bnp.plugins import Iteration
 from bnp.tree.ledger import Leaf
 from master.node import Duals, Node
 from master.protocol import Master
@@ -54,10 +55,27 @@ class LeafGoal:
 
     def fall_back(self, work: float) -> None:
         if self.leaf.depth == 0:
-            self.relaxer.approximate(self.node, work)
+            self.relaxer.fallback.spend(self.node, work)
+            self.relaxer.publish()
 
     def watch(self, duals: Duals) -> None:
-        self.relaxer.report(self.leaf, self.node, duals)
+        """Tell the caller's callback of a round."""
+        run, normalised = self.relaxer.run, self.relaxer.normalised
+        self.relaxer.publish()
+        if run.options.callback is not None:
+            unit = normalised.cost_unit
+            iteration = Iteration(
+                round=run.effort.rounds,
+                node=max(run.progress.nodes, 1),
+                depth=self.leaf.depth,
+                pi=self.node.items.spread(duals.pi) * unit,
+                lam=duals.lam * unit / normalised.budget_unit,
+                sigma=duals.sigma * unit,
+                node_bound=self.bound * unit,
+                lower_bound=run.progress.bound,
+                objective=run.progress.incumbent,
+            )
+            run.options.callback(iteration)
 
     def _seek_clusterings(self, master: Master) -> None:
         """Round the master's solution, if its value leaves room for a better clustering."""

@@ -8,21 +8,19 @@ import numpy as np
 
 from bnp.heuristics.incumbent import Incumbent
 from bnp.normalise import Normalised
-from bnp.plugins import Iteration
 from bnp.runtime.run import Run
-from bnp.tree.adapters import ask_rule
 from bnp.tree.branching import Brancher
+from bnp.tree.fallback import MANY_AXES, Fallback
 from bnp.tree.goal import LeafGoal
 from bnp.tree.ledger import Leaf, Ledger
 from bnp.tree.nodes import plain_node, tree_node
 from bnp.tree.parts import choose_master, make_pricer
-from bnp.tree.splits import Split, children_of
+from bnp.tree.splits import children_of
 from bnp.tree.starts import first_start, resume_from
 from master.loop import ColumnGeneration, Relaxation
 from master.node import Duals, Node
 from master.protocol import Master, Start
 from master.proximal import ProximalMaster
-from master.semidefinite import grades, semidefinite_duals, work_for
 from master.simplex import SimplexMaster
 from pricing.decisions import Decisions
 from pricing.kernels import Bools, Floats, Ints
@@ -35,8 +33,6 @@ _MASTERS: dict[str, list[_MakeMaster]] = {
 }
 _TOO_FINE_TO_BRANCH_ON = 3e-5
 _FINEST_GAP = 1e-10
-# From here on the first exact pricing may not end, so a cheap bound comes before it.
-_MANY_AXES = 7
 
 
 class Relaxer:
@@ -52,7 +48,7 @@ class Relaxer:
         # A little inside the gap, so that going back to the user's units cannot reopen it.
         self.gap = max(0.995 * run.options.gap, _FINEST_GAP)
         self._masters = _MASTERS[choose_master(problem, run.options)]
-        self._grades = [] if problem.medoids else grades(self.root_node)
+        self.fallback = Fallback(self.ledger.root, run.deadline)
         pricer = make_pricer(problem, run.options)
         self._loop = ColumnGeneration(
             pricer, self.gap, run.rng, run.deadline, run.effort, run.workers
@@ -73,8 +69,7 @@ class Relaxer:
         """Solve the root's relaxation, and say whether its bound came within the gap of it."""
         root, node = self.ledger.root, plain_node(self.problem, Decisions())
         goal = LeafGoal(self, root, node, may_branch=False)
-        if self.problem.dimension >= _MANY_AXES:
-            self.approximate(node, work=0)
+        self.fallback.begin(node)
         for make_master in self._masters:
             assert root.start is not None
             relaxation = self._loop.run(node, make_master(node, root.start), goal)
@@ -88,13 +83,15 @@ class Relaxer:
         self.run.progress.nodes += 1
         self.run.depth = max(self.run.depth, leaf.depth)
         goal = LeafGoal(self, leaf, node, may_branch=True)
+        if leaf is self.ledger.root:
+            self.fallback.begin(node)
         branches: list[Decisions] = []
         for make_master in self._masters:
             relaxation = self._relax_and_round(make_master, goal)
             if relaxation is None:
                 branches = []
                 break
-            split = self._choose_split(leaf, node, relaxation)
+            split = Brancher(self.problem, self.run, leaf, self.cutoff).choose(node, relaxation)
             branches = children_of(split) if split else []
             is_fine = self.cutoff - leaf.bound < _TOO_FINE_TO_BRANCH_ON * self.cutoff
             if branches and (relaxation.reached_target or not is_fine):
@@ -113,52 +110,24 @@ class Relaxer:
         progress.incumbent = cost * self.normalised.cost_unit
         progress.bound = min(self.ledger.bound, cost) * self.normalised.cost_unit
 
-    def report(self, leaf: Leaf, node: Node, duals: Duals) -> None:
-        """Tell the caller's callback of a round."""
-        run, normalised = self.run, self.normalised
-        if run.options.callback is not None:
-            self.publish()
-            unit = normalised.cost_unit
-            iteration = Iteration(
-                round=run.effort.rounds,
-                node=max(run.progress.nodes, 1),
-                depth=leaf.depth,
-                pi=node.items.spread(duals.pi) * unit,
-                lam=duals.lam * unit / normalised.budget_unit,
-                sigma=duals.sigma * unit,
-                node_bound=leaf.bound * unit,
-                lower_bound=run.progress.bound,
-                objective=run.progress.incumbent,
-            )
-            run.options.callback(iteration)
-
-    def _choose_split(self, leaf: Leaf, node: Node, relaxation: Relaxation) -> Split | None:
-        rule = self.run.options.branching
-        name = rule if isinstance(rule, str) else "auto"
-        shortfall = self.cutoff - min(
-            max(leaf.bound, relaxation.estimate), (leaf.bound + self.cutoff) / 2
+    def explain(self) -> str:
+        """What kept the gap open, if there is more to say than that a limit was reached."""
+        root, n_open = (
+            self.ledger.root,
+            sum(leaf.bound < self.cutoff for leaf in self.ledger.leaves),
         )
-        split = Brancher(self.problem, self.run, leaf, shortfall).choose(name, node, relaxation)
-        if split is None or isinstance(rule, str):
-            return split
-        return ask_rule(rule, self.problem.points, leaf, node, relaxation) or split
-
-    def approximate(self, node: Node, work: float) -> None:
-        """Bound the root by the best semidefinite grades that this much work pays for."""
-        while self._grades and (
-            self._grades[0].steps == 1 or work_for(node, self._grades[0]) <= work
-        ):
-            grade = self._grades.pop(0)
-            self.ledger.root.record(semidefinite_duals(node, grade, self.run.deadline))
-            self.publish()
+        unfinished = f"Exact pricing could not finish in {self.problem.dimension} dimensions"
+        if self.problem.dimension > 1 and root.duals is not None and root.duals.grade is not None:
+            return f"{unfinished}, so the bound is that of a weaker, semidefinite relaxation."
+        if n_open > 1:
+            return f"The relaxation has a gap, and {n_open} nodes of the tree are still open."
+        return f"{unfinished}." if self.problem.dimension >= MANY_AXES else ""
 
     def _relax_and_round(self, make_master: _MakeMaster, goal: LeafGoal) -> Relaxation | None:
         """The relaxation to branch on; None if the leaf is closed or time is up."""
         leaf, node, incumbent = goal.leaf, goal.node, self.incumbent
         if leaf.start is None or self.run.deadline.expired():
             return None
-        if not leaf.depth and self.problem.dimension >= _MANY_AXES:
-            self.approximate(node, work=0)
         master = make_master(node, leaf.start)
         while (relaxation := self._loop.run(node, master, goal)) and goal.bound < self.cutoff:
             before = self.cutoff
@@ -169,6 +138,7 @@ class Relaxer:
                 incumbent.search(effort=2)
             if goal.bound >= self.cutoff or self.run.deadline.expired():
                 break
+            # A better incumbent may let the leaf close after all.
             if self.cutoff == before or goal.bound >= goal.target(master):
                 leaf.start = resume_from(node, relaxation, gap=0.2 * (self.cutoff - leaf.bound))
                 return relaxation

@@ -10,7 +10,7 @@ from bnp.inputs.options import read_options
 from bnp.inputs.values import as_whole_number
 from bnp.line.solve import require_plain
 from bnp.line.weighted import require_small
-from bnp.methods import _require_fits_tree
+from bnp.methods import require_fits_tree
 from bnp.problem import Problem
 from bnp.studies.planning.keys import BASELINE_DEFAULTS, SOLVE_DEFAULTS
 from bnp.studies.task import BASELINE, Settings, Task
@@ -64,7 +64,7 @@ def _check_solver(problem: Problem, given: Settings) -> None:
         if problem.is_weighted and n_outliers and not has_shortcut:
             require_small(len(problem), n_outliers)
     elif method == "bnp":
-        _require_fits_tree(problem)
+        require_fits_tree(problem)
 
 
 def _check_baseline(given: Settings) -> None:
