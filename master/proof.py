@@ -126,4 +126,4 @@ class Prover:
         spare = 0.5 * (hoped - target)
         if hoped < target and not is_last:
             spare = 0.1 * min(target - hoped, hoped - self.goal.bound)
-        return max(spare, 0.1 * self.gap * abs(hoped))
+        return max(0.1 * self.gap * abs(hoped), min(spare, len(self.node.items) + abs(hoped)))

@@ -182,7 +182,7 @@ def search_boxes(
                 best = value
 
         if box_bound >= best - tolerance or last == first or depths[box] + 2 >= len(depths):
-            bound = _lesser(bound, box_bound)
+            bound = _weaker(bound, box_bound)
             size -= 1
             continue
         bounds[box], spans[box, 0], spans[box, 1], barred[box] = box_bound, first, last, -1
@@ -190,15 +190,10 @@ def search_boxes(
 
         if dimension >= _FEWEST_AXES_FOR_BALLS:
             # The quadratic grows by at least weight·d² at a distance d from its minimiser.
-            bound = _lesser(bound, best - tolerance)
+            bound = _weaker(bound, best - tolerance)
             _confine(stack, box, step, math.sqrt((best - tolerance - least) / weight))
-            if last - first <= _ITEMS_PER_AXIS * dimension:
-                for slot in range(first, last):
-                    i = undecided[slot]
-                    if not in_conflict[i] and (
-                        keenest < 0 or doubts[i] * prizes[i] > doubts[keenest] * prizes[keenest]
-                    ):
-                        keenest = i
+            if worst_edge < 0 and last - first <= _ITEMS_PER_AXIS * dimension:
+                worst_edge, keenest = _choose_item(balls, undecided[first:last], doubts, gains)
 
         _duplicate(stack, box)
         size += 1
@@ -208,7 +203,7 @@ def search_boxes(
             barred[box] = barred[box + 1] = keenest
             _take(balls, stack, box + 1, keenest, step)
         elif not _halve(stack, box, step, sway):
-            bound = _lesser(bound, box_bound)
+            bound = _weaker(bound, box_bound)
             size -= 2
     return size, best, bound, work
 
@@ -221,6 +216,12 @@ def _greater(left: float, right: float) -> float:
 @inlined
 def _lesser(left: float, right: float) -> float:
     return left if left < right else right
+
+
+@inlined
+def _weaker(bound: float, other: float) -> float:
+    """The lesser of two bounds, where a NaN proves nothing."""
+    return bound if bound <= other else other if other < bound else -np.inf
 
 
 @kernel
@@ -236,6 +237,22 @@ def _note(centres: Floats, beaten: float, value: float, low: Floats, step: Float
         for axis in range(len(step)):
             centres[row, axis] = low[axis] + step[axis]
         centres[row, -1] = value
+
+
+@kernel
+def _choose_item(balls: Balls, undecided: Ints, doubts: Floats, marks: Floats) -> tuple[int, int]:
+    """A conflict between two undecided items; or, only if there is none, the most doubtful item."""
+    prizes, edges, keenest = balls.prizes, balls.edges, undecided[0]
+    for edge in range(len(edges)):
+        marks[edges[edge, 0]] = marks[edges[edge, 1]] = 0.0
+    for i in undecided:
+        marks[i] = 1.0
+        if doubts[i] * prizes[i] > doubts[keenest] * prizes[keenest]:
+            keenest = i
+    for edge in range(len(edges)):
+        if marks[edges[edge, 0]] and marks[edges[edge, 1]]:
+            return edge, -1
+    return -1, keenest
 
 
 @kernel

@@ -21,7 +21,8 @@ def price_exactly(pricer: Pricer, known: Priced, deadline: Deadline) -> Priced:
             Search(cell.low, cell.high, min(known.best - cell.toll, 0.0), *limits),
             deadline,
         )
-        bound, work = min(bound, proof.bound + cell.toll), work + proof.work
+        bound = -np.inf if np.isnan(proof.bound) else min(bound, proof.bound + cell.toll)
+        work += proof.work
         if len(proof.centres):
             known += descend(request, cell.hold(proof.centres), deadline)
     return replace(known, bound=max(known.bound, float(bound - request.allowance)), work=work)

@@ -47,6 +47,13 @@ class Request:
     good_enough: float = -np.inf
     n_districts: int = 1
 
+    def __post_init__(self) -> None:
+        # Every comparison with a NaN is false, and a search that rests on them could skip anything.
+        if not (
+            0 <= self.tolerance < np.inf and np.isfinite(self.pi.sum() + self.tolls.amounts.sum())
+        ):
+            raise ArithmeticError("pricing needs finite duals and a finite tolerance")
+
     @cached_property
     def prizes(self) -> Floats:
         """What each item gains in a cluster centred on itself."""

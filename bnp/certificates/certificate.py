@@ -107,7 +107,7 @@ def _corner(entry: Entry, open_end: float) -> tuple[float, ...]:
 
 def _witness(entry: Entry) -> Witness:
     pi, nu = entry["pi"].numbers(), entry["nu"].numbers()
-    grade = entry["grade"].optional(_grade)
+    grade = entry["grade"].optional(_grade) if "grade" in entry.mapping() else None
     return Witness(entry["depth"].whole(least=0), pi, nu, entry["is_ray"].flag(), grade)
 
 

@@ -69,7 +69,9 @@ class OwnPricer:
         if claimed + leeway >= best - request.tolerance:
             return Proof(centres, claimed - leeway)
         rest = self.built_in(request, search._replace(best=best), deadline)
-        return Proof(np.concatenate([centres, rest.centres]), max(claimed - leeway, rest.bound))
+        return Proof(
+            np.concatenate([centres, rest.centres]), max(claimed - leeway, rest.bound), rest.work
+        )
 
 
 def ask_rule(

@@ -1,5 +1,6 @@
 """What column generation aims at in one leaf."""
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -38,7 +39,7 @@ class LeafGoal:
         cutoff = relaxer.cutoff
         if not self.may_branch:
             return min(cutoff, master.solution().value * (1 - relaxer.gap))
-        if len(estimates) < _REVIEWS_BEFORE_BRANCHING:
+        if len(estimates) < _REVIEWS_BEFORE_BRANCHING or not math.isfinite(sum(estimates[-2:])):
             return cutoff
         # The estimate climbs towards the LP value, so allow for as much again as it lately rose.
         value = max(estimates[-2:]) + max(estimates[-1] - estimates[-2], 0)

@@ -33,6 +33,7 @@ _MASTERS: dict[str, list[_MakeMaster]] = {
 }
 _TOO_FINE_TO_BRANCH_ON = 3e-5
 _FINEST_GAP = 1e-10
+_CONTRADICTION = 1e-6
 
 
 class Relaxer:
@@ -93,7 +94,7 @@ class Relaxer:
                 break
             split = Brancher(self.problem, self.run, leaf, self.cutoff).choose(node, relaxation)
             branches = children_of(split) if split else []
-            is_fine = self.cutoff - leaf.bound < _TOO_FINE_TO_BRANCH_ON * self.cutoff
+            is_fine = leaf.bound > self.incumbent.best.cost * (1 - _TOO_FINE_TO_BRANCH_ON)
             if branches and (relaxation.reached_target or not is_fine):
                 break
 
@@ -106,9 +107,11 @@ class Relaxer:
 
     def publish(self) -> None:
         """Bring the progress display up to date."""
-        cost, progress = self.incumbent.best.cost, self.run.progress
+        cost, bound, progress = self.incumbent.best.cost, self.ledger.bound, self.run.progress
+        if bound > cost + _CONTRADICTION * len(self.problem):
+            raise ValueError("pricing gave a false bound: a known clustering costs less")
         progress.incumbent = cost * self.normalised.cost_unit
-        progress.bound = min(self.ledger.bound, cost) * self.normalised.cost_unit
+        progress.bound = min(bound, cost) * self.normalised.cost_unit
 
     def explain(self) -> str:
         """What kept the gap open, if there is more to say than that a limit was reached."""

@@ -133,6 +133,7 @@ def test_a_lying_or_malformed_answer_is_an_error(answer, message):
 
 
 def test_a_lie_that_the_solver_cannot_see_does_not_verify(monkeypatch):
+    monkeypatch.setattr("bnp.tree.relax._CONTRADICTION", np.inf)
     """With the heuristic blinded, nothing refutes the claim that no column gains anything."""
 
     def blind(request, starts, deadline):

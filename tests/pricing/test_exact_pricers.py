@@ -14,9 +14,10 @@ from pricing.decisions import Decisions
 from pricing.farkas import price_farkas
 from pricing.heuristic import descend
 from pricing.items import build_items
+from pricing.protocol import Proof
 from pricing.workers import Workers
 from tests import truth
-from tests.support import StopAfter, price, random_case, toll_free
+from tests.support import StopAfter, price, random_case, random_decisions, toll_free
 
 PRICERS = {
     "spatial": spatial.price_spatial,
@@ -110,3 +111,27 @@ def test_the_answer_does_not_depend_on_the_threads(name, monkeypatch):
     assert (alone.bound, alone.centres.tolist()) == (shared.bound, shared.centres.tolist())
     assert alone.bound <= min(map(request.value_at, items.positions))
     assert alone.bound == pytest.approx(request.value_at(alone.centres[0]))
+
+
+def test_a_nan_never_passes_for_a_bound():
+    request, _ = random_case("spatial", 2)
+    with pytest.raises(ArithmeticError):
+        replace(request, tolerance=np.nan)
+    with pytest.raises(ArithmeticError):
+        replace(request, pi=request.pi * np.nan)
+    assert price(lambda *_: Proof(np.zeros((0, 1)), np.nan), request).bound == -np.inf
+
+
+@pytest.mark.parametrize("dimension", [3, 6, 12, 40])
+def test_many_axes_and_districts_against_enumeration(dimension):
+    """Here balls confine the boxes, and boxes are split on items."""
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        points, weights = rng.normal(size=(13, dimension)), rng.choice([1.0, 1.0, 5.0], 13)
+        pi = weights * dimension * rng.uniform(0.3, 1.5, 13)
+        decisions = random_decisions(rng, 13) if seed % 2 else Decisions()
+        values = truth.subset_costs(points, weights) - truth.subsets(13) @ pi
+        least = values[truth.obey(decisions, 13)].min()
+        items = build_items(points, weights, decisions)
+        request = replace(toll_free(items, items.total(pi)), n_districts=1 + 20 * (seed % 3))
+        assert least - 1e-7 <= price(spatial.price_spatial, request).bound <= least, seed

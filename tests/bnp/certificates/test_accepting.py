@@ -104,9 +104,25 @@ def test_a_published_instance():
     assert verified(saved(bnp.solve(points, 5, 10)), points)
 
 
+@pytest.mark.parametrize("n_points", [90, 260])
+def test_a_run_in_too_many_dimensions_for_exact_pricing(n_points, monkeypatch):
+    ticks = iter(range(150))
+    points = np.random.default_rng(0).normal(size=(n_points, 40))
+    with monkeypatch.context() as patch:
+        patch.setattr(Clock, "expired", lambda _: next(ticks, None) is None)
+        result = bnp.solve(points, 3, 4)
+    assert (result.status, result.gap < 0.5) == ("time_limit", True)
+    assert "could not finish in 40 dimensions" in result.message
+    file = saved(result)
+    assert verified(file, points)
+    duals = file["certificate"]["leaves"][0]["duals"]
+    duals["pi"] = [1.5 * value if n % 2 else 0.5 * value for n, value in enumerate(duals["pi"])]
+    assert not verified(file, points)
+
+
 def test_runs_that_the_clock_stops_at_any_moment(monkeypatch):
     points, bounds = np.random.default_rng(0).normal(size=(60, 4)), set()
-    for calls in 0, *(int(1.5**power) for power in range(8, 19)):
+    for calls in 0, *(int(1.3**power) for power in range(8, 24)):
         with monkeypatch.context() as patch:
             ticks = iter(range(calls))
             patch.setattr(Clock, "expired", lambda _, ticks=ticks: next(ticks, None) is None)

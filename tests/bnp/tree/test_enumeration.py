@@ -11,6 +11,7 @@ from bnp.tree import scip_tree
 from bnp.tree.ledger import Ledger
 from master.node import Duals
 from pricing.decisions import Decisions
+from pricing.protocol import Proof
 from tests import truth
 from tests.support import assert_is_optimal, instances_with_a_root_gap, random_instance
 
@@ -124,3 +125,16 @@ def test_a_leaf_keeps_the_decisions_of_all_its_ancestors():
     other.record(proving(7.0))
     ledger.close(other)
     assert ledger.bound == 7.0
+
+
+def test_a_master_whose_estimate_stays_infinite_sets_a_real_target():
+    """The difference of two such estimates is a NaN, which must not reach pricing's tolerance."""
+    points, options = random_instance(6834)
+    result = bnp.solve(points, **options, master="simplex")
+    assert_is_optimal(result, points, options, truth.optimum(points, **options), gap=1e-4)
+
+
+def test_a_bound_that_a_known_clustering_refutes_is_an_error(monkeypatch):
+    monkeypatch.setattr("pricing.spatial.price_spatial", lambda *_: Proof(np.zeros((0, 2)), 0.0))
+    with pytest.raises(ValueError, match="false bound"):
+        bnp.solve(np.random.default_rng(0).normal(size=(40, 2)), 3)
