@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bnp.files.table import Column, Table, listed
-from bnp.files.values.cells import is_integer, is_missing, is_number
+from bnp.files.values.cells import is_integer, is_missing, is_number, parse_number
 
 _SAMPLE = 100
 _IDENTIFIER = re.compile(r".*([ _.-](?i:id)|[a-z]I[Dd])|(?i:id[ _.-].*)")
@@ -57,9 +57,9 @@ def is_row_numbers(table: Table, column: int) -> bool:
     name, cells = table.names[column], table.columns[column]
     if name.lower() == "id" or _IDENTIFIER.fullmatch(name):
         # An inner diameter is an ID too.
-        if any(is_number(cell) and not is_integer(cell) for cell in map(str, cells[:_SAMPLE])):
+        if any(is_number(cell) and not is_integer(cell) for cell in table.cells(column, _SAMPLE)):
             return _counts_rows(cells)
-        return name.lower() == "id" or len(set(cells)) == len(cells)
+        return name.lower() == "id" or len(set(table.cells(column))) == len(cells)
     return bool(_COUNTER.fullmatch(name)) and _counts_rows(cells)
 
 
@@ -82,14 +82,20 @@ def kind_if_not_numeric(cells: Column) -> str | None:
 
 def _counts_rows(cells: Column) -> bool:
     if isinstance(cells, list):
-        start = 0 if cells[0].strip() in ("0", "0.0") else 1
-        return all(cell.strip() in (f"{n}", f"{n}.0") for n, cell in enumerate(cells, start))
+        start = 0 if _spells(cells[0], 0) else 1
+        return all(_spells(cell, n) for n, cell in enumerate(cells, start))
     return cells[0] in (0, 1) and bool((np.diff(cells) == 1).all())
+
+
+def _spells(cell: str, count: int) -> bool:
+    """Whether it is this number in any form, such as 007 or 7.00, as pandas would find."""
+    readings = (parse_number(cell, mark) for mark in ".,")
+    return cell == str(count) or any(n and not n.unit and float(n.text) == count for n in readings)
 
 
 def _refuse_disguised_numbers(table: Table, column: int) -> None:
     """Leaving out a column of "5 kg", or of cells that were not split, would lose data."""
-    cells = table.cells(column)[:_SAMPLE]
+    cells = table.cells(column, _SAMPLE)
     filled = [cell.strip() for cell in cells if not is_missing(cell)]
     if not filled:
         return

@@ -4,6 +4,7 @@ import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,9 +97,11 @@ class Table:
         known = listed([self._label(n) for n in range(self.n_columns)], _MOST_LISTED)
         raise ValueError(f"{self.source}: there is no column {column!r}; the columns are {known}")
 
-    def cells(self, column: int) -> list[str]:
-        cells = self.columns[column]
-        return cells if isinstance(cells, list) else list(map(str, cells.tolist()))
+    def cells(self, column: int, most: int | None = None) -> list[str]:
+        """The column's first cells, or all, as the file spells them."""
+        if isinstance(cells := self.columns[column], list):
+            return cells[:most]
+        return [row[len(self.row_label_names) + column] for row in islice(self.written(), most)]
 
     def values(self, column: int) -> Numbers:
         """The column's values, with NaN for each cell that has none."""

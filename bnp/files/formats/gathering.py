@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from bnp.files.formats.header import count_label_columns
@@ -53,7 +54,7 @@ def gather(
             yield row if len(row) == width else (row + [""] * width)[:width]
 
     ordered = [columns[n] for n in range(width)]
-    opening = [list(map(str, column[:SAMPLE])) for column in ordered[:SAMPLE]]
+    opening = list(zip(*(row[:SAMPLE] for row in islice(written(), SAMPLE)), strict=True))
     names = layout.names or []
     n_labels = count_label_columns(names[:SAMPLE], opening) if names else 0
     notices = list(notices)

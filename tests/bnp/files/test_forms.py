@@ -7,11 +7,12 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from bnp.files import read_points
+from bnp.files.formats import delimited
 from tests.support import DATA, needs_data
 
 POINTS = [[1.5, -2.0], [3.0, 4.25], [1234.5, 6.0]]
@@ -208,6 +209,34 @@ def test_anything_is_read_or_refused_in_one_line(read, content, drop_missing):
     except ValueError as error:
         outcome = "data.txt" in str(error) and "\n" not in str(error)
     assert outcome
+
+
+def outcome_of(path, cells_for_pandas, **options):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(delimited, "_CELLS_FOR_PANDAS", cells_for_pandas)
+        try:
+            points = read_points(path, **options)
+        except ValueError as error:
+            return str(error)
+    return points.X.tolist(), points.columns, points.notices, points.table.cells(0)
+
+
+ODD_CELLS = ["", "NA", "1.234", "1,234", '"2"', "+3", "-0", "1e3", ".5", "5.", "1_0", "True", "inf"]
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(st.sampled_from(["x", "id", "index", "a_id", ""]), min_size=2, max_size=2),
+    st.sampled_from(["{}", "{:03}", "{:.2f}", "{},0", "{:.1e}", "{}.125"]),
+    st.lists(st.sampled_from([*ODD_CELLS, *"0123", "2.5", "2,5"]), min_size=2, max_size=4),
+    st.sampled_from(",;\t "),
+    st.booleans(),
+)
+def test_small_and_large_files_are_read_alike(write, names, counter, cells, mark, drop_missing):
+    rows = [names, *([counter.format(n), cell] for n, cell in enumerate(cells))]
+    path = write("".join(mark.join(row) + "\n" for row in rows))
+    small, large = (outcome_of(path, most, drop_missing=drop_missing) for most in (np.inf, 0))
+    assert small == large
 
 
 @needs_data
