@@ -26,7 +26,8 @@ _HOMES = {
     "certificates.verification": ("verify",),
     "certificates.verdict": ("Verdict",),
     "estimators": ("PartialKMeans", "PartialKMedoids"),
-    "studies": ("run_study", "report_study"),
+    "studies.runner": ("run_study",),
+    "studies.report.writing": ("report_study",),
 }
 __all__ = [
     "Assessment",
@@ -72,7 +73,8 @@ if TYPE_CHECKING:
         PricingProblem,
     )
     from bnp.result import Bound, Result, Stats, Status
-    from bnp.studies import report_study, run_study
+    from bnp.studies.report.writing import report_study
+    from bnp.studies.runner import run_study
     from bnp.table import tradeoff
     from bnp.tree.splits import OutlierSplit, PairSplit, RegionSplit
 else:

@@ -7,12 +7,13 @@ from bnp.certificates.certificate import Certificate, Leaf
 from bnp.certificates.frames import problem_in
 from bnp.certificates.leaves import LeafChecker
 from bnp.certificates.limits import OutOfTime
-from bnp.certificates.verdict import Failed, Unchecked, counted, require
+from bnp.certificates.verdict import Failed, Unchecked, require
 from bnp.clustering import evaluate
 from bnp.inputs.choices import METHODS
 from bnp.problem import Problem
 from bnp.result import Result, relative_gap
 from bnp.runtime.clock import Clock
+from bnp.wording import counted
 from pricing.workers import Workers
 
 # The share of the objective by which a recomputed bound may fall short, for rounding anew.

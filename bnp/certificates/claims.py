@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from bnp.certificates.statement import Statement, numbers_of
-from bnp.certificates.verdict import Failed, counted, require
+from bnp.certificates.verdict import Failed, require
 from bnp.clustering import OUTLIER, Clustering, evaluate
 from bnp.inputs.data import Data
 from bnp.problem import Problem
 from bnp.result import Result, Status, relative_gap
+from bnp.wording import counted
 from pricing.kernels import EPSILON, Ints, squared_distances
 
 # Another machine may sum in another order.

@@ -3,7 +3,8 @@
 import json
 
 from bnp.certificates.certificate import Leaf, Path, write_decision
-from bnp.certificates.verdict import Failed, counted, require
+from bnp.certificates.verdict import Failed, require
+from bnp.wording import counted
 from pricing.decisions import Decisions
 
 _Tree = dict[Decisions, "_Tree"]

@@ -14,7 +14,7 @@ from bnp.certificates.record import Record
 from bnp.certificates.statement import read_statement
 from bnp.files import source
 from bnp.files.limits import check_size
-from bnp.files.writing import check_writable, replacing
+from bnp.files.writing import check_writable, write_text
 from bnp.result import Result, Stats, Status
 from pricing.kernels import Ints
 
@@ -31,8 +31,7 @@ def save(result: Result, path: str | os.PathLike[str], **about_input: Any) -> No
     others = dict(sorted(others.items(), key=lambda field: field[0] == "certificate"))
     text = as_json(own | others)
     check_size(os.fspath(path), bytes=len(text) + 1)  # or it could not be loaded
-    with replacing(path) as draft:
-        draft.write_text(text + "\n", encoding="ascii")
+    write_text(path, text)
 
 
 def load(path: str | os.PathLike[str]) -> Result:

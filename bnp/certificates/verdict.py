@@ -85,7 +85,3 @@ class Findings:
 def require(holds: object, fault: str) -> None:
     if not holds:
         raise Failed(fault)
-
-
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -6,7 +6,6 @@ from importlib import import_module
 from typing import NoReturn
 
 from bnp import __version__
-from bnp.cli import studies
 from bnp.inputs.choices import BRANCHINGS, CENTERS, MASTERS, METHODS, PRICERS
 
 _COMMANDS = {
@@ -14,6 +13,9 @@ _COMMANDS = {
     "certify": "measure another tool's clustering against the best",
     "bound": "compute the root relaxation's lower bound and its duals",
     "tradeoff": "tabulate the optimum for each number of outliers",
+    "verify": "recheck all that a saved result claims",
+    "run": "run the study in a TOML file, or resume it",
+    "report": "write a study's tables and figures",
 }
 
 
@@ -31,29 +33,22 @@ def build_parser() -> ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"bnp {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    declared_by = {"verify": _add_verify, "run": _add_run, "report": _add_report}
     for name, purpose in _COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        command.usage = f"%(prog)s FILE {_required(name)} [options]"
-        problem = command.add_argument_group("problem").add_argument
-        add_input(command)
-        _add_problem(command, problem, name)
-        _add_solver(command, name)
-        _add_output(command, name)
-        command.set_defaults(handler=handler_in("bnp.cli.commands", name))
-    purpose = "recheck all that a saved result claims"
-    _add_verify(
-        commands.add_parser("verify", help=purpose, description=purpose, allow_abbrev=False)
-    )
-    studies.add_commands(commands)
+        if name in declared_by:
+            declared_by[name](command)
+        else:
+            _add_solving(command, name)
     return parser
 
 
-def handler_in(module: str, name: str) -> Callable[[Namespace], int]:
+def _handler_in(module: str, name: str) -> Callable[[Namespace], int]:
     """A handler whose module, which is slow to load, is not loaded before it is called."""
     return lambda arguments: getattr(import_module(module), name)(arguments)
 
 
-def add_input(command: ArgumentParser) -> None:
+def _add_input(command: ArgumentParser) -> None:
     """FILE, and the flags that `bnp.cli.reading.read_input` acts on."""
     formats = "CSV, TSV, xlsx, .npy, TSPLIB or the like; - for standard input"
     command.add_argument("file", metavar="FILE", help=formats)
@@ -75,6 +70,16 @@ def add_input(command: ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or by number from 1")
 
 
+def _add_solving(command: ArgumentParser, name: str) -> None:
+    command.usage = f"%(prog)s FILE {_required(name)} [options]"
+    problem = command.add_argument_group("problem").add_argument
+    _add_input(command)
+    _add_problem(command, problem, name)
+    _add_solver(command, name)
+    _add_output(command, name)
+    command.set_defaults(handler=_handler_in("bnp.cli.commands", name))
+
+
 def _add_verify(command: ArgumentParser) -> None:
     command.usage = "%(prog)s RESULT FILE [options]"
     command.epilog = (
@@ -82,14 +87,37 @@ def _add_verify(command: ArgumentParser) -> None:
         "The exit status is 0 only if every claim was checked and holds."
     )
     command.add_argument("result", metavar="RESULT", help="a file from bnp solve -o")
-    add_input(command)
+    _add_input(command)
     add = command.add_argument_group("checking").add_argument
     limit = "default: 60 more than three times the solve took, up to 3600; inf for none"
     add("--time-limit", type=float, metavar="SECONDS", help=limit)
     add("--threads", type=int, metavar="N", help="default: one for each core")
     add("--json", action="store_true", help="print the verdict as one JSON object")
+    _add_verbosity(add, has_progress=False)
+    command.set_defaults(handler=_handler_in("bnp.cli.verifying", "verify"))
+
+
+def _add_run(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("config", metavar="CONFIG", help="the study, in TOML")
+    add("--out", metavar="DIR", help="the folder for its records and results.csv")
+    add("--jobs", type=int, metavar="N", help="runs at once on this machine; default: 1")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    add("--dry-run", action="store_true", help="check the config and list the runs")
+    _add_verbosity(add)
+    command.set_defaults(handler=_handler_in("bnp.cli.studies", "run"))
+
+
+def _add_report(command: ArgumentParser) -> None:
+    command.add_argument("folder", metavar="DIR", help="the folder that bnp run wrote")
+    command.add_argument("--out", metavar="OTHER", help="where to write; default: DIR/report")
+    command.set_defaults(handler=_handler_in("bnp.cli.studies", "report"))
+
+
+def _add_verbosity(add: Callable[..., object], has_progress: bool = True) -> None:
+    if has_progress:
+        add("--verbose", action="store_true", help="show progress even when not on a terminal")
     add("--quiet", action="store_true", help="print nothing on standard error but errors")
-    command.set_defaults(handler=handler_in("bnp.cli.verifying", "verify"))
 
 
 def _required(name: str) -> str:
@@ -141,5 +169,4 @@ def _add_output(command: ArgumentParser, name: str) -> None:
     if name != "bound":
         what = "cost against M" if name == "tradeoff" else "the best clustering"
         add("--plot", metavar="OUT.png", help=f"draw {what}, as PNG, SVG or PDF")
-    add("--verbose", action="store_true", help="show progress even when not on a terminal")
-    add("--quiet", action="store_true", help="print nothing on standard error but errors")
+    _add_verbosity(add)

@@ -1,6 +1,5 @@
 """The handlers: from parsed flags to a library call, and on to what is printed and written."""
 
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,7 +13,7 @@ from bnp.cli import INTERRUPTED, documents, summaries
 from bnp.cli.budgets import budget_of, table_axes
 from bnp.cli.outputs import check_outputs
 from bnp.cli.reading import counting_rows_as_input, read_input, reading_options
-from bnp.cli.terminal import showing_log, tell
+from bnp.cli.terminal import showing_log, tell, wants_progress
 from bnp.files.labelled import write_labelled
 from bnp.files.labels import label_of
 from bnp.files.points import Points
@@ -97,7 +96,7 @@ def _call(
     flags = vars(arguments)
     keywords |= {name: flags[name] for name in _SAME_AS_KEYWORDS if flags.get(name) is not None}
     keywords |= {"weights": points.weights, "outlier_costs": points.outlier_costs}
-    keywords["verbose"] = not arguments.quiet and (arguments.verbose or sys.stderr.isatty())
+    keywords["verbose"] = wants_progress(arguments)
     with showing_log(not arguments.quiet), counting_rows_as_input(points):
         return function(points.X, **keywords)
 

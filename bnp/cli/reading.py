@@ -1,20 +1,16 @@
-"""From the flags of `add_input` to points."""
+"""From FILE and its flags to points."""
 
 import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from typing import Any
 
 from bnp.cli.terminal import tell
-from bnp.files.dialect import Dialect
-from bnp.files.points import Points, select_points
-from bnp.files.reader import read_table
+from bnp.files.options import DIALECT, READING, SELECTION
+from bnp.files.points import Points, read_points
 
-DIALECT = tuple(field.name for field in fields(Dialect))
-SELECTION = ("columns", "exclude", "weights", "outlier_costs", "standardize", "drop_missing")
 _ROW = re.compile(r"(?<=\brow )\d+")
 
 
@@ -22,8 +18,7 @@ def read_input(arguments: Namespace, **labels: Any) -> Points:
     """Read FILE, and print the notices. The keywords are those of `select_points` for labels."""
     flags = vars(arguments)
     announce_input(arguments)
-    table = read_table(arguments.file, **{name: flags[name] for name in DIALECT})
-    points = select_points(table, **{name: flags[name] for name in SELECTION}, **labels)
+    points = read_points(arguments.file, **{name: flags[name] for name in READING}, **labels)
     tell_notices(arguments, points)
     return points
 

@@ -10,16 +10,14 @@ from typing import Any
 
 from bnp.certificates.entries import Entry
 from bnp.certificates.statement import numbers_of, read_statement
-from bnp.cli.reading import DIALECT, SELECTION, announce_input, reading_options, tell_notices
+from bnp.cli.reading import announce_input, reading_options, tell_notices
 from bnp.files.dialect import Dialect
+from bnp.files.options import COLUMN_LISTS, DIALECT, READING, SIDE_FILES, SWITCHES
 from bnp.files.points import Points, select_points
 from bnp.files.reader import parse_table
 from bnp.files.source import load
 from bnp.files.table import Table
 from bnp.inputs.data import read_data
-
-_SWITCHES = ("standardize", "drop_missing", "header", "decimal_comma", "comments")
-_SIDE_FILES = ("weights", "outlier_costs")
 
 
 def read_again(arguments: Namespace, saved: Entry) -> Points:
@@ -38,7 +36,7 @@ def read_again(arguments: Namespace, saved: Entry) -> Points:
         options |= given
         try:
             table = table_in(Dialect(**{name: options.pop(name, None) for name in DIALECT}))
-            for name in _SIDE_FILES:
+            for name in SIDE_FILES:
                 if name in options and name not in given:
                     options[name] = _side_source(name, options[name], table, arguments)
             points = select_points(table, **options)
@@ -66,8 +64,8 @@ def _stored_options(saved: Entry) -> dict[str, Any]:
             "drop_missing": bool(len(saved.get("dropped_rows", []).wholes())),
         }
     return {
-        name: reading[name].flag() if name in _SWITCHES else reading[name].text()
-        for name in (*SELECTION, *DIALECT)
+        name: reading[name].flag() if name in SWITCHES else reading[name].text()
+        for name in READING
         if reading.get(name).value is not None
     }
 
@@ -75,7 +73,7 @@ def _stored_options(saved: Entry) -> dict[str, Any]:
 def _variations(stored: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """The same data in another format needs none of the old dialect, and may have no names."""
     seen = []
-    for left_out in (), DIALECT, (*DIALECT, "columns", "exclude"):
+    for left_out in (), DIALECT, (*DIALECT, *COLUMN_LISTS):
         if (options := {n: v for n, v in stored.items() if n not in left_out}) not in seen:
             seen.append(options)
             yield dict(options)

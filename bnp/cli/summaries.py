@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bnp.cli.terminal import printable
 from bnp.files.points import Points
-from bnp.files.table import listed
 from bnp.result import Bound, Result, Stats, Status
+from bnp.wording import counted, listed, printable
 
 if TYPE_CHECKING:
     from bnp.assessment import Assessment
@@ -123,7 +122,7 @@ def _effort(stats: Stats) -> str:
     if stats.master:
         parts += [f"{stats.master} master", f"{stats.pricer} pricer"]
     if stats.nodes:
-        parts.append(f"{stats.nodes} node{'s' * (stats.nodes > 1)}")
+        parts.append(counted(stats.nodes, "node"))
     return ", ".join(parts)
 
 

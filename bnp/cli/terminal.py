@@ -2,25 +2,27 @@
 
 import logging
 import sys
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from bnp.wording import printable
 
 
 def tell(message: str) -> None:
     print(f"bnp: {printable(message)}", file=sys.stderr)
 
 
-def printable(text: str) -> str:
-    """Text from a file, without the line breaks and escape codes that would upset a terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+def wants_progress(arguments: Namespace) -> bool:
+    return not arguments.quiet and (arguments.verbose or sys.stderr.isatty())
 
 
 @contextmanager
 def showing_log(wanted: bool) -> Iterator[None]:
-    """Print what the library logs: the notice of one-time compilation."""
+    """Print what the library logs, such as the notice of one-time compilation."""
     logger, handler = logging.getLogger("bnp"), logging.StreamHandler()
     level = logger.level
-    logger.setLevel(logging.INFO if wanted else logging.WARNING)
+    logger.setLevel(logging.INFO if wanted else logging.ERROR)
     logger.addHandler(handler)
     try:
         yield

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bnp.files.table import Column, Table, listed
+from bnp.files.table import Column, Table
 from bnp.files.values.cells import is_integer, is_missing, is_number, parse_number
+from bnp.wording import listed
 
 _SAMPLE = 100
 _IDENTIFIER = re.compile(r".*([ _.-](?i:id)|[a-z]I[Dd])|(?i:id[ _.-].*)")

@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from bnp.files.choosing import kind_if_not_numeric
 from bnp.files.side_files import Place
-from bnp.files.table import Table, listed
+from bnp.files.table import Table
+from bnp.wording import counted, listed
 
 
 def sound_rows(
@@ -19,9 +20,9 @@ def sound_rows(
     if not bad:
         return np.arange(len(table)), []
     if drop_missing and len(bad) < len(table):
-        lines, plural = table.places(), "s" * (len(bad) > 1)
+        lines = table.places()
         where = f"{table.place_name} {listed([lines[row] for row in bad])}"
-        count = f"{len(bad):,} row{plural} of {len(table):,}"
+        count = f"{counted(len(bad), 'row')} of {len(table):,}"
         return np.flatnonzero(~is_bad), [f"dropped {count} with a missing value: {where}"]
 
     row = bad[0]

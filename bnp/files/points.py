@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from bnp.files.choosing import choose_columns
 from bnp.files.faults import sound_rows
 from bnp.files.labels import read_labels
+from bnp.files.options import DIALECT
 from bnp.files.reader import read_table
 from bnp.files.side_files import Place, locate, read_side_table
 from bnp.files.table import Table
@@ -55,61 +57,18 @@ class Points:
         return np.delete(np.arange(len(self.table)), self.rows)
 
 
-def read_points(
-    path: str | Path,
-    *,
-    columns: Names | None = None,
-    exclude: Names | None = None,
-    weights: str | Path | None = None,
-    outlier_costs: str | Path | None = None,
-    standardize: bool = False,
-    drop_missing: bool = False,
-    header: bool | None = None,
-    decimal_comma: bool | None = None,
-    delimiter: str | None = None,
-    comments: bool | None = None,
-    skip_lines: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> Points:
+def read_points(path: str | Path, **options: Any) -> Points:
     """Read the points in a file, or on standard input if `path` is "-".
 
-    Parameters
-    ----------
-    columns, exclude
-        The coordinates, and columns that are not, by name or by number from 1: a list, or one
-        string with commas. By default, every column of numbers that has no other use.
-    weights, outlier_costs
-        A column of the file, or another file.
-    drop_missing
-        Whether to skip rows with an empty or mistyped cell, and not refuse them.
-    header, decimal_comma, delimiter, comments, skip_lines, encoding, sheet
-        See `Dialect`.
+    The keywords are those of `Dialect` and of `select_points`.
 
     Raises
     ------
     ValueError
         In one line, if the file is unreadable or could be read in two ways.
     """
-    table = read_table(
-        path,
-        header=header,
-        decimal_comma=decimal_comma,
-        delimiter=delimiter,
-        comments=comments,
-        skip_lines=skip_lines,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    return select_points(
-        table,
-        columns=columns,
-        exclude=exclude,
-        weights=weights,
-        outlier_costs=outlier_costs,
-        standardize=standardize,
-        drop_missing=drop_missing,
-    )
+    dialect = {name: options.pop(name, None) for name in DIALECT}
+    return select_points(read_table(path, **dialect), **options)
 
 
 def select_points(
@@ -125,10 +84,17 @@ def select_points(
     label_column: str | None = None,
     outlier_label: str = "-1",
 ) -> Points:
-    """The points in a table, as in `read_points`, and perhaps their labels.
+    """The points in a table, and perhaps their labels.
 
     Parameters
     ----------
+    columns, exclude
+        The coordinates, and columns that are not, by name or by number from 1: a list, or one
+        string with commas. By default, every column of numbers that has no other use.
+    weights, outlier_costs
+        A column of the table, or another file.
+    drop_missing
+        Whether to skip rows with an empty or mistyped cell, and not refuse them.
     labels, label_column
         A column of the table; or another file, and its column if it has several.
     outlier_label

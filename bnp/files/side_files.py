@@ -10,8 +10,9 @@ from bnp.files.choosing import is_row_numbers, kind_if_not_numeric
 from bnp.files.dialect import Dialect
 from bnp.files.reader import parse_table
 from bnp.files.source import load
-from bnp.files.table import Table, listed
+from bnp.files.table import Table
 from bnp.files.values.cells import is_number, is_text
+from bnp.wording import listed
 
 LABEL_NAME = re.compile(r"\.?(cluster|label|class|group|assignment)(s|ing|es|_|_id|_\d+)?", re.I)
 

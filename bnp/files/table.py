@@ -18,6 +18,7 @@ from bnp.files.values.cells import (
     proved_mark,
 )
 from bnp.files.values.numbers import Numbers, convert
+from bnp.wording import listed
 
 Column = list[str] | Numbers
 _MOST_LISTED = 30
@@ -183,8 +184,3 @@ class Table:
     def _label(self, column: int) -> str:
         name = self.names and self.names[column]
         return f"{column + 1} ({name})" if name else str(column + 1)
-
-
-def listed(items: Sequence[object], most: int = 8) -> str:
-    rest = f" and {len(items) - most:,} more" * (len(items) > most)
-    return ", ".join(map(str, items[:most])) + rest

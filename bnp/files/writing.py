@@ -39,6 +39,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write UTF-8, whole or not at all, and end its last line."""
+    with replacing(path) as draft:
+        draft.write_text(text + "\n", encoding="utf-8")
+
+
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise the `ValueError` now that would otherwise come after the work. Nothing is changed."""
     try:

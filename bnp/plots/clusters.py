@@ -22,6 +22,7 @@ from bnp.plots.style import (
 )
 from bnp.plots.view import frame, project
 from bnp.result import Result
+from bnp.wording import counted
 from pricing.kernels import Floats, Ints
 
 _MOST_NUMBERED = 60
@@ -77,9 +78,6 @@ def _read_names(names: Sequence[str] | None, dimension: int) -> list[str] | None
 
 
 def _title(result: Result) -> str:
-    def counted(count: int, noun: str) -> str:
-        return f"{count:,} {noun}{'s' * (count != 1)}"
-
     verdict = "optimal" if result.status == "optimal" else f"gap {percent(result.gap)}"
     if result.gap == 1:
         verdict = "no bound"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bnp.files.writing import replacing
+from bnp.files.writing import replacing, write_text
 from bnp.studies.formats import FORMAT_VERSION, check_version
 from bnp.studies.task import Dataset, Record, Settings
 
@@ -116,9 +116,7 @@ def _without_bulk(record: Record) -> Record:
 
 def _write_json(path: Path, content: Settings, indent: int | None = None) -> None:
     document = {"format_version": FORMAT_VERSION} | content
-    text = json.dumps(document, default=lambda array: array.tolist(), indent=indent)
-    with replacing(path) as draft:
-        draft.write_text(text + "\n", encoding="utf-8")
+    write_text(path, json.dumps(document, default=lambda array: array.tolist(), indent=indent))
 
 
 def _read_json(path: Path) -> Settings:

@@ -3,8 +3,8 @@
 import re
 
 from bnp.files.formats.layout import Layout
-from bnp.files.table import listed
 from bnp.files.values.cells import SPREADSHEET_ERROR, is_number
+from bnp.wording import listed
 
 _MARKS = ("#", "%", "//")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*')

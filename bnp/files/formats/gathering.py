@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from bnp.files.formats.header import count_label_columns
 from bnp.files.formats.layout import SAMPLE, Layout, NumberedRow, width_of, without_footnotes
-from bnp.files.table import Column, Table, listed
+from bnp.files.table import Column, Table
 from bnp.files.values.numbers import Numbers
+from bnp.wording import listed
 
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
 

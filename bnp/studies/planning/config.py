@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bnp.files.options import COLUMN_LISTS
 from bnp.studies.formats import FORMAT_VERSION, check_version
-from bnp.studies.planning.keys import COLUMN_LISTS, NOT_AXES, check_keys, check_value
+from bnp.studies.planning.keys import NOT_AXES, check_keys, check_value
 from bnp.studies.task import BASELINE, Settings
 
 _MOST_RUNS = 100_000

@@ -5,9 +5,9 @@ import os
 from pathlib import Path
 
 from bnp.files import read_points
+from bnp.files.options import READING, SIDE_FILES
 from bnp.files.points import read_side_file
 from bnp.studies.planning import generators
-from bnp.studies.planning.keys import READING
 from bnp.studies.planning.spelling import suggestion
 from bnp.studies.task import Dataset, Settings
 from pricing.kernels import Floats
@@ -67,7 +67,7 @@ class Library:
 
     def _read(self, file: str, **given: object) -> Dataset:
         options: Settings = dict(given)
-        for key in options.keys() & {"weights", "outlier_costs"}:
+        for key in options.keys() & set(SIDE_FILES):
             # A column of the file, unless the name has the look of a file and is one.
             name = str(options[key])
             options[key] = (Path(name).suffix and self._find(name)) or name

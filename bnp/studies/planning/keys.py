@@ -4,23 +4,21 @@ import inspect
 import reprlib
 
 from bnp.api import solve
-from bnp.files import read_points
+from bnp.files.options import COLUMN_LISTS, READING, SIDE_FILES, SWITCHES
 from bnp.inputs import choices
 from bnp.studies.planning.generators import GENERATORS, defaults_of
 from bnp.studies.planning.spelling import check_word
 from bnp.studies.task import BASELINE, Settings
 
-# These come from the signatures, so that a new option needs no change here.
+# These come from the signature, so that a new option needs no change here.
 SOLVE_DEFAULTS: Settings = {
     name: parameter.default
     for name, parameter in inspect.signature(solve).parameters.items()
     if parameter.kind is parameter.KEYWORD_ONLY
 }
-READING = tuple(inspect.signature(read_points).parameters)[1:]
 
 PROBLEM = ("n_clusters", "n_outliers", "trim", "center", "weights", "outlier_costs")
 REFERENCES = ("best_known", "published_seconds")
-COLUMN_LISTS = ("columns", "exclude")
 NOT_AXES = ("name", "time_limit", *REFERENCES)
 BASELINE_DEFAULTS: Settings = {"n_init": 100, "seed": 0, "threads": None}
 TOP = ("version", "title", "instances", "solver", "baseline")
@@ -33,7 +31,7 @@ _CHOICES = {
     "master": choices.MASTERS,
     "branching": choices.BRANCHINGS,
 }
-_SWITCHES = ("standardize", "drop_missing", "header", "decimal_comma", "comments", "verbose")
+_SWITCHES = (*SWITCHES, "verbose")
 _TEXTS = ("name", "file", "init", "delimiter", "skip_lines", "encoding", "sheet")
 
 
@@ -67,7 +65,7 @@ def check_value(kind: str, key: str, value: object) -> None:
         raise ValueError(f"{key} must be true or false, not {shown}")
     elif key in _TEXTS and not (isinstance(value, str) and value):
         raise ValueError(f"{key} must be some text in quotes, not {shown}")
-    elif key in ("weights", "outlier_costs") and type(value) not in (str, int):
+    elif key in SIDE_FILES and type(value) not in (str, int):
         raise ValueError(f"{key} must name a column or a file, not {shown}")
     elif not isinstance(value, str | int | float):
         raise ValueError(f"{key} must be a single value or a flat list of them, not {shown}")

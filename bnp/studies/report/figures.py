@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, NullLocator, PercentFormatter
 
 from bnp.studies.report.comparison import performance_ratios
-from bnp.studies.report.markup import on_one_line
 from bnp.studies.task import Record, Settings
+from bnp.wording import printable
 
 PANELS_PER_PAGE, MOST_PANELS = 12, 120
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -122,4 +122,4 @@ def _add_legend(figure: Figure, styles: dict[str, Settings]) -> None:
 
 def _literal(text: str) -> str:
     """Text that matplotlib will not take for mathematics."""
-    return on_one_line(text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")

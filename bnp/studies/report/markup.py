@@ -3,6 +3,7 @@
 import re
 
 from bnp.studies.report.tables import Table
+from bnp.wording import printable
 
 # The underscore of time_limit and the bracket of <1% mean nothing to Markdown.
 _MARKDOWN = re.compile(r"[\\`*\[\]>|&~$#]|<(?!\d)|(?<![^\W_])_|_(?![^\W_])")
@@ -15,16 +16,12 @@ _LATEX = str.maketrans(
 )
 
 
-def on_one_line(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
 def as_markdown(text: str) -> str:
-    return _MARKDOWN.sub(r"\\\g<0>", on_one_line(text))
+    return _MARKDOWN.sub(r"\\\g<0>", printable(text))
 
 
 def as_latex(text: str) -> str:
-    return on_one_line(text).translate(_LATEX)
+    return printable(text).translate(_LATEX)
 
 
 def markdown_table(table: Table) -> str:

@@ -11,13 +11,14 @@ import pandas as pd
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from bnp.files.writing import replacing
+from bnp.files.writing import replacing, write_text
 from bnp.studies.folder import Folder
 from bnp.studies.report import figures, markup
 from bnp.studies.report.comparison import annotate
 from bnp.studies.report.tables import Table, make_tables
 from bnp.studies.results import tabulate
 from bnp.studies.task import Record
+from bnp.wording import counted
 
 _DOTS_PER_INCH = 110
 
@@ -53,10 +54,9 @@ def report_study(
         target.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise ValueError(f"cannot write to {target}: {error.strerror}") from None
-    paths = [
-        _write(target / "report.md", _markdown(title, runs, tables, records, len(entries))),
-        _write(target / "tables.tex", _latex(title, tables)),
-    ]
+    paths = [target / "report.md", target / "tables.tex"]
+    write_text(paths[0], _markdown(title, runs, tables, records, len(entries)))
+    write_text(paths[1], _latex(title, tables))
     # Whatever the user's settings, names are not TeX; and journals want TrueType fonts.
     settings: Any = {"text.usetex": False, "text.parse_math": True, "pdf.fonttype": 42}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
@@ -69,7 +69,7 @@ def report_study(
 def _markdown(
     title: str, runs: pd.DataFrame, tables: list[Table], records: Mapping[str, Record], planned: int
 ) -> str:
-    state = f"{len(runs)} run{'s' * (len(runs) > 1)}"
+    state = counted(len(runs), "run")
     if len(runs) < planned:
         state = f"**Unfinished:** {len(runs)} of {planned} runs"
     threads = " or ".join(map(str, sorted(runs["threads"].dropna().unique())))
@@ -104,12 +104,6 @@ def _describe_place(record: Record) -> str:
 def _latex(title: str, tables: list[Table]) -> str:
     needs = r"% Needs \usepackage{booktabs, longtable}"
     return "\n\n".join([needs, *(markup.latex_table(table, title) for table in tables)])
-
-
-def _write(path: Path, text: str) -> Path:
-    with replacing(path) as draft:
-        draft.write_text(text + "\n", encoding="utf-8")
-    return path
 
 
 def _save(stem: Path, pages: Iterable[Figure]) -> list[Path]:
