@@ -13,7 +13,7 @@ from bnp.files.faults import sound_rows
 from bnp.files.labels import read_labels
 from bnp.files.options import DIALECT
 from bnp.files.reader import read_table
-from bnp.files.side_files import Place, locate, read_side_table
+from bnp.files.side_files import Place, locate
 from bnp.files.table import Table
 from bnp.files.values.numbers import Numbers
 from bnp.files.values.scaling import Scaling, standardized
@@ -141,13 +141,6 @@ def select_points(
         scaling,
         None if texts is None else texts[rows],
     )
-
-
-def read_side_file(path: str | Path, n_points: int, decimal_comma: bool) -> NDArray[np.float64]:
-    """All the numbers in a file, with one axis if there is one for each point."""
-    table = read_side_table(path, n_points, decimal_comma or None)
-    values = table.numbers(range(table.n_columns))
-    return values[:, 0] if values.shape == (n_points, 1) else values
 
 
 def _indices(table: Table, names: Names) -> list[int]:

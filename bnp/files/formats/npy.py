@@ -18,7 +18,10 @@ NPY_MAGIC = b"\x93NUMPY"
 
 def parse_npy(source: str, data: bytes) -> Table:
     """A vector, a matrix or a vector of records. Nothing is ever unpickled."""
-    array = _read_array(source, data)
+    return table_of_array(source, _read_array(source, data))
+
+
+def table_of_array(source: str, array: Numbers) -> Table:
     names = array.dtype.names
     if array.ndim not in ((1,) if names else (1, 2)) or any(array[n].ndim > 1 for n in names or ()):
         raise ValueError(f"{source}: the array has shape {array.shape}; save one point in each row")

@@ -20,11 +20,15 @@ _OPTIONS = tuple(inspect.signature(read_options).parameters)[1:]
 _PERCENTAGE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
 
-def check_task(data: Data, posed: Settings, options: Settings, init: Floats | None) -> Task:
-    """The task with M as a number, and only those options that are not at their defaults."""
+def n_clusters_in(posed: Settings) -> int:
     if "n_clusters" not in posed:
         raise ValueError("give n_clusters")
-    n_clusters = as_whole_number("n_clusters", posed["n_clusters"], least=1)
+    return as_whole_number("n_clusters", posed["n_clusters"], least=1)
+
+
+def check_task(data: Data, posed: Settings, options: Settings, init: Floats | None) -> Task:
+    """The task with M as a number, and only those options that are not at their defaults."""
+    n_clusters = n_clusters_in(posed)
     problem = data.trimmed(n_clusters, *_budget(posed))
     is_baseline = options.get("method") == BASELINE
     defaults = BASELINE_DEFAULTS | {"center": "mean"} if is_baseline else SOLVE_DEFAULTS

@@ -4,12 +4,14 @@ import logging
 import os
 from pathlib import Path
 
-from bnp.files import read_points
+from bnp.files.formats.npy import table_of_array
 from bnp.files.options import READING, SIDE_FILES
-from bnp.files.points import read_side_file
+from bnp.files.points import Points, read_points, select_points
+from bnp.files.start import read_start
 from bnp.studies.planning import generators
 from bnp.studies.planning.spelling import suggestion
 from bnp.studies.task import Dataset, Settings
+from bnp.wording import printable
 from pricing.kernels import Floats
 
 _MOST_GENERATED_COORDINATES = 500_000_000
@@ -35,7 +37,7 @@ class Library:
         if root := os.environ.get("BNP_DATA"):
             self._folders += [Path(root), Path(root, "data")]
         self._loaded: dict[str, Dataset] = {}
-        self._starts: dict[tuple[str, int], Floats] = {}
+        self._starts: dict[tuple[str, str, int], Floats] = {}
         self._reserved: set[str] = set()
         self._room = _MOST_GENERATED_COORDINATES
 
@@ -56,25 +58,35 @@ class Library:
 
     def load(self, source: Settings) -> Dataset:
         if repr(source) not in self._loaded:
-            make = self._read if "file" in source else _generate
+            make = self._load_file if "file" in source else _generate
             self._loaded[repr(source)] = make(**source)
         return self._loaded[repr(source)]
 
-    def load_init(self, name: str, n_points: int) -> Floats:
-        if (name, n_points) not in self._starts:
-            self._starts[name, n_points] = read_side_file(str(self._locate(name)), n_points, False)
-        return self._starts[name, n_points]
+    def load_init(self, name: str, source: Settings, n_clusters: int) -> Floats:
+        """A start, read as `--init` is: by the file's rows, and in its units."""
+        key = name, repr(source), n_clusters
+        if key not in self._starts:
+            path = self._locate(name)
+            if "file" in source:  # read again, since keeping every file's cells would cost memory
+                points = self._read(**source)
+            else:
+                points = select_points(table_of_array(source["generator"], self.load(source).X))
+            self._starts[key] = read_start(path, points, n_clusters)
+        return self._starts[key]
 
-    def _read(self, file: str, **given: object) -> Dataset:
+    def _load_file(self, file: str, **given: object) -> Dataset:
+        points = self._read(file, **given)
+        for notice in points.notices:
+            logging.getLogger("bnp").warning("%s: %s", file, printable(notice))
+        return Dataset(points.X, points.weights, points.outlier_costs)
+
+    def _read(self, file: str, **given: object) -> Points:
         options: Settings = dict(given)
         for key in options.keys() & set(SIDE_FILES):
             # A column of the file, unless the name has the look of a file and is one.
             name = str(options[key])
             options[key] = (Path(name).suffix and self._find(name)) or name
-        points = read_points(self._locate(file), **options)
-        for notice in points.notices:
-            logging.getLogger("bnp").warning("%s: %s", file, notice)
-        return Dataset(points.X, points.weights, points.outlier_costs)
+        return read_points(self._locate(file), **options)
 
     def _candidates(self, name: str) -> list[Path]:
         return [(folder / os.path.expanduser(name)).absolute() for folder in self._folders]  # noqa: PTH111

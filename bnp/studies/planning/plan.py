@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from bnp.inputs.data import Data, read_data
 from bnp.inputs.values import as_number
-from bnp.studies.planning.checking import check_task
+from bnp.studies.planning.checking import check_task, n_clusters_in
 from bnp.studies.planning.config import Config, blaming
 from bnp.studies.planning.datasets import Library, source_of
 from bnp.studies.planning.keys import PROBLEM, REFERENCES
@@ -96,7 +96,9 @@ def _plan(cell: _Cell, library: Library) -> Run:
         options["time_limit"] = cell.instance["time_limit"]
     with blaming(cell.place):
         dataset = library.load(cell.source)
-        init = library.load_init(options["init"], len(dataset.X)) if "init" in options else None
+        init = None
+        if "init" in options:
+            init = library.load_init(options["init"], cell.source, n_clusters_in(posed))
         task = check_task(_checked_data(dataset, options["center"]), posed, options, init)
         references = {
             key: as_number(key, cell.instance[key]) for key in REFERENCES if key in cell.instance

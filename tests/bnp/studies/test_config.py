@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp.cli import main
+from bnp.studies.planning.config import read_config
+from bnp.studies.planning.plan import plan_runs
 from tests.bnp.studies.harness import ROOT
 from tests.support import needs_data
 
@@ -138,6 +140,23 @@ def test_two_spellings_of_a_run_are_one_run(plan):
     wordy = plan(FILE + 'n_outliers = [2.0, "10 %"]\n[solver]\ntime_limit = 60.0\ngap = 1e-4')
     shared = plan(FILE + "[solver]\ntime_limit = 60\ntrim = 0.1")
     assert list(plain.run) == list(wordy.run) == list(shared.run)
+
+
+@pytest.mark.parametrize(
+    ("instance", "start", "expected"),
+    [
+        ({"file": "gaps.csv", "drop_missing": True}, "label\n0\nNA\n0\n1\n1\n", [0, 0, 1, 1]),
+        ({"file": "gaps.csv", "drop_missing": True, "standardize": True}, "x\n10\n20\n", [-1, 1]),
+        ({"generator": "line", "n_points": 5}, "0\n0\n1\n1\n-1\n", [0, 0, 1, 1, -1]),
+    ],
+)
+def test_a_start_goes_by_the_files_rows_and_units(tmp_path, monkeypatch, instance, start, expected):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "gaps.csv").write_text("x\n10\nNA\n10\n20\n20\n")
+    (tmp_path / "start.csv").write_text(start)
+    posed = instance | {"n_clusters": 2, "n_outliers": 1}
+    config = read_config({"version": 1, "instances": posed, "solver": {"init": "start.csv"}})
+    assert plan_runs(config)[0].task.init.ravel().tolist() == expected
 
 
 def test_every_change_to_data_or_options_makes_another_run(plan, tmp_path):
