@@ -16,10 +16,8 @@ from bnp.cli import main
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^(<!-- not run: .+ -->\n+)?```(python|console)\n((?s:.*?))^```", re.MULTILINE)
-TESTED_ELSEWHERE = {
-    "experiments.md",  # by tests/bnp/studies/test_manual.py, with the configs on the page
-    "usage.md",  # its one fragment is whole in library.md
-}
+# By tests/bnp/studies/test_manual.py, with the configs on the page.
+TESTED_ELSEWHERE = {"experiments.md"}
 
 
 def examples(text):
