@@ -1,7 +1,7 @@
 """The command, as a user types it."""
 
 import json
-import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -26,24 +26,46 @@ def test_the_example_is_what_its_script_prints():
     assert subprocess.check_output([sys.executable, script], text=True) == Path(EXAMPLE).read_text()
 
 
-def test_the_example_in_a_process_of_its_own():
-    command = [sys.executable, "-m", "bnp", "solve", EXAMPLE, "-k", "3", "-m", "5"]
-    output = subprocess.check_output(command, text=True, cwd=ROOT)
-    assert output.split()[:2] == ["status", "optimal"]
-    assert "120 121 122 123 124" in output
+def in_a_process(*arguments):
+    """What Python prints, what else it says, and the packages that it loads."""
+    command = [sys.executable, "-X", "importtime", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True)
+    lines = done.stderr.splitlines()
+    imports = {line for line in lines if line.startswith("import time:")}
+    loaded = {line.split("|")[-1].strip().split(".")[0] for line in imports}
+    return done.stdout, [line for line in lines if line not in imports], loaded
 
 
-def test_the_run_that_compiles_says_so_and_agrees_with_later_ones(tmp_path):
-    command = [sys.executable, "-m", "bnp", "bound", EXAMPLE, "-k", "7", "-m", "3", "--json"]
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    first, second = (
-        subprocess.run(
-            command, capture_output=True, text=True, cwd=ROOT, env=environment, check=True
-        )
-        for _ in range(2)
-    )
-    assert (first.stderr, second.stderr) == (f"{NOTICE}\n", "")
-    assert json.loads(first.stdout)["pi"] == json.loads(second.stdout)["pi"]
+def test_the_example_in_a_process_that_loads_no_slow_library():
+    out, _, loaded = in_a_process("-m", "bnp", "solve", EXAMPLE, "-k", "3", "-m", "5")
+    assert out.split()[:2] == ["status", "optimal"]
+    assert "120 121 122 123 124" in out
+    assert loaded & {"bnp", "pandas", "openpyxl", "matplotlib", "sklearn"} == {"bnp"}
+
+
+def test_the_help_does_not_wait_for_numpy():
+    assert in_a_process("-m", "bnp", "--help")[2] & {"bnp", "numpy"} == {"bnp"}
+
+
+# Only kernels that may reorder sums can round differently when they come from the cache.
+WITHOUT_THEIR_CACHE = """
+import sys
+import numba
+from bnp.cli import main
+
+njit = numba.njit
+numba.njit = lambda **options: njit(**options | {"cache": options.get("fastmath") is False})
+sys.exit(main())
+"""
+
+
+def test_the_run_that_compiles_says_so_and_agrees_with_later_ones(run):
+    line = ["bound", EXAMPLE, "-k", "7", "-m", "3", "--json"]
+    run(shlex.join(line))  # fills the cache, if this is the first test
+    fresh, notices, _ = in_a_process("-c", WITHOUT_THEIR_CACHE, *line)
+    cached, later_notices, _ = in_a_process("-m", "bnp", *line)
+    assert (notices, later_notices) == ([NOTICE], [])
+    assert json.loads(fresh)["pi"] == json.loads(cached)["pi"]
 
 
 def test_json_is_one_object_with_every_field(run):
@@ -146,21 +168,6 @@ def test_a_name_cannot_send_codes_to_the_terminal(run):
     Path("odd.csv").write_text("\x1b[2Jx,\x1b[2Jn\n1,a\n2,b\n")
     status, out, err = run("solve odd.csv -k 1", quiet=False)
     assert (status, "\x1b" in out + err) == (0, False)
-
-
-@pytest.mark.parametrize(
-    ("line", "unwanted"),
-    [
-        (["--help"], {"numpy"}),
-        (["solve", EXAMPLE, "-k", "3"], {"pandas", "openpyxl", "matplotlib", "sklearn"}),
-    ],
-)
-def test_slow_libraries_are_not_loaded_without_need(line, unwanted):
-    command = [sys.executable, "-X", "importtime", "-m", "bnp", *line]
-    log = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True).stderr
-    loaded = {entry.split("|")[-1].strip().split(".")[0] for entry in log.splitlines()}
-    assert "bnp" in loaded
-    assert not loaded & unwanted
 
 
 def test_bound(run):
