@@ -24,7 +24,7 @@ from tests.support import random_instance
 
 LINE = np.array([[0], [1], [2], [10], [11], [12], [99]])
 CENTERS = {PartialKMeans: "mean", PartialKMedoids: "medoid"}
-# These checks fit noise in 10 and 30 dimensions, so they stop before the proof.
+# These checks fit noise in 10 and 30 dimensions, so they go without the proof.
 SLOW_TO_PROVE = ("check_dtype_object", "check_sample_weight_equivalence")
 
 
@@ -46,7 +46,7 @@ def expected_failures(estimator):
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_scikit_learn_checks(estimator, check):
     is_slow = any(name in repr(check) for name in SLOW_TO_PROVE)
-    check(clone(estimator).set_params(node_limit=0) if is_slow else estimator)
+    check(clone(estimator).set_params(method="heuristic") if is_slow else estimator)
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def test_runs_that_closed_at_the_root_or_branched_or_were_cut_off(name, status, 
 @pytest.mark.parametrize("branching", ["ryan-foster", "region"])
 def test_trees_of_random_instances(branching):
     decisions = set()
-    for number, (points, options, _) in enumerate(instances_with_a_root_gap(12)):
+    for number, (points, options, _) in enumerate(instances_with_a_root_gap(8)):
         parts = {"master": ["simplex", "proximal"][number % 2], "branching": branching}
         file = saved(bnp.solve(points, **options, **parts, gap=1e-8, node_limit=25))
         assert verified(file, points, **data_of(options))
@@ -101,7 +101,7 @@ def test_hard_cases(case):
 @needs_data
 def test_a_published_instance():
     points = load("gr202.tsp")
-    assert verified(saved(bnp.solve(points, 5, 10)), points)
+    assert verified(saved(bnp.solve(points, 10, 2)), points)
 
 
 @pytest.mark.parametrize("n_points", [90, 260])

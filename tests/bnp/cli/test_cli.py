@@ -53,8 +53,10 @@ import sys
 import numba
 from bnp.cli import main
 
-njit = numba.njit
-numba.njit = lambda **options: njit(**options | {"cache": options.get("fastmath") is False})
+def njit(*arguments, real=numba.njit, **options):
+    return real(*arguments, **options | ({"cache": False} if options.get("fastmath") else {}))
+
+numba.njit = njit
 sys.exit(main())
 """
 
