@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing.blocks import Blocks, near_runs
-from pricing.kernels import Bools, Floats, Ints, vectorised
+from pricing.kernels import Bools, Floats, Ints, vectorised, vectorised_subroutine
 
 _MEMORY = 6
 
@@ -152,7 +152,7 @@ def minimise(model: Smoothed, pi: Floats, found: Maximisers, n_steps: int) -> No
         value = new_value
 
 
-@vectorised
+@vectorised_subroutine
 def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) -> float:
     """The function's value; its gradient is each item's cover, less 1."""
     starts, items, costs = model.neighbours
@@ -217,7 +217,7 @@ def lagrangian_cost(model: Smoothed, pi: Floats, found: Maximisers) -> float:
     return value
 
 
-@vectorised
+@vectorised_subroutine
 def _project_on_simplex(z: Floats, total: float) -> float:
     """Shift `z` down and clip it at 0 so that it sums to `total` or less; return the shift."""
     shift, n_above = 0.0, -1
@@ -234,7 +234,7 @@ def _project_on_simplex(z: Floats, total: float) -> float:
     return shift
 
 
-@vectorised
+@vectorised_subroutine
 def _spend_budget(model: Smoothed, pi: Floats, y: Floats, lam: float) -> float:
     """Set the best y, and return the budget's price, by Newton steps from `lam` in a bracket."""
     costs, y_old, limits, inverse = model.outlier_costs, model.y_old, model.y_limits, 1 / model.mu
@@ -256,13 +256,13 @@ def _spend_budget(model: Smoothed, pi: Floats, y: Floats, lam: float) -> float:
     return lam
 
 
-@vectorised
+@vectorised_subroutine
 def _clip(value: float, limit: float) -> float:
     value = value if value > 0 else 0.0
     return value if value < limit else limit
 
 
-@vectorised
+@vectorised_subroutine
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for i in range(len(left)):
@@ -270,7 +270,7 @@ def _dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@vectorised
+@vectorised_subroutine
 def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
     for i in range(len(target)):
         target[i] += factor * source[i]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing.kernels import Floats, Ints, kernel, vectorised
+from pricing.kernels import Floats, Ints, kernel, subroutine, vectorised_subroutine
 
 BLOCK = 16
 
@@ -61,7 +61,7 @@ def _halve_spans(points: Floats, order: Ints, span: int, keys: Floats) -> None:
         select(keys, order, first, stop, first + span // 2)
 
 
-@kernel
+@subroutine
 def select(keys: Floats, rows: Ints, first: int, stop: int, middle: int) -> None:
     """Reorder both arrays from `first` to `stop`, so that the least keys come before `middle`.
 
@@ -83,7 +83,7 @@ def select(keys: Floats, rows: Ints, first: int, stop: int, middle: int) -> None
         first, last = (first, right) if middle <= right else (left, last)
 
 
-@vectorised
+@vectorised_subroutine
 def near_runs(blocks: Blocks, reach: Floats, centre: Floats, room: Floats, runs: Runs) -> int:
     """Count the runs of blocks that `centre` is within squared `reach` of.
 

@@ -18,7 +18,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.kernels import EPSILON, Bools, Floats, Ints, inlined, kernel
+from pricing.kernels import (
+    EPSILON,
+    Bools,
+    Floats,
+    Ints,
+    inlined,
+    kernel,
+    subroutine,
+)
 
 _WEIGHT, _CONSTANT, _PULL = 0, 1, 2
 _HALVINGS_PER_AXIS = 64
@@ -224,7 +232,7 @@ def _weaker(bound: float, other: float) -> float:
     return bound if bound <= other else other if other < bound else -np.inf
 
 
-@kernel
+@subroutine
 def _note(centres: Floats, beaten: float, value: float, low: Floats, step: Floats) -> None:
     """Put a centre in the row of the one that it beats, or else of the worst."""
     row = 0
@@ -239,7 +247,7 @@ def _note(centres: Floats, beaten: float, value: float, low: Floats, step: Float
         centres[row, -1] = value
 
 
-@kernel
+@subroutine
 def _choose_item(balls: Balls, undecided: Ints, doubts: Floats, marks: Floats) -> tuple[int, int]:
     """A conflict between two undecided items; or, only if there is none, the most doubtful item."""
     prizes, edges, keenest = balls.prizes, balls.edges, undecided[0]
@@ -255,7 +263,7 @@ def _choose_item(balls: Balls, undecided: Ints, doubts: Floats, marks: Floats) -
     return -1, keenest
 
 
-@kernel
+@subroutine
 def _duplicate(stack: Stack, box: int) -> None:
     lows, highs, middles, radii, inside, bounds, spans, barred, depths = stack
     for axis in range(lows.shape[1]):
@@ -267,7 +275,7 @@ def _duplicate(stack: Stack, box: int) -> None:
     bounds[box + 1], barred[box + 1], depths[box + 1] = bounds[box], barred[box], depths[box]
 
 
-@kernel
+@subroutine
 def _raise_low(lows: Floats, inside: Floats, box: int, axis: int, low: float) -> None:
     """Move a lower face, and the corner that the quadratic is measured from."""
     shift, weight, pull = low - lows[box, axis], inside[box, _WEIGHT], inside[box, _PULL + axis]
@@ -276,7 +284,7 @@ def _raise_low(lows: Floats, inside: Floats, box: int, axis: int, low: float) ->
     lows[box, axis] = low
 
 
-@kernel
+@subroutine
 def _confine(stack: Stack, box: int, step: Floats, radius: float) -> None:
     """Keep to the part of a box within `radius` of its corner plus `step`, rounding outwards."""
     lows, highs, middles, radii, inside = stack[:5]
@@ -293,7 +301,7 @@ def _confine(stack: Stack, box: int, step: Floats, radius: float) -> None:
     radii[box] = _lesser(radius, radii[box])
 
 
-@kernel
+@subroutine
 def _take(balls: Balls, stack: Stack, box: int, i: int, step: Floats) -> None:
     """Put item i in. Outside its ball, leaving it out is no worse."""
     positions, weights, prizes = balls[:3]
@@ -309,7 +317,7 @@ def _take(balls: Balls, stack: Stack, box: int, i: int, step: Floats) -> None:
         inside[box, _PULL + axis] += weights[i] * offset
 
 
-@kernel
+@subroutine
 def _halve(stack: Stack, box: int, step: Floats, sway: Floats) -> bool:
     """Make two copies of a box its halves, with `step` in the top one, if floats allow.
 

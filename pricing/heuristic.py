@@ -5,7 +5,13 @@ import numpy as np
 from pricing.blocks import Blocks, Runs, block_maxima, near_runs
 from pricing.conflicts import Conflicts, resolve_conflicts
 from pricing.deadline import Deadline
-from pricing.kernels import WORK_PER_CALL, Floats, nearest_row, vectorised
+from pricing.kernels import (
+    WORK_PER_CALL,
+    Floats,
+    nearest_row,
+    vectorised,
+    vectorised_subroutine,
+)
 from pricing.protocol import Priced, Request
 from pricing.regions import Tolls, price_of_place, seek_place
 
@@ -92,7 +98,7 @@ def _descend(
                 break
 
 
-@vectorised
+@vectorised_subroutine
 def _gather(
     by_axis: Floats,
     weights: Floats,
@@ -118,7 +124,7 @@ def _gather(
     return size, weight, gain
 
 
-@vectorised
+@vectorised_subroutine
 def _settle(tolls: Tolls, sites: Floats, weight: float, trial: Floats, price: float) -> float:
     """Move a place `trial[1]` to a cheaper one for the centroid `trial[0]`; return its price."""
     centroid, place = trial[0], trial[1]
@@ -131,7 +137,7 @@ def _settle(tolls: Tolls, sites: Floats, weight: float, trial: Floats, price: fl
     return price_of_place(tolls, weight, centroid, place)
 
 
-@vectorised
+@vectorised_subroutine
 def _flip(
     by_axis: Floats,
     weights: Floats,

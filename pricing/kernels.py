@@ -16,12 +16,16 @@ EPSILON = float(np.finfo(np.float64).eps)
 # A kernel can see neither the clock nor Ctrl-C, so one call does about this many inner steps.
 WORK_PER_CALL = 20_000_000
 
+_REORDERING = {"reassoc", "contract", "nsz", "arcp"}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _compiled(function: _Function, **options: Any) -> _Function:
     # Unless told otherwise, a kernel would take on the fastmath of the first one to call it.
     options = {"nogil": True, "error_model": "numpy", "fastmath": False} | options
+    options["no_cfunc_wrapper"] = True
+    if options.get("no_cpython_wrapper"):  # its callers' caches hold its code
+        return cast(_Function, numba.njit(**options)(function))
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder is writable, so each process compiles for itself
@@ -33,6 +37,11 @@ def kernel(function: _Function) -> _Function:
     return _compiled(function)
 
 
+def subroutine(function: _Function) -> _Function:
+    """Like `kernel`, and quicker to compile, since only other kernels may call it."""
+    return _compiled(function, no_cpython_wrapper=True)
+
+
 def inlined(function: _Function) -> _Function:
     """Like `kernel`, for a small helper in an inner loop."""
     return _compiled(function, inline="always")
@@ -40,9 +49,14 @@ def inlined(function: _Function) -> _Function:
 
 def vectorised(function: _Function) -> _Function:
     """Like `kernel`, but sums may be reordered. Never use it where a bound is computed."""
+    return _compiled(function, fastmath=_REORDERING)
+
+
+def vectorised_subroutine(function: _Function) -> _Function:
+    """Like `vectorised`, for kernels alone to call."""
     # A call that is not inlined links to one of two copies, which round differently, depending on
     # whether the cache was used. The first run would then differ from all later ones.
-    return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"}, forceinline=True)
+    return _compiled(function, fastmath=_REORDERING, forceinline=True, no_cpython_wrapper=True)
 
 
 @inlined

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.decisions import Count
-from pricing.kernels import Floats, kernel
+from pricing.kernels import Floats, subroutine
 
 
 class Cell(NamedTuple):
@@ -32,7 +32,7 @@ class Tolls(NamedTuple):
     amounts: Floats
 
     def at(self, centres: Floats) -> Floats:
-        return np.einsum("jr,r->j", _contain(self.lows, self.highs, centres), self.amounts)
+        return np.asarray(_contain(self.lows, self.highs, centres) @ self.amounts)
 
     def cells(self) -> list[Cell]:
         """Cells that cover all space, the cheapest first."""
@@ -90,7 +90,7 @@ def _cut(cell: Cell, low: Floats, high: Floats, amount: float) -> Iterator[Cell]
     yield Cell(inner_low, inner_high, cell.toll + amount)
 
 
-@kernel
+@subroutine
 def price_of_place(tolls: Tolls, weight: float, centroid: Floats, centre: Floats) -> float:
     """What a cluster pays for standing at `centre`: its toll, and for being off its centroid."""
     lows, highs, amounts = tolls
@@ -105,7 +105,7 @@ def price_of_place(tolls: Tolls, weight: float, centroid: Floats, centre: Floats
     return price
 
 
-@kernel
+@subroutine
 def seek_place(tolls: Tolls, weight: float, centroid: Floats, centre: Floats) -> None:
     """Lower the price of `centre`, axis by axis: it belongs at the centroid or against a face."""
     lows, highs, amounts = tolls

@@ -8,7 +8,15 @@ from bnp.clustering import OUTLIER
 from bnp.problem import Problem
 from pricing.blocks import select
 from pricing.deadline import Deadline
-from pricing.kernels import WORK_PER_CALL, Bools, Floats, Ints, kernel, squared_distance
+from pricing.kernels import (
+    WORK_PER_CALL,
+    Bools,
+    Floats,
+    Ints,
+    kernel,
+    squared_distance,
+    subroutine,
+)
 
 _MAX_ITERATIONS = 300
 # A descent is given up if this many steps like its last would not reach the cost to beat.
@@ -153,7 +161,7 @@ def _assign(
             n = following[n]
 
 
-@kernel
+@subroutine
 def _trim_by_count(costs: Floats, count: int, dropped: Bools) -> None:
     """Drop the `count` dearest points, but none that costs nothing."""
     # If the old outliers are as many, no new one costs less than the cheapest of them.
@@ -162,7 +170,11 @@ def _trim_by_count(costs: Floats, count: int, dropped: Bools) -> None:
         if dropped[n]:
             floor, n_old = min(floor, costs[n]), n_old + 1
     floor = floor if n_old >= count else 0.0
-    candidates, keys, n_candidates = np.empty(len(costs), np.int64), np.empty(len(costs)), 0
+    candidates, keys, n_candidates = (
+        np.empty(len(costs), np.int64),
+        np.empty(len(costs)),
+        0,
+    )
     for n in range(len(costs)):
         dropped[n] = False
         if costs[n] >= floor and costs[n] > 0:
@@ -173,7 +185,7 @@ def _trim_by_count(costs: Floats, count: int, dropped: Bools) -> None:
         dropped[candidates[slot]] = True
 
 
-@kernel
+@subroutine
 def _trim_by_cost(costs: Floats, outlier_costs: Floats, budget: float, dropped: Bools) -> None:
     """Fill the budget greedily by cost per unit of it, unless the old outliers save more."""
     keys, order, chosen = (
@@ -202,7 +214,7 @@ def _trim_by_cost(costs: Floats, outlier_costs: Floats, budget: float, dropped: 
         dropped[n] = chosen[n] if advantage > 0 else dropped[n] and costs[n] > 0
 
 
-@kernel
+@subroutine
 def _sort(keys: Floats, rows: Ints) -> None:
     """Quicksort from `select`, which is compiled already."""
     half = 1
@@ -215,7 +227,7 @@ def _sort(keys: Floats, rows: Ints) -> None:
         half //= 2
 
 
-@kernel
+@subroutine
 def _recentre(
     points: Floats, weights: Floats, medoids: bool, state: Assignment, moved: Bools
 ) -> tuple[bool, float]:

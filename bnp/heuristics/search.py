@@ -18,7 +18,7 @@ from pricing.workers import Workers
 # A cluster takes part in a trial if a centre comes or goes within this many of its radii.
 _RADII = 3.2
 _CLUSTERS_IN_A_TRIAL = 30
-_MOST_ITERATIONS = 60
+_MOST_ITERATIONS = np.int64(60)  # for a plain int, Numba would compile another copy
 _CALLS_AT_ONCE = 4
 # Trials are rationed by size and not by the clock, so that runs can be repeated.
 _POINTS_PER_UNIT_OF_EFFORT = 400_000
@@ -133,7 +133,7 @@ def _try(data: Points, start: Assignment, trials: Floats, gains: Floats) -> None
             own_centres[:n_own], own_nearest[:size], own_costs[:size], own_dropped[:size]
         )
         gains[number] = (
-            before - iterate(district, state, moved[:n_own], _MOST_ITERATIONS, before)[1]
+            before - iterate(district, state, moved[:n_own], int(_MOST_ITERATIONS), before)[1]
         )
         for k in range(n_centres):
             for axis in range(dimension if slots[k] >= 0 else 0):

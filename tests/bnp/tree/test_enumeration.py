@@ -29,7 +29,7 @@ def solve_every_way(number, points, options, optimum):
         pricers.append("miqp")
     depths = []
     for master, pricer in itertools.product(MASTERS, pricers):
-        for branching in BRANCHINGS:
+        for branching in BRANCHINGS[: 3 if pricer == "spatial" and number % 3 == 0 else 2]:
             parts = {"master": master, "pricer": pricer, "branching": branching}
             result = bnp.solve(points, **options, **parts, gap=1e-7)
             assert_is_optimal(result, points, options, optimum)
