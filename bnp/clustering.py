@@ -8,6 +8,8 @@ from bnp.problem import Problem
 from pricing.kernels import Floats, Ints, kernel, squared_distance
 
 OUTLIER = -1
+# Below this a cost may have lost terms to underflow, and could no longer be compared with another.
+_LEAST_COST = 1e-285
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,18 @@ def evaluate(problem: Problem, labels: Ints) -> Clustering:
     centres, medoids, costs = _fit(
         problem.points, problem.weights, labels, int(used.sum()), problem.medoids
     )
-    return Clustering(labels, centres, float(costs.sum()), medoids if problem.medoids else None)
+    cost = float(costs.sum())
+    if cost < _LEAST_COST * max(problem.weights.max(), 1):
+        _require_no_spread(problem.points, labels)
+    return Clustering(labels, centres, cost, medoids if problem.medoids else None)
+
+
+def _require_no_spread(points: Floats, labels: Ints) -> None:
+    kept = np.flatnonzero(labels != OUTLIER)
+    a_member = np.zeros(labels.max() + 1, dtype=np.int64)
+    a_member[labels[kept]] = kept
+    if (points[kept] != points[a_member[labels[kept]]]).any():
+        raise ValueError("the clusters are so tight that their costs underflow; rescale X")
 
 
 def one_cluster_per_value(problem: Problem) -> Ints | None:

@@ -93,8 +93,8 @@ def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) 
 
 
 def _incumbent_for_tree(problem: Problem, hints: Hints, run: Run) -> Incumbent:
-    """A first incumbent that leaves half the time for a bound."""
-    return _first_incumbent(problem, hints, replace(run, deadline=Share(run.deadline, 0.5)))
+    """A first incumbent that leaves most of the time for a bound."""
+    return _first_incumbent(problem, hints, replace(run, deadline=Share(run.deadline, 0.3)))
 
 
 def _fastest_exact(problem: Problem, hints: Hints, run: Run) -> Outcome:
@@ -128,6 +128,8 @@ def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
     while incumbent.best.cost > 0 and not run.deadline.expired() and not run.is_out_of_nodes:
         before = incumbent.best
         normalised = normalise(problem.tightened(), before)
+        if run.deadline.expired():
+            break
         unit = normalised.cost_unit
         relaxer = Relaxer(normalised, before.labels, None if pi is None else pi / unit, run)
         root = relaxer.ledger.root
@@ -146,6 +148,8 @@ def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
         # If the first incumbent was far off, so was the scale, and tolerances may have left a gap.
         if relaxer.ledger.bound >= relaxer.cutoff or incumbent.best.cost > before.cost / 2:
             break
+    if not bound and not run.is_out_of_nodes and run.deadline.expired():
+        remark = "No bound had been proved yet."
     return Outcome("bnp", incumbent.best, bound, pi, tree, remark)
 
 

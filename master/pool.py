@@ -14,11 +14,10 @@ class Pool:
     """Centres, each with its z and the conflict-free choice of items that it is `allowed`."""
 
     def __init__(self, node: Node, columns: Columns, z: Floats) -> None:
+        """The columns' members are given for the items in conflict alone."""
         self._items, self._regions = node.items, node.regions
         self.centres, self.z = columns.centres.copy(), z
-        self.allowed = self._options_for(
-            self.centres, columns.members[:, node.items.conflicts.items]
-        )
+        self.allowed = self._options_for(self.centres, columns.members)
         self._idle_rounds = np.zeros(len(z))
 
     def extend(self, centres: Floats, prizes: Floats) -> None:

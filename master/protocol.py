@@ -12,7 +12,7 @@ import numpy as np
 from master.columns import Columns
 from master.node import Duals, Node
 from pricing.deadline import Deadline
-from pricing.kernels import Bools, Floats
+from pricing.kernels import Bools, Floats, Ints
 from pricing.protocol import Priced
 
 
@@ -50,23 +50,32 @@ class Start:
     gap: float
     spares: Floats | None = None
 
-    def restricted_to(self, node: Node) -> tuple[Floats, Floats, Columns, Floats]:
-        """π, ν, columns and z for a node, with each column that breaks a decision mended."""
-        items = node.items
-        kept = np.flatnonzero(items.of_point >= 0)
-        a_point = np.zeros(len(items), dtype=np.int64)
-        a_point[items.of_point[kept]] = kept
-        columns = Columns(self.columns.centres, self.columns.members.take(a_point, axis=1))
-        z = self.z.copy()
-        for a, b in items.conflicts.edges:
+    @cached_property
+    def uncovered(self) -> Floats:
+        """How much of each point the columns leave."""
+        return np.maximum(1 - self.columns.cover(self.z), 0)
+
+    def duals_for(self, node: Node) -> tuple[Floats, Floats]:
+        n_new = len(node.regions.limits) - len(self.nu)
+        return node.items.total(self.pi), np.append(self.nu, np.zeros(n_new))
+
+    def columns_for(self, node: Node, wanted: Ints) -> tuple[Columns, Floats]:
+        """Columns and z, with each column that breaks a decision mended.
+
+        Membership is given for the `wanted` items, which must include those in conflict.
+        """
+        members = self.columns.members.take(node.items.a_point[wanted], axis=1)
+        columns, z = Columns(self.columns.centres, members), self.z.copy()
+        slots = np.zeros(len(node.items), dtype=np.int64)
+        slots[wanted] = np.arange(len(wanted))
+        for a, b in slots[node.items.conflicts.edges]:
             broken = columns.members[:, a] & columns.members[:, b]
             if broken.any():
                 copies = columns[broken]
                 columns.members[broken, a] = copies.members[:, b] = False
                 z[broken] /= 2
                 columns, z = columns + copies, np.append(z, z[broken])
-        nu = np.append(self.nu, np.zeros(len(node.regions.limits) - len(self.nu)))
-        return items.total(self.pi), nu, columns, z
+        return columns, z
 
 
 class Master(Protocol):

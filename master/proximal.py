@@ -32,12 +32,13 @@ class ProximalMaster:
 
     def __init__(self, node: Node, start: Start) -> None:
         self._node = node
-        self._pi, self._nu, columns, z = start.restricted_to(node)
+        self._pi, self._nu = start.duals_for(node)
+        columns, z = start.columns_for(node, node.items.conflicts.items)
         self._pool = Pool(node, columns, z)
         if start.spares is not None:
             self._pool.extend(start.spares, self._pi - node.items.inner_costs)
         self._slacks = np.maximum(node.regions.limits - z @ node.regions.rows(columns.centres), 0)
-        self._y = np.clip(1 - columns.cover(z), 0, node.droppable)
+        self._y = start.uncovered[node.items.a_point] * node.droppable
         self._prices = np.zeros(2)
         self._mu, self._boost = self._width_for(start.gap), 1.0
         self._z_moved = self._pool_excess = 0.0

@@ -26,7 +26,7 @@ class SimplexMaster:
 
     def __init__(self, node: Node, start: Start, max_rounds: float = math.inf) -> None:
         self._node, size = node, len(node.items)
-        pi, nu, columns, _ = start.restricted_to(node)
+        (pi, nu), (columns, _) = start.duals_for(node), start.columns_for(node, np.arange(size))
         self._centre = np.append(pi, nu)
         # A toll acts like a change of π on a whole cluster.
         self._scales = np.append(np.ones(size), np.full(len(nu), size / node.n_clusters))

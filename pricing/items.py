@@ -44,6 +44,13 @@ class Items:
     def typical_weight(self) -> float:
         return float(np.median(self.weights))
 
+    @cached_property
+    def a_point(self) -> Ints:
+        """Each item's first point."""
+        firsts = np.zeros(len(self) + 1, dtype=np.int64)
+        firsts[self.of_point[::-1]] = np.arange(len(self.of_point))[::-1]
+        return firsts[:-1]
+
     @property
     def extent(self) -> Floats:
         """The (2, L) corners of the bounding box. No centre gains by straying from it."""
@@ -60,11 +67,11 @@ class Items:
 
     def to_points(self, members: Bools) -> Bools:
         """Turn (..., items) membership into (..., points) membership."""
-        return members[..., self.of_point] & (self.of_point >= 0)
+        return members.take(self.of_point, axis=-1) & (self.of_point >= 0)
 
     def distance_costs(self, centres: Floats, some: Ints | slice = slice(None)) -> Floats:
         """The (centres, items) costs without the inner ones, for all the items or some."""
-        return squared_distances(centres, self.positions[some]) * self.weights[some]
+        return squared_distances(centres, self.blocks.by_axis.T[some]) * self.weights[some]
 
     def best_centre(self, members: Bools) -> Floats:
         """The cheapest centre for a non-empty set of items."""

@@ -82,10 +82,11 @@ def nearest_row(rows: Floats, targets: Floats, j: int) -> int:
 def squared_distances(left: Floats, right: Floats) -> Floats:
     """The squared distance from each row of `left` to each row of `right`.
 
-    SciPy has this, in a package that takes a quarter of a second to load.
+    SciPy has this, in a package that takes a quarter of a second to load. It is quickest if
+    `right` is in Fortran order.
     """
     distances = np.zeros((len(left), len(right)))
-    _add_squares(np.array(left, order="C"), np.array(right.T, order="C"), distances)
+    _add_squares(np.array(left, order="C"), np.require(right.T, requirements="CW"), distances)
     return distances
 
 

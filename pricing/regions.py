@@ -32,7 +32,8 @@ class Tolls(NamedTuple):
     amounts: Floats
 
     def at(self, centres: Floats) -> Floats:
-        return np.asarray(_contain(self.lows, self.highs, centres) @ self.amounts)
+        paid: Floats = np.dot(_contain(self.lows, self.highs, centres), self.amounts)
+        return paid
 
     def cells(self) -> list[Cell]:
         """Cells that cover all space, the cheapest first."""

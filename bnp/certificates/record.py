@@ -61,8 +61,6 @@ def keep_record(data: Data, problem: Problem, gap: float, tree: "Relaxer | None"
 
 def _by_point(problem: Problem, path: Path, duals: Duals) -> Witness:
     """An item's π goes whole to its first point, so that summing gives it back to the last bit."""
-    of_point = tree_node(problem, sum(path, Decisions())).items.of_point
-    items, firsts = np.unique(of_point, return_index=True)
     pi = np.zeros(len(problem))
-    pi[firsts[items >= 0]] = duals.pi
+    pi[tree_node(problem, sum(path, Decisions())).items.a_point] = duals.pi
     return Witness(len(path), pi, duals.nu, math.isinf(duals.bound), duals.grade)

@@ -37,7 +37,8 @@ class LocalSearch:
         problem = self.problem
         patience = effort * (10 + 3 * problem.n_clusters)
         size = len(problem) * min(_CLUSTERS_IN_A_TRIAL / problem.n_clusters, 1)
-        size *= 1 + problem.dimension // 16
+        # In many dimensions every point is compared with every centre.
+        size *= max(1, (problem.dimension - 6) * problem.n_clusters / 40)
         left, failures = int(effort * _POINTS_PER_UNIT_OF_EFFORT / size), 0
         batch = int(np.clip(min(patience / 2, WORK_PER_CALL / size / 20), 2, 64))
         while left > 0 and failures < patience and best.cost > 0 and not self.deadline.expired():

@@ -29,7 +29,8 @@ def draw_sample(problem: Problem, rng: np.random.Generator) -> Problem:
 
 def seed_centres(problem: Problem, rng: np.random.Generator, deadline: Deadline) -> Floats:
     """Greedy k-means++ with costs capped at the dearest inlier's, so outliers do not attract it."""
-    points, weights, total = problem.points, problem.weights, problem.outlier_costs.sum()
+    points, weights = np.asfortranarray(problem.points), problem.weights
+    total = problem.outlier_costs.sum()
     inlier_share = 1 - problem.budget / total if total > problem.budget else 0
     n_inliers = max(1, round(inlier_share * len(problem)))
 
@@ -43,7 +44,7 @@ def seed_centres(problem: Problem, rng: np.random.Generator, deadline: Deadline)
         options = np.minimum(costs, weights * squared_distances(candidates, points))
         best = np.minimum(options, cap).sum(axis=1).argmin()
         centres[k], costs = candidates[best], options[best]
-    return centres
+    return np.ascontiguousarray(centres)
 
 
 def draw(appeal: Floats, size: int, rng: np.random.Generator) -> np.ndarray:

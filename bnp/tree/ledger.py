@@ -46,7 +46,7 @@ class Ledger:
     a run stops, the least of their bounds is true.
     """
 
-    def __init__(self, start: Start) -> None:
+    def __init__(self, start: Start | None = None) -> None:
         self.root = Leaf((), start)
         self._open = {self.root: None}  # a set that keeps its order
         self._closed: list[Leaf] = []

@@ -10,7 +10,7 @@ from bnp.heuristics.incumbent import Incumbent
 from bnp.normalise import Normalised
 from bnp.runtime.run import Run
 from bnp.tree.branching import Brancher
-from bnp.tree.fallback import MANY_AXES, Fallback
+from bnp.tree.fallback import Fallback
 from bnp.tree.goal import LeafGoal
 from bnp.tree.ledger import Leaf, Ledger
 from bnp.tree.nodes import plain_node, tree_node
@@ -44,8 +44,9 @@ class Relaxer:
         self.run, self.normalised = run, normalised
         self.incumbent = Incumbent(problem, run, normalised.cost_unit)
         self.incumbent.offer(labels)
+        self._first_pi = pi
         self.root_node = tree_node(problem, Decisions())
-        self.ledger = Ledger(first_start(self.root_node, self.incumbent.best, pi))
+        self.ledger = Ledger()
         # A little inside the gap, so that going back to the user's units cannot reopen it.
         self.gap = max(0.995 * run.options.gap, _FINEST_GAP)
         self._masters = _MASTERS[choose_master(problem, run.options)]
@@ -70,7 +71,8 @@ class Relaxer:
         """Solve the root's relaxation, and say whether its bound came within the gap of it."""
         root, node = self.ledger.root, plain_node(self.problem, Decisions())
         goal = LeafGoal(self, root, node, may_branch=False)
-        self.fallback.begin(node)
+        if not self._begin(node):
+            return False
         for make_master in self._masters:
             assert root.start is not None
             relaxation = self._loop.run(node, make_master(node, root.start), goal)
@@ -85,7 +87,7 @@ class Relaxer:
         self.run.depth = max(self.run.depth, leaf.depth)
         goal = LeafGoal(self, leaf, node, may_branch=True)
         if leaf is self.ledger.root:
-            self.fallback.begin(node)
+            self._begin(node)
         branches: list[Decisions] = []
         for make_master in self._masters:
             relaxation = self._relax_and_round(make_master, goal)
@@ -119,12 +121,22 @@ class Relaxer:
             self.ledger.root,
             sum(leaf.bound < self.cutoff for leaf in self.ledger.leaves),
         )
-        unfinished = f"Exact pricing could not finish in {self.problem.dimension} dimensions"
-        if self.problem.dimension > 1 and root.duals is not None and root.duals.grade is not None:
-            return f"{unfinished}, so the bound is that of a weaker, semidefinite relaxation."
+        if root.duals is not None and root.duals.grade is not None:
+            return (
+                f"Exact pricing did not finish in {self.problem.dimension} dimensions, "
+                "so the bound is that of a weaker, semidefinite relaxation."
+            )
         if n_open > 1:
             return f"The relaxation has a gap, and {n_open} nodes of the tree are still open."
-        return f"{unfinished}." if self.problem.dimension >= MANY_AXES else ""
+        return ""
+
+    def _begin(self, root: Node) -> bool:
+        """Take a cheap bound first, and then give the root its start if there is still time."""
+        self.fallback.begin(root)
+        self.publish()
+        if not self.run.deadline.expired():
+            self.ledger.root.start = first_start(root, self.incumbent.best, self._first_pi)
+        return self.ledger.root.start is not None
 
     def _relax_and_round(self, make_master: _MakeMaster, goal: LeafGoal) -> Relaxation | None:
         """The relaxation to branch on; None if the leaf is closed or time is up."""

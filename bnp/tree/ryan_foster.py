@@ -19,27 +19,33 @@ _LEAST_DEPTH = 1e-6
 
 def best_on_points(node: Node, solution: Fractional, pi: Floats) -> Candidate | None:
     """A split whose children each cut off `solution`; None if it is integral."""
-    # What it costs a column to give up each member, or to take in each other item.
-    depths = (pi - node.items.inner_costs) - node.items.distance_costs(solution.centres)
-    np.negative(depths, out=depths, where=~solution.members)
-    depths = np.maximum(depths, _LEAST_DEPTH, out=depths)
-
-    candidates = _best_pair(node, solution, depths), _best_outlier(node, solution, depths, pi)
-    useful = [candidate for candidate in candidates if candidate and candidate.score > 0]
+    pair, outlier = _best_pair(node, solution, pi), _best_outlier(node, solution, pi)
+    useful = [candidate for candidate in (pair, outlier) if candidate and candidate.score > 0]
     return max(useful, key=lambda candidate: candidate.score, default=None)
 
 
-def _best_pair(node: Node, solution: Fractional, depths: Floats) -> Candidate | None:
-    members, z = solution.members, solution.z
-    items = _deep_items(members, depths, z)
+def _depths(node: Node, solution: Fractional, pi: Floats, items: Ints) -> Floats:
+    """(columns, items): what it costs a column to give up a member, or take in another item."""
+    gains = (pi - node.items.inner_costs)[items] - node.items.distance_costs(
+        solution.centres, items
+    )
+    return np.maximum(np.where(solution.members[:, items], gains, -gains), _LEAST_DEPTH)
+
+
+def _best_pair(node: Node, solution: Fractional, pi: Floats) -> Candidate | None:
+    items = _deep_items(node, solution, pi)
     if len(items) < 2:
         return None
-    scores = _score_pairs(members[:, items].T.copy(), depths[:, items].T.copy(), z)
+    members, depths = solution.members[:, items], _depths(node, solution, pi, items)
+    scores = _score_pairs(members.T.copy(), depths.T.copy(), solution.z)
     a, b = np.unravel_index(scores.argmax(), scores.shape)
-    return Candidate(scores[a, b], PairSplit(_point_of(node, items[a]), _point_of(node, items[b])))
+    return Candidate(
+        scores[a, b],
+        PairSplit(int(node.items.a_point[items[a]]), int(node.items.a_point[items[b]])),
+    )
 
 
-def _best_outlier(node: Node, solution: Fractional, depths: Floats, pi: Floats) -> Candidate | None:
+def _best_outlier(node: Node, solution: Fractional, pi: Floats) -> Candidate | None:
     members, y = solution.members, solution.y
     is_doubtful = np.minimum(y, 1 - y) > _FRACTIONAL
     if node.outlier_costs[y > 0.5].sum() > node.budget and not is_doubtful.any():
@@ -48,21 +54,20 @@ def _best_outlier(node: Node, solution: Fractional, depths: Floats, pi: Floats) 
     if not len(items):
         return None
 
-    members, depths = members[:, items], depths[:, items]
+    members, depths = members[:, items], _depths(node, solution, pi, items)
     to_drop = solution.z @ (members * depths) + _LEAST_DEPTH
     to_keep = y[items] * np.minimum(
         depths.min(0, where=~members, initial=np.inf), pi[items] + _LEAST_DEPTH
     )
     best = (to_drop * to_keep).argmax()
-    return Candidate(to_drop[best] * to_keep[best], OutlierSplit(_point_of(node, items[best])))
+    return Candidate(
+        to_drop[best] * to_keep[best], OutlierSplit(int(node.items.a_point[items[best]]))
+    )
 
 
-def _point_of(node: Node, item: int) -> int:
-    return int((node.items.of_point == item).argmax())
-
-
-def _deep_items(members: Bools, depths: Floats, z: Floats) -> Ints:
+def _deep_items(node: Node, solution: Fractional, pi: Floats) -> Ints:
     """For overlapping columns, the item deepest in both and the deepest in one alone."""
+    members, z = solution.members, solution.z
     contested = np.flatnonzero(members[:, members.sum(axis=0) > 1].any(axis=1))
     by_doubt = np.argsort(-np.minimum(z, np.abs(1 - z))[contested], kind="stable")
     found: set[int] = set()
@@ -71,7 +76,8 @@ def _deep_items(members: Bools, depths: Floats, z: Floats) -> Ints:
         shared = members[:, own]
         rivals = np.flatnonzero(shared.any(axis=1))
         rivals = rivals[np.argsort(-z[rivals], kind="stable")[:_MAX_COLUMNS]]
-        depth = np.minimum(depths[j, own], depths[np.ix_(rivals, own)])
+        depths = _depths(node, solution, pi, own)
+        depth = np.minimum(depths[j], depths[rivals])
         for side in (shared[rivals], ~shared[rivals]):
             found.update(own[(depth * side).argmax(axis=1)].tolist())
     return np.array(sorted(found), dtype=np.int64)

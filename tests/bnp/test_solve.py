@@ -199,6 +199,14 @@ def test_a_huge_outlier_cost_keeps_a_point_in(master, cost):
     assert bnp.lower_bound(points, **options, master=master).converged
 
 
+@pytest.mark.parametrize("scale", [1e-163, 1e-160, 1e-150])
+def test_costs_that_underflow_are_refused(scale):
+    """The far point gives the data a spread that looks safe."""
+    points = np.vstack([np.random.default_rng(0).normal(size=(8, 2)) * scale, [1, 1]])
+    with pytest.raises(ValueError, match="rescale"):
+        bnp.solve(points, 2, 2, weights=np.full(9, 1e49))
+
+
 def test_ties_that_hide_columns_from_heuristic_pricing():
     points = np.repeat([[-4, 4, -4], [3, -2, 0], [4, 3, 3], [-4, 4, -4]], [2, 1, 2, 2], axis=0)
     options = {"n_clusters": 1, "n_outliers": 1}

@@ -112,7 +112,7 @@ def test_a_run_in_too_many_dimensions_for_exact_pricing(n_points, monkeypatch):
         patch.setattr(Clock, "expired", lambda _: next(ticks, None) is None)
         result = bnp.solve(points, 3, 4)
     assert (result.status, result.gap < 0.5) == ("time_limit", True)
-    assert "could not finish in 40 dimensions" in result.message
+    assert "did not finish in 40 dimensions" in result.message
     file = saved(result)
     assert verified(file, points)
     duals = file["certificate"]["leaves"][0]["duals"]
