@@ -56,6 +56,8 @@ class BoundClaim:
                 ) from None
             except OutOfTime:
                 raise Unchecked(f"{self._why_stopped()} after {number:,} of {leaves}") from None
+        if any(leaf.duals and leaf.duals.grade for leaf in certificate.leaves):
+            return f"{self._shown}, by rebuilding the matrices that prove the root's duals"
         return f"{self._shown}, by pricing the duals of {leaves} afresh"
 
     def by_programme(self, gap: float) -> str:

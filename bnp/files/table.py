@@ -77,7 +77,7 @@ class Table:
     @property
     def has_decimal_commas(self) -> bool:
         """Whether a column that was read so far has them."""
-        return "," in (self.parsed_mark, *self._marks.values())
+        return bool(self.decimal_comma) or "," in self._marks.values()
 
     def name(self, column: int) -> str:
         """The column's name or, without one, its number."""
@@ -108,6 +108,7 @@ class Table:
         """The column's values, with NaN for each cell that has none."""
         cells = self.columns[column]
         if not isinstance(cells, list):
+            self._marks[column] = self.parsed_mark if cells.dtype.kind == "f" else "."
             return cells
         if column not in self._values:
             self._marks[column] = self._decimal_mark(column, cells)

@@ -31,5 +31,6 @@ def plot_bounds(stats: Stats, ax: Axes | None) -> Axes:
     margin = 0.06 * (high - low) or 1.0
     ax.set_ylim(low - margin, high + margin)
     ax.ticklabel_format(axis="y", useOffset=False)
+    ax.locator_params(axis="x", nbins=5)  # times have many digits, and the panel may be narrow
     legend_below(ax)
     return ax

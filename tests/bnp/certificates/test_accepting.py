@@ -114,7 +114,9 @@ def test_a_run_in_too_many_dimensions_for_exact_pricing(n_points, monkeypatch):
     assert (result.status, result.gap < 0.5) == ("time_limit", True)
     assert "did not finish in 40 dimensions" in result.message
     file = saved(result)
-    assert verified(file, points)
+    verdict = verified(file, points)
+    assert verdict.ok
+    assert "by rebuilding the matrices" in str(verdict)
     duals = file["certificate"]["leaves"][0]["duals"]
     duals["pi"] = [1.5 * value if n % 2 else 0.5 * value for n, value in enumerate(duals["pi"])]
     assert not verified(file, points)

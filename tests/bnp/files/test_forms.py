@@ -218,7 +218,8 @@ def outcome_of(path, cells_for_pandas, **options):
             points = read_points(path, **options)
         except ValueError as error:
             return str(error)
-    return points.X.tolist(), points.columns, points.notices, points.table.cells(0)
+    spelling = points.table.cells(0), points.table.has_decimal_commas
+    return points.X.tolist(), points.columns, points.notices, spelling
 
 
 ODD_CELLS = ["", "NA", "1.234", "1,234", '"2"', "+3", "-0", "1e3", ".5", "5.", "1_0", "True", "inf"]
