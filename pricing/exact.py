@@ -12,7 +12,10 @@ from pricing.protocol import Priced, Pricer, Search
 def price_exactly(pricer: Pricer, known: Priced, deadline: Deadline) -> Priced:
     """Add a proved bound, and any better columns, to what is known of a request."""
     request, bound, work = known.request, 0.0, 0.0
-    for cell in request.tolls.cells():
+    for number, cell in enumerate(request.tolls.cells()):
+        if number and deadline.expired():  # no later cell has a lower toll
+            bound = min(bound, cell.toll - request.prizes.clip(min=0).sum())
+            break
         if cell.toll < known.best and request.items.sites is None:  # an empty column would do
             known += descend(request, cell.hold(np.zeros((1, len(cell.low)))), deadline)
         limits = request.most_work - work, request.good_enough - cell.toll

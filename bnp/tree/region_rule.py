@@ -18,6 +18,8 @@ from pricing.kernels import Floats, Ints
 _SAMPLES_PER_CENTRE = 32
 _BOXES_PER_CLUSTER, _FEWEST_BOXES, _MOST_BOXES = 8, 60, 1000
 _MOST_CENTRES_IN_BOX = 12
+# Pricing searches each cell that the faces make, and faces on many axes make very many.
+_MOST_AXES_OF_A_BOX, _MOST_CELLS = 3, 200
 # A shift that costs less than this, at costs of 1 a point, only parts copies of one centre.
 _LEAST_COST = 1e-6
 # Two splits are much the same if they part all but this much z alike.
@@ -38,7 +40,8 @@ def region_candidates(
     """Splits that are unlike each other, the most promising first."""
     centres, z = solution.centres, solution.z
     n_centres, dimension = int(z.sum() + 0.5 / _SAMPLES_PER_CENTRE), centres.shape[1]
-    if n_centres == 0:
+    all_tolls = node.regions.tolls(np.ones(len(node.regions.limits)))
+    if n_centres == 0 or len(all_tolls.cells()) > _MOST_CELLS:
         return []
     weights = np.einsum("ji,i->j", solution.members, node.items.weights)
 
@@ -73,6 +76,10 @@ def _draw_boxes(
     at_centres = solution.centres[rng.choice(len(z), half, p=z / z.sum())]
     middles = np.concatenate([at_centres, items.positions[rng.integers(len(items), size=half)]])
     margins = rng.exponential(size=middles.shape) * (rng.random(middles.shape) < 0.5)
+    if middles.shape[1] > _MOST_AXES_OF_A_BOX:
+        appeal = solution.centres.std(axis=0) * rng.exponential(size=middles.shape)
+        unbounded = np.argsort(-appeal, axis=1)[:, _MOST_AXES_OF_A_BOX:]
+        np.put_along_axis(margins, unbounded, np.inf, axis=1)
     return middles, margins / np.sqrt(items.typical_weight)
 
 

@@ -9,11 +9,19 @@ import pytest
 import bnp
 from bnp.tree import scip_tree
 from bnp.tree.ledger import Ledger
+from bnp.tree.nodes import plain_node
+from bnp.tree.region_rule import region_candidates
 from master.node import Duals
+from master.protocol import Fractional
 from pricing.decisions import Decisions
 from pricing.protocol import Proof
 from tests import truth
-from tests.support import assert_is_optimal, instances_with_a_root_gap, random_instance
+from tests.support import (
+    assert_is_optimal,
+    instances_with_a_root_gap,
+    make_problem,
+    random_instance,
+)
 
 MASTERS = ["simplex", "proximal"]
 BRANCHINGS = ["ryan-foster", "region", "auto"]
@@ -66,6 +74,37 @@ def test_medoids(master, branching):
         assert result.labels[result.medoids].tolist() == list(range(len(result.centers)))
         depths.append(result.stats.depth)
     assert max(depths) >= 3
+
+
+@pytest.mark.parametrize("master", MASTERS)
+def test_regions_mix_with_other_decisions_and_hold_centres_on_their_faces(master, monkeypatch):
+    """In a child, a centre that its region keeps from its centroid stands against a face."""
+    split, mixed, on_a_face = Ledger.split, [], []
+
+    def watched(ledger, leaf, branches):
+        decisions = leaf.decisions
+        mixed.append(decisions.counts and len(decisions.counts) < leaf.depth)
+        for count in decisions.counts:
+            faces = np.array([count.low, count.high])[:, None]
+            on_a_face.append((np.abs(leaf.start.columns.centres - faces) < 1e-12).any())
+        return split(ledger, leaf, branches)
+
+    monkeypatch.setattr(Ledger, "split", watched)
+    for points, options, optimum in instances_with_a_root_gap(6):
+        result = bnp.solve(points, **options, master=master, branching="region", gap=1e-7)
+        assert_is_optimal(result, points, options, optimum)
+    assert any(mixed)
+    assert any(on_a_face)
+
+
+@pytest.mark.parametrize("branching", BRANCHINGS)
+def test_splits_are_tried_on_larger_data_and_threads_change_nothing(branching, monkeypatch):
+    monkeypatch.setattr("bnp.tree.branching._FEWEST_ITEMS_TO_TRY", 0)
+    for points, options, optimum in instances_with_a_root_gap(4, 20_000):
+        parts = {"master": "proximal", "branching": branching, "gap": 1e-7}
+        one, two = (bnp.solve(points, **options, **parts, threads=n) for n in (1, 2))
+        assert_is_optimal(one, points, options, optimum)
+        assert (one.lower_bound, one.stats.rounds) == (two.lower_bound, two.stats.rounds)
 
 
 def test_a_column_that_loses_a_dropped_point_gets_a_new_centre():
@@ -125,6 +164,24 @@ def test_a_leaf_keeps_the_decisions_of_all_its_ancestors():
     other.record(proving(7.0))
     ledger.close(other)
     assert ledger.bound == 7.0
+
+
+def test_regions_in_many_dimensions_bound_few_axes():
+    """Each face multiplies the cells that pricing must search."""
+    rng = np.random.default_rng(0)
+    node = plain_node(make_problem(rng.normal(size=(30, 40)), 2), Decisions())
+    members = rng.random((4, 30)) < 0.5
+    solution = Fractional(
+        rng.normal(size=(4, 40)), np.full(4, 0.5), np.zeros(30), 0, lambda: members
+    )
+    splits = [candidate.split for candidate in region_candidates(node, solution, 8, rng)]
+    assert splits
+    for split in splits:
+        assert np.isfinite(split.high).sum() <= 3
+        count = (
+            0.5 * ((split.low <= solution.centres) & (solution.centres < split.high)).all(1).sum()
+        )
+        assert split.count < count < split.count + 1
 
 
 def test_a_master_whose_estimate_stays_infinite_sets_a_real_target():
