@@ -1,7 +1,7 @@
 """Time `bnp.lower_bound` beside a baseline, one thread each, and print a CSV.
 
 The rows are those of BNP_DATA/benchmarks.csv whose root the baseline closes. The baseline is a
-Python file with `root_bound(X, K, M)`, which returns a cost, a bound, and the seconds spent on each.
+Python file with `root_bound(X, K, M)`, which returns a cost, a bound and the seconds for each.
 """
 
 import argparse

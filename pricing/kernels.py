@@ -86,7 +86,7 @@ def squared_distances(left: Floats, right: Floats) -> Floats:
     `right` is in Fortran order.
     """
     distances = np.zeros((len(left), len(right)))
-    _add_squares(np.array(left, order="C"), np.require(right.T, requirements="CW"), distances)
+    _add_squares(np.array(left, order="C"), np.require(right.T, requirements=["C", "W"]), distances)
     return distances
 
 

@@ -32,8 +32,7 @@ class Tolls(NamedTuple):
     amounts: Floats
 
     def at(self, centres: Floats) -> Floats:
-        paid: Floats = np.dot(_contain(self.lows, self.highs, centres), self.amounts)
-        return paid
+        return _contain(self.lows, self.highs, centres) @ self.amounts
 
     def cells(self) -> list[Cell]:
         """Cells that cover all space, the cheapest first."""
@@ -71,7 +70,8 @@ def build_regions(counts: Sequence[Count], dimension: int) -> Regions:
 
 
 def _contain(lows: Floats, highs: Floats, centres: Floats) -> Floats:
-    return ((lows <= centres[:, None]) & (centres[:, None] < highs)).all(axis=2).astype(np.float64)
+    is_within = (lows <= centres[:, None]) & (centres[:, None] < highs)
+    return np.asarray(is_within.all(axis=2), dtype=np.float64)
 
 
 def _cut(cell: Cell, low: Floats, high: Floats, amount: float) -> Iterator[Cell]:

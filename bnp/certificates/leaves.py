@@ -131,8 +131,8 @@ class LeafChecker:
         known = Priced(request, starts[:1], np.array([floor]))
         priced = price_exactly(pricer, known, self.deadline)
         refute_by(priced.best if priced.best < floor else 0.0)
-        is_proved = node.lagrangian(prices, priced.bound).bound >= self.needed
-        require(is_proved, "its duals fall short once rounding is allowed for")
+        if not node.lagrangian(prices, priced.bound).bound >= self.needed:
+            raise Unchecked("no column refutes its duals, but rounding hides whether they suffice")
 
 
 class _Exacting(Request):

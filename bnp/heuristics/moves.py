@@ -36,7 +36,9 @@ def swaps_and_nudges(
         sample = rng.integers(len(points), size=10 * len(centres))
         row[current.nearest[sample]] = sample
     members = points[a_member[rng.integers(len(a_member), size=near.shape), near]]
-    trials[nudging[:, None], near] = members if problem.medoids else (centres[near] + members) / 2
+    if not problem.medoids:
+        members += (centres[near] - members) * rng.uniform(0.4, 0.95, (len(nudging), 1, 1))
+    trials[nudging[:, None], near] = members
     return trials
 
 

@@ -1,7 +1,6 @@
 """How to solve, as opposed to what."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ from bnp.inputs.choices import BRANCHINGS, MASTERS, METHODS, PRICERS
 from bnp.inputs.values import as_number, as_whole_number, check_choice
 from bnp.plugins import BranchingRule, Iteration, Pricer
 from bnp.problem import Problem
+from bnp.runtime.cores import count_cores
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +86,7 @@ def read_options(
         time_limit=math.inf if is_unlimited else as_number("time_limit", time_limit),
         node_limit=None if node_limit is None else as_whole_number("node_limit", node_limit),
         seed=as_whole_number("seed", seed),
-        threads=_cores() if threads is None else as_whole_number("threads", threads, least=1),
+        threads=count_cores() if threads is None else as_whole_number("threads", threads, least=1),
         verbose=bool(verbose),
         callback=callback,
     )
@@ -100,8 +100,3 @@ def _check_part(name: str, value: object, choices: tuple[str, ...], method: str)
             f"{name} must be one of {', '.join(map(repr, choices))}, "
             f"or an instance with a {method} method; not {value!r}"
         )
-
-
-def _cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -23,12 +23,9 @@ def solve_line(problem: Problem, deadline: Deadline, gap: float = 0.0) -> LineSo
     A search that is still open after a few seconds' work finishes at the relative `gap`, if given.
     Raises `Unsuitable` for unequal outlier costs, and past the limits on size and memory.
     """
-    n_clusters, n_outliers = min(problem.n_clusters, len(problem)), require_plain(problem)
+    n_clusters, n_outliers = min(problem.n_clusters, len(problem)), require_suitable(problem)
     one_mean = n_clusters == 1 and not problem.medoids
     holes = problem.is_weighted and n_outliers > 0
-    if holes and not (one_mean and n_outliers == 1):
-        require_small(len(problem), n_outliers)
-    require_memory(search_bytes(problem, 1), _ADVICE)
 
     data = SortedProblem(problem)
     if (labels := _free_labels(data.line.x, n_clusters, n_outliers)) is not None:
@@ -54,6 +51,20 @@ def solve_line(problem: Problem, deadline: Deadline, gap: float = 0.0) -> LineSo
     search.run(gap=gap)
     labels = data.labels(search.incumbent.boundaries)
     return LineSolution(labels, data.bound(search.lower_bound), search.finished)
+
+
+def require_suitable(problem: Problem) -> int:
+    """Refuse what `solve_line` plainly cannot take. Returns the number of outliers allowed."""
+    n_outliers = require_plain(problem)
+    has_shortcut = (min(problem.n_clusters, len(problem)), n_outliers, problem.medoids) == (
+        1,
+        1,
+        False,
+    )
+    if problem.is_weighted and n_outliers and not has_shortcut:
+        require_small(len(problem), n_outliers)
+    require_memory(search_bytes(problem, 1), _ADVICE)
+    return n_outliers
 
 
 def require_plain(problem: Problem) -> int:

@@ -48,10 +48,11 @@ class Brancher:
             rule = "auto"
         regions = region_candidates(node, relaxation.solution, _MOST_REGIONS, self.run.rng)
         favour = _FAVOUR_FOR_REGIONS[rule] ** 2
+        regions = [region for region in regions if 2 * favour * region.score > on_points.score]
         if regions and len(node.items) >= _FEWEST_ITEMS_TO_TRY:
             regions, on_points = self._try(regions, on_points)
         best = max(regions, key=lambda candidate: candidate.score, default=None)
-        return best.split if best and favour * best.score >= on_points.score else on_points.split
+        return best.split if best and favour * best.score > on_points.score else on_points.split
 
     def _try(
         self, regions: list[Candidate], on_points: Candidate
@@ -60,18 +61,20 @@ class Brancher:
         base = self._estimate(Decisions())
         enough = 1.5 * max(self.cutoff - base, (self.cutoff - self.leaf.bound) / 2)
 
-        def tried(split: Split) -> Candidate:
+        def tried(candidate: Candidate) -> Candidate:
+            score, split = candidate
             estimates = self.run.workers.run(self._estimate, [[c] for c in children_of(split)])
             first, second = (min(max(value - base, 1e-3 * enough), enough) for value in estimates)
-            return Candidate(first * second, split)
+            # A trial is noisy, and a rule's own score seldom understates.
+            return Candidate(min(first * second, score), split)
 
         scored = []
         for region in regions:
             if region.score > regions[0].score / 25 and not self.run.deadline.expired():
-                scored.append(tried(region.split))
+                scored.append(tried(region))
                 if scored[-1].score >= enough**2:
                     return scored, on_points._replace(score=0.0)
-        return scored, tried(on_points.split)
+        return scored, tried(on_points)
 
     def _estimate(self, branch: Decisions) -> float:
         assert self.leaf.start is not None

@@ -157,4 +157,7 @@ class Relaxer:
             if self.cutoff == before or goal.bound >= goal.target(master):
                 leaf.start = resume_from(node, relaxation, gap=0.2 * (self.cutoff - leaf.bound))
                 return relaxation
+        if relaxation and not leaf.depth:  # a clustering within the gap may still not be the best
+            incumbent.round(node.items, relaxation.solution)
+            incumbent.graft(relaxation.solution)
         return None

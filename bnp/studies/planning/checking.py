@@ -8,8 +8,7 @@ from decimal import Decimal
 from bnp.inputs.data import Data, read_init
 from bnp.inputs.options import read_options
 from bnp.inputs.values import as_whole_number
-from bnp.line.solve import require_plain
-from bnp.line.weighted import require_small
+from bnp.line.solve import require_suitable
 from bnp.methods import require_fits_tree
 from bnp.problem import Problem
 from bnp.studies.planning.keys import BASELINE_DEFAULTS, SOLVE_DEFAULTS
@@ -63,10 +62,7 @@ def _budget(posed: Settings) -> tuple[object, object]:
 def _check_solver(problem: Problem, given: Settings) -> None:
     method = read_options(problem, **{key: given[key] for key in _OPTIONS if key in given}).method
     if method == "dp":
-        n_outliers = require_plain(problem)
-        has_shortcut = (problem.n_clusters, n_outliers, problem.medoids) == (1, 1, False)
-        if problem.is_weighted and n_outliers and not has_shortcut:
-            require_small(len(problem), n_outliers)
+        require_suitable(problem)
     elif method == "bnp":
         require_fits_tree(problem)
 

@@ -5,8 +5,9 @@ import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
+from bnp.runtime.cores import count_cores
 from bnp.studies.planning.plan import Run
-from bnp.studies.running.machine import count_cores, describe_environment
+from bnp.studies.running.machine import describe_environment
 from bnp.studies.running.options import full_options
 from bnp.studies.running.processes import Workers
 from bnp.studies.task import Record

@@ -1,6 +1,5 @@
 """What a run ran on."""
 
-import os
 import platform
 from functools import cache
 from importlib.metadata import version
@@ -9,12 +8,8 @@ from pathlib import Path
 from pyscipopt import Model
 
 from bnp import __version__
+from bnp.runtime.cores import count_cores
 from bnp.studies.task import Settings
-
-
-def count_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

@@ -14,6 +14,7 @@ from bnp.tree.region_rule import region_candidates
 from master.node import Duals
 from master.protocol import Fractional
 from pricing.decisions import Decisions
+from pricing.exact import price_exactly
 from pricing.protocol import Proof
 from tests import truth
 from tests.support import (
@@ -84,12 +85,16 @@ def test_regions_mix_with_other_decisions_and_hold_centres_on_their_faces(master
     def watched(ledger, leaf, branches):
         decisions = leaf.decisions
         mixed.append(decisions.counts and len(decisions.counts) < leaf.depth)
-        for count in decisions.counts:
-            faces = np.array([count.low, count.high])[:, None]
-            on_a_face.append((np.abs(leaf.start.columns.centres - faces) < 1e-12).any())
         return split(ledger, leaf, branches)
 
+    def pricing(*arguments):
+        priced = price_exactly(*arguments)
+        faces = np.concatenate(priced.request.tolls[:2])[:, None]
+        on_a_face.append((np.abs(priced.centres - faces) < 1e-12).any())
+        return priced
+
     monkeypatch.setattr(Ledger, "split", watched)
+    monkeypatch.setattr("master.proof.price_exactly", pricing)
     for points, options, optimum in instances_with_a_root_gap(6):
         result = bnp.solve(points, **options, master=master, branching="region", gap=1e-7)
         assert_is_optimal(result, points, options, optimum)
