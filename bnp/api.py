@@ -109,7 +109,7 @@ def solve(
         verbose=verbose,
         callback=_with_every_row(callback, data),
     )
-    with running(options, clock) as run:
+    with running(options, clock, problem.dimension) as run:
         outcome = run_method(problem, hints, run)
         finish_compiling(outcome.method, clock)
         return make_result(data, problem, outcome, run, clock, X)
@@ -163,7 +163,7 @@ def lower_bound(
         verbose=verbose,
         callback=_with_every_row(callback, data),
     )
-    with running(options, clock) as run:
+    with running(options, clock, problem.dimension) as run:
         root = relax_root(problem, hints, run)
         finish_compiling("bnp", clock)
         return make_bound(data, problem, root, run, clock)

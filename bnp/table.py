@@ -112,7 +112,7 @@ def tradeoff(
     shape = len(counts), len(budgets)
     objectives, bounds = np.full(shape, math.inf), np.zeros(shape)
     useful = [min(k, len(largest)) for k in counts]
-    with running(options, clock) as run:
+    with running(options, clock, largest.dimension) as run:
         reasons = {}
         for place, objective, bound, reason in _entries(largest, useful, budgets, run, clock):
             objectives[place], bounds[place], reasons[place] = objective, bound, reason

@@ -6,9 +6,9 @@ The box widens whenever it is all that holds the bound back.
 """
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pyscipopt import LP, SCIP_LPPARAM
 
 from master.columns import Columns, column_key
 from master.node import Node
@@ -16,6 +16,9 @@ from master.protocol import Fractional, Start
 from pricing.deadline import Deadline
 from pricing.kernels import Floats
 from pricing.protocol import Priced
+
+if TYPE_CHECKING:
+    from pyscipopt import LP
 
 _TOLERANCE = 1e-9
 _NARROWEST, _WIDEST = 1e-4, 0.02
@@ -124,8 +127,10 @@ class SimplexMaster:
         chosen = np.array(list(new.values()), dtype=np.int64)
         return Columns(centres, columns.members)[chosen], list(new)
 
-    def _build(self) -> LP:
+    def _build(self) -> "LP":
         """Rows: cover, regions, budget, K. Columns: y, slack, surplus; the clusters follow."""
+        from pyscipopt import LP, SCIP_LPPARAM  # slow to load, and most solves do without
+
         node, size, n_boxed = self._node, len(self._node.items), len(self._centre)
         lp = LP()
         lp.setRealParam(SCIP_LPPARAM.FEASTOL, _TOLERANCE)

@@ -16,7 +16,8 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command's handler, which prints its own output, and return the exit status."""
-    if argv is None:  # the process is ours; a last sweep of Numba's objects would take 0.3 s
+    if argv is None:  # the process is ours; sweeps of Numba's objects would take a third of it
+        gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a column's name must not lose a result

@@ -13,22 +13,26 @@ NOTICE = "Compiling kernels. This happens once, takes up to a minute and is outs
 
 
 def watching_compilation(
-    clock: Clock, announce: Callable[[str], None]
+    clock: Clock, at_first: list[Callable[[], None]]
 ) -> AbstractContextManager[None]:
-    """While this is entered, compilation in this thread stops the clock."""
-    return event.install_listener("numba:compile", _Listener(clock, announce))
+    """While this is entered, compilation in this thread stops the clock.
+
+    The first one also calls each function in `at_first`.
+    """
+    return event.install_listener("numba:compile", _Listener(clock, at_first))
 
 
 class _Listener(event.Listener):  # type: ignore[misc]
-    def __init__(self, clock: Clock, announce: Callable[[str], None]) -> None:
-        self._clock, self._announce = clock, announce
+    def __init__(self, clock: Clock, at_first: list[Callable[[], None]]) -> None:
+        self._clock, self._at_first = clock, at_first
         self._thread = threading.get_ident()
         self._began: list[float] = []  # compiling a kernel compiles those that it calls
 
     def on_start(self, _: object) -> None:
         if threading.get_ident() == self._thread:
             if not self._began and not self._clock.compile_seconds:
-                self._announce(NOTICE)
+                for function in self._at_first:
+                    function()
             self._began.append(time.perf_counter())
 
     def on_end(self, _: object) -> None:

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from bnp.compile_ahead import compiling_ahead
 from bnp.inputs.options import Options
 from bnp.runtime.clock import Clock
-from bnp.runtime.compilation import watching_compilation
+from bnp.runtime.compilation import NOTICE, watching_compilation
 from bnp.runtime.progress import Display, Progress
 from master.protocol import Effort
 from pricing.deadline import Deadline
@@ -37,13 +39,15 @@ class Run:
 
 
 @contextmanager
-def running(options: Options, clock: Clock) -> Iterator[Run]:
+def running(options: Options, clock: Clock, dimension: int = 1) -> Iterator[Run]:
     """A run under the options' time limit, with Ctrl-C caught and progress shown if asked for."""
+    needs_tree = dimension > 1 and options.method in ("auto", "bnp")
     display = Display(clock, options.verbose)
     clock.limit, clock.on_tick = options.time_limit, display.tick
     with (
         clock.catching_ctrl_c(),
-        watching_compilation(clock, display.announce),
+        compiling_ahead(needs_tree and options.threads > 1) as start_helping,
+        watching_compilation(clock, [partial(display.announce, NOTICE), start_helping]),
         closing(Workers(options.threads)) as workers,
     ):
         yield Run(options, clock, display.progress, workers)

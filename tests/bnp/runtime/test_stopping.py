@@ -7,9 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
+import psutil
 import pytest
 
 import bnp
+from bnp.compile_ahead import compile_late_kernels, compiling_ahead
 from bnp.runtime.clock import Clock
 from bnp.runtime.compilation import NOTICE, watching_compilation
 from bnp.tree.scip_master import ScipMaster
@@ -136,7 +138,7 @@ def test_solves_in_other_threads():
 
 def test_compilation_is_announced_once_and_kept_off_the_clock():
     clock, notices = Clock(), []
-    with watching_compilation(clock, notices.append):
+    with watching_compilation(clock, [lambda: notices.append(NOTICE)]):
         assert numba.njit(lambda x: x + 1)(1) + numba.njit(lambda x: x + 2)(1) == 5
     assert notices == [NOTICE]
     assert clock.compile_seconds > 0
@@ -152,3 +154,18 @@ def test_the_library_prints_only_when_asked(capfd, caplog):
     assert out == ""
     assert ["time", "nodes", "incumbent", "bound", "gap"] in map(str.split, err.splitlines())
     assert "66.01166667" in err.splitlines()[-1]
+
+
+def test_the_process_that_compiles_ahead_runs_and_never_outlives_the_solve():
+    def helpers():
+        return [child for child in psutil.Process().children() if child not in before]
+
+    compile_late_kernels()
+    before = psutil.Process().children()
+    with compiling_ahead(is_wanted=False) as start:
+        start()
+        assert not helpers()
+    with compiling_ahead(is_wanted=True) as start:
+        start()
+        assert len(helpers()) == 1
+    assert not helpers()
