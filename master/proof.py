@@ -15,6 +15,7 @@ from pricing.heuristic import descend
 from pricing.protocol import Priced, Pricer
 from pricing.starts import starts_anywhere
 
+# Rounds between routine proofs.
 _SHORTEST_PAUSE, _FIRST_PAUSE, _LONGEST_PAUSE = 3, 4, 16
 _MOST_LETDOWNS = 3
 # The work of a round without exact pricing.

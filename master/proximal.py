@@ -11,11 +11,12 @@ import math
 
 import numpy as np
 
+from master.neighbours import find_neighbours
 from master.node import Node
 from master.pool import Pool
 from master.primal import assign_to_centres
 from master.protocol import Fractional, Start
-from master.smoothed import Maximisers, Smoothed, find_neighbours, lagrangian_cost, minimise
+from master.smoothed import Maximisers, Smoothed, lagrangian_cost, minimise
 from pricing.blocks import block_maxima
 from pricing.deadline import Deadline
 from pricing.kernels import WORK_PER_CALL, Floats

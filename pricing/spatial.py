@@ -1,14 +1,15 @@
 """Exact pricing in any dimension, by branch and bound on boxes of the centre (`pricing.boxes`).
 
-The search runs in lanes, which even out their boxes after each burst of
-work. The lanes and bursts are the same for any number of threads, and so is the answer.
+The search runs in lanes, which even out their boxes after each burst of work. The lanes and bursts
+are the same for any number of threads, and so is the answer.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.boxes import Balls, Orders, Stack, new_stack, search_boxes
+from pricing.box_stack import Balls, Stack, new_stack
+from pricing.boxes import Orders, search_boxes
 from pricing.deadline import Deadline
 from pricing.kernels import WORK_PER_CALL, Floats, Ints
 from pricing.protocol import Proof, Request, Search
@@ -64,7 +65,10 @@ def price_spatial(request: Request, search: Search, deadline: Deadline) -> Proof
     while lanes and work < search.most_work and not deadline.expired():
         for lane in lanes:
             lane.make_room()
-        calls = [(balls, *vars(lane).values(), orders) for lane in lanes]
+        calls = [
+            (balls, lane.stack, lane.undecided, lane.centres, lane.size, lane.best, orders)
+            for lane in lanes
+        ]
         for lane, answer in zip(lanes, request.workers.run(search_boxes, calls), strict=True):
             lane.size, lane.best, lane_bound, lane_work = answer
             bound, work = min(bound, lane_bound), work + lane_work

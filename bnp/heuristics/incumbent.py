@@ -78,7 +78,7 @@ class Incumbent:
             self._consider(self._population.improve(start, solution, effort=0.3))
 
     def breed(self, solution: Fractional, until: float) -> None:
-        """Breed while it pays, or `until` some cost. Failures earn a longer and longer rest."""
+        """Breed while it pays, or `until` some cost. After a gain, only at call 1, 2, 4, 8…"""
         self._calls_in_vain += 1
         if not len(solution.z) or self._calls_in_vain.bit_count() > 1:
             return
@@ -88,8 +88,9 @@ class Incumbent:
             before = self.best.cost
             self._consider(self._population.breed(solution))
             self.graft(solution)
-            failures = 0 if self.best.cost < before * (1 - 3e-5) else failures + 1
-            self._calls_in_vain *= failures > 0
+            failures += 1
+            if self.best.cost < before * (1 - 3e-5):
+                failures = self._calls_in_vain = 0
 
     def _swap(self, problem: Problem, start: Assignment, effort: float) -> Assignment:
         def moves(current: Assignment, n_trials: int) -> Floats:

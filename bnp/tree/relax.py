@@ -33,6 +33,7 @@ _MASTERS: dict[str, list[_MakeMaster]] = {
 }
 _TOO_FINE_TO_BRANCH_ON = 3e-5
 _FINEST_GAP = 1e-10
+# How far, for each point, a bound may pass a known cost before that proves it false.
 _CONTRADICTION = 1e-6
 
 
@@ -117,10 +118,8 @@ class Relaxer:
 
     def explain(self) -> str:
         """What kept the gap open, if there is more to say than that a limit was reached."""
-        root, n_open = (
-            self.ledger.root,
-            sum(leaf.bound < self.cutoff for leaf in self.ledger.leaves),
-        )
+        root = self.ledger.root
+        n_open = sum(leaf.bound < self.cutoff for leaf in self.ledger.leaves)
         if root.duals is not None and root.duals.grade is not None:
             return (
                 f"Exact pricing did not finish in {self.problem.dimension} dimensions, "

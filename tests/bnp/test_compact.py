@@ -121,7 +121,7 @@ def test_an_exception_in_report_reaches_the_caller(capfd):
 
     with pytest.raises(LookupError, match="mine") as caught:
         solve(*CLOUD, report=report)
-    assert "Search(" in str(caught.getrepr(showlocals=True))  # a debugger can look inside
+    assert "Refereed(" in str(caught.getrepr(showlocals=True))  # a debugger can look inside
     del caught
     gc.collect()
     assert capfd.readouterr() == ("", "")

@@ -123,12 +123,12 @@ def test_a_run_in_too_many_dimensions_for_exact_pricing(n_points, monkeypatch):
 
 
 def test_runs_that_the_clock_stops_at_any_moment(monkeypatch):
-    points, bounds = np.random.default_rng(0).normal(size=(60, 4)), set()
+    points, bounds = np.random.default_rng(0).random((120, 2)), set()
     for calls in 0, *(int(1.3**power) for power in range(8, 24)):
         with monkeypatch.context() as patch:
             ticks = iter(range(calls))
             patch.setattr(Clock, "expired", lambda _, ticks=ticks: next(ticks, None) is None)
-            result = bnp.solve(points, 3, 4)
+            result = bnp.solve(points, 8, 6, gap=1e-6)
         assert verified(saved(result), points)
         bounds |= {result.lower_bound} if result.status == "time_limit" else set()
     assert len(bounds) >= 3
