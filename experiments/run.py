@@ -1,16 +1,17 @@
-"""Run the shipped studies or benchmarks, and refresh their tables and figures in results/."""
+"""Run the shipped studies or benchmarks, and refresh their tables and figures."""
 
 import argparse
 import shutil
 import sys
 from pathlib import Path
 
+from benchmark_page import update_page
 from pareto_figure import draw_front
 from PIL import Image
 
 import bnp
 from bnp.cli import main as command
-from bnp.files.writing import replacing
+from bnp.files.writing import replacing, write_text
 
 HERE = Path(__file__).resolve().parent
 RECORDS = HERE.parent / "build" / "experiments"
@@ -28,6 +29,10 @@ def refresh(name: str, fresh: bool) -> int:
     status = command(["run", str(HERE / f"{name}.toml"), "--out", str(folder)])
     if status != 0:
         return status
+    if name in GROUPS["benchmarks"]:
+        write_text(target.with_suffix(".csv"), (folder / "results.csv").read_text("utf-8"))
+        update_page(target.with_suffix(".csv"))
+        return 0
     files = [folder / "results.csv", *bnp.report_study(folder)]
     if name == "pareto":
         files.append(folder / "front.png")
