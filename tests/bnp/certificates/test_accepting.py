@@ -1,5 +1,6 @@
 """True results verify, however they were found and however they ended."""
 
+import itertools
 import json
 import math
 import os
@@ -123,13 +124,16 @@ def test_a_run_in_too_many_dimensions_for_exact_pricing(n_points, monkeypatch):
 
 
 def test_runs_that_the_clock_stops_at_any_moment(monkeypatch):
-    points, bounds = np.random.default_rng(0).random((120, 2)), set()
-    for calls in 0, *(int(1.3**power) for power in range(8, 24)):
+    def stopped_after(calls):
+        ticks = itertools.count()
         with monkeypatch.context() as patch:
-            ticks = iter(range(calls))
-            patch.setattr(Clock, "expired", lambda _, ticks=ticks: next(ticks, None) is None)
-            result = bnp.solve(points, 8, 6, gap=1e-6)
-        assert verified(saved(result), points)
+            patch.setattr(Clock, "expired", lambda _: next(ticks) >= calls)
+            return bnp.solve(points, **options, gap=1e-7), next(ticks)
+
+    (points, options, _), bounds = next(instances_with_a_root_gap(1)), set()
+    for calls in np.linspace(0, stopped_after(np.inf)[1], 20):
+        result, _ = stopped_after(calls)
+        assert verified(saved(result), points, **data_of(options))
         bounds |= {result.lower_bound} if result.status == "time_limit" else set()
     assert len(bounds) >= 3
 

@@ -31,6 +31,12 @@ MIQP_EVERY = 1 if os.environ.get("BNP_FULL_TESTS") else 5
 pytestmark = pytest.mark.usefixtures("no_swap_search")
 
 
+def rules_for(pricer, number):
+    """`auto` only mixes the other two, and MIQP is slow in each cell of the regions."""
+    n_rules = 1 if pricer == "miqp" else 2
+    return BRANCHINGS[: n_rules + (number % (3 * MIQP_EVERY if pricer == "miqp" else 5) == 0)]
+
+
 def solve_every_way(number, points, options, optimum):
     """Check each master with each pricer and each rule, and return the greatest depth."""
     pricers = ["spatial"] + ["interval"] * (points.shape[1] == 1)
@@ -38,7 +44,7 @@ def solve_every_way(number, points, options, optimum):
         pricers.append("miqp")
     depths = []
     for master, pricer in itertools.product(MASTERS, pricers):
-        for branching in BRANCHINGS[: 3 if pricer == "spatial" and number % 3 == 0 else 2]:
+        for branching in rules_for(pricer, number):
             parts = {"master": master, "pricer": pricer, "branching": branching}
             result = bnp.solve(points, **options, **parts, gap=1e-7)
             assert_is_optimal(result, points, options, optimum)
