@@ -32,6 +32,8 @@ _MASTERS: dict[str, list[_MakeMaster]] = {
     "simplex": [SimplexMaster],
 }
 _TOO_FINE_TO_BRANCH_ON = 3e-5
+# On more, a root alone is better served by starting the proximal master again.
+_MOST_ITEMS_TO_FINISH_BY_SIMPLEX = 1000
 _FINEST_GAP = 1e-10
 # How far, for each point, a bound may pass a known cost before that proves it false.
 _CONTRADICTION = 1e-6
@@ -74,7 +76,8 @@ class Relaxer:
         goal = LeafGoal(self, root, node, may_branch=False)
         if not self._begin(node):
             return False
-        for make_master in self._masters:
+        is_large = len(node.items) > _MOST_ITEMS_TO_FINISH_BY_SIMPLEX and len(self._masters) > 1
+        for make_master in [ProximalMaster] * 3 if is_large else self._masters:
             assert root.start is not None
             relaxation = self._loop.run(node, make_master(node, root.start), goal)
             if relaxation is None or relaxation.reached_target:
