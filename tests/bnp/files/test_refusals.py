@@ -61,7 +61,7 @@ def test_the_flag_that_a_refusal_names_settles_it(read, content, flag, options, 
         (b"\x89PNG\r\n\x1a\n\0\0", "binary"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \.xls"),
         ("[[1,2],[3,4]]", "JSON"),
-        (gzip.compress(b"1,2\n3,4\n")[:-6], "gzip file is damaged"),
+        (gzip.compress(b"1,2\n3,4\n", mtime=0)[:-6], "gzip file is damaged"),
         ("1,2\n".encode("utf-16")[:-1], "--encoding"),
         ("# nothing\n", "no data rows"),
         ("x,y\n", "no data rows"),
@@ -152,4 +152,4 @@ def test_endless_and_compressed_input_stop_at_the_limit(read, monkeypatch):
     with pytest.raises(ValueError, match="standard input: too large"):
         read_points("-")
     with pytest.raises(ValueError, match="too large"):
-        read(gzip.compress(b"1\n" * 1000))
+        read(gzip.compress(b"1\n" * 1000, mtime=0))
