@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.decisions import Decisions
+from pricing.farkas import price_farkas
 from pricing.items import Items
 from pricing.kernels import EPSILON, Bools, Floats
 from pricing.protocol import Priced
@@ -85,6 +86,11 @@ class Node:
         terms = [float(pi.sum()), *(-charge for charge in charges)]
         allowance = (len(self.items.of_point) + 8) * EPSILON * math.fsum(map(abs, terms))
         return Duals(pi, lam, nu, sigma, math.fsum(terms) - allowance)
+
+    def ray_bound(self, ray: Prices) -> Duals:
+        """The formula with every cost at zero, for a ν of zero. Above zero, the node is empty."""
+        most = ray.pi[price_farkas(self.items, ray.pi)].sum() * (1 + len(ray.pi) * EPSILON)
+        return self.lagrangian(ray, -most)
 
     def hope(self, prices: Prices, priced: Priced) -> float:
         """The bound, if pricing has missed nothing."""

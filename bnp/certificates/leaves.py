@@ -16,9 +16,7 @@ from pricing.conflicts import components
 from pricing.deadline import Deadline
 from pricing.decisions import Decisions
 from pricing.exact import price_exactly
-from pricing.farkas import price_farkas
 from pricing.heuristic import descend
-from pricing.kernels import EPSILON
 from pricing.protocol import Priced, Proof, Request, Search
 from pricing.workers import Workers
 
@@ -91,10 +89,8 @@ class LeafChecker:
         return tree_node(self.problem, decisions)
 
     def _check_ray(self, node: Node, ray: Prices) -> None:
-        """With every cost at zero, a bound above zero shows that the node is empty."""
-        most = ray.pi[price_farkas(node.items, ray.pi)].sum() * (1 + len(ray.pi) * EPSILON)
         # Among the very smallest floats, rounding is no longer relative.
-        is_empty = node.lagrangian(ray, -most).bound > 1 / _LARGEST_DUAL
+        is_empty = node.ray_bound(ray).bound > 1 / _LARGEST_DUAL
         require(is_empty, "its ray does not show that it is empty")
 
     def _check_by_matrices(self, node: Node, prices: Prices, grade: Grade) -> None:

@@ -21,7 +21,7 @@ from bnp.tree.relax import Relaxer
 from bnp.tree.scip_master import ScipMaster
 from master.node import Node
 from pricing.farkas import price_farkas
-from pricing.kernels import EPSILON, Bools
+from pricing.kernels import Bools
 from pricing.scip_model import Answer, Enforcer, quiet_model
 
 _FIRST = 100_000_000
@@ -123,9 +123,7 @@ class _Tree:
         if ray[members].sum() > sigma + 1e-9 and self._add(node.items.to_points(members)):
             return {"result": SCIP_RESULT.SUCCESS}
 
-        prices = node.cap(ray, np.zeros(len(node.regions.limits)))
-        most = prices.pi[price_farkas(node.items, prices.pi)].sum() * (1 + len(ray) * EPSILON)
-        proof = node.lagrangian(prices, -most)
+        proof = node.ray_bound(node.cap(ray, np.zeros(len(node.regions.limits))))
         if proof.bound > 0 and visit.children is None:
             visit.leaf.record(replace(proof, bound=math.inf))
         self._explore()
