@@ -9,7 +9,7 @@ import numpy as np
 from pricing.decisions import Decisions
 from pricing.farkas import price_farkas
 from pricing.items import Items
-from pricing.kernels import EPSILON, Bools, Floats
+from pricing.kernels import EPSILON, TINY, Bools, Floats
 from pricing.protocol import Priced
 from pricing.regions import Regions, build_regions
 
@@ -66,7 +66,7 @@ class Node:
 
     def cap(self, pi: Floats, nu: Floats) -> Prices:
         """Make prices of any duals, with the λ that leaves Σ π − M λ greatest."""
-        pi, nu = (np.where(np.isfinite(dual) & (dual > 0), dual, 0.0) for dual in (pi, nu))
+        pi, nu = (np.where(np.isfinite(dual) & (dual > TINY), dual, 0.0) for dual in (pi, nu))
         costly = self.droppable & (self.outlier_costs > 0)
         costs = self.outlier_costs[costly]
         ratios = pi[costly] / costs

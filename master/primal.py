@@ -7,7 +7,7 @@ import numpy as np
 from master.node import Node
 from master.protocol import Fractional
 from pricing.blocks import BLOCK, Blocks, block_maxima
-from pricing.kernels import Bools, Floats, Ints, kernel
+from pricing.kernels import TINY, Bools, Floats, Ints, kernel
 
 _NEGLIGIBLE = 1e-12
 
@@ -50,7 +50,7 @@ def _spend_budget(node: Node, item: Ints, amount: Floats, cost: Floats) -> Float
     """How much of each part to drop."""
     candidates = np.flatnonzero(node.droppable[item] & (cost > 0))
     prices = node.outlier_costs[item[candidates]]
-    keys, spend = prices / cost[candidates], prices * amount[candidates]
+    keys, spend = prices / np.maximum(cost[candidates], TINY), prices * amount[candidates]
     # Sorting all the parts would be slow, and the budget reaches few of them.
     order, size = np.arange(len(keys)), 256
     while size < len(keys):

@@ -12,6 +12,8 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 EPSILON = float(np.finfo(np.float64).eps)
+# Costs and duals can decay to subnormal numbers, and dividing by one of those overflows.
+TINY = 1e-150
 
 # A kernel can see neither the clock nor Ctrl-C, so one call does about this many inner steps.
 WORK_PER_CALL = 20_000_000

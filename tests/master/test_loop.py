@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bnp.tree.nodes import plain_node
 from master.columns import Columns
 from master.loop import ColumnGeneration
 from master.node import build_node
@@ -16,7 +17,9 @@ from master.proximal import ProximalMaster
 from master.simplex import SimplexMaster
 from pricing.deadline import Deadline
 from pricing.decisions import Decisions
+from pricing.interval import price_interval
 from pricing.items import build_items
+from pricing.miqp import price_miqp
 from pricing.protocol import Request
 from pricing.spatial import price_spatial
 from tests import truth
@@ -124,3 +127,20 @@ def test_any_z_gives_a_feasible_solution_of_the_root(seed):
     )
     assert solution.value >= value * (1 - 1e-9)
     assert solution.y @ node.outlier_costs <= node.budget + 1e-12
+
+
+@pytest.mark.parametrize("offset", [1e-155, 1e-160, 1e-200])
+def test_a_cost_may_be_subnormal(offset):
+    """The budget goes to the far point, however little the one at the centre costs."""
+    node = plain_node(make_problem([0, 1, 5], 1, 1), Decisions())
+    allowed, none = np.zeros((1, 0), dtype=bool), np.zeros(0)
+    solution = assign_to_centres(node, np.array([[offset]]), allowed, np.ones(1), np.ones(3), none)
+    assert (solution.value, node.items.spread(solution.y).tolist()) == (1, [0, 0, 1])
+
+
+@pytest.mark.parametrize("pricer", [price_spatial, price_interval, price_miqp])
+def test_duals_may_be_subnormal(pricer):
+    node = plain_node(make_problem([0, 0, 5], 1, weights=[1e9] * 3), Decisions())
+    prices = node.cap(np.full(3, 1e-320), np.zeros(0))
+    priced = price(pricer, Request(node.items, prices.pi, node.regions.tolls(prices.nu)))
+    assert node.lagrangian(prices, priced.bound).bound == 0
