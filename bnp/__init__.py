@@ -6,10 +6,12 @@ The public interface is what `__all__` lists. Submodules are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from bnp.old_names import register_old_names
+
 __version__ = "0.2.0"
 
 _HOMES = {
-    "api": ("solve", "lower_bound"),
+    "api.solve": ("solve", "lower_bound"),
     "result": ("Result", "Bound", "Stats", "Status"),
     "plugins": (
         "Pricer",
@@ -18,14 +20,16 @@ _HOMES = {
         "BranchingRule",
         "NodeSolution",
         "Iteration",
+        "PairSplit",
+        "OutlierSplit",
+        "RegionSplit",
     ),
-    "tree.splits": ("PairSplit", "OutlierSplit", "RegionSplit"),
-    "table": ("tradeoff",),
-    "assessment": ("certify", "Assessment"),
+    "api.tradeoff": ("tradeoff",),
+    "api.certify": ("certify", "Assessment"),
     "certificates.storage": ("load",),
-    "certificates.verification": ("verify",),
+    "certificates.verify": ("verify",),
     "certificates.verdict": ("Verdict",),
-    "estimators": ("PartialKMeans", "PartialKMedoids"),
+    "api.estimators": ("PartialKMeans", "PartialKMedoids"),
     "studies.runner": ("run_study",),
     "studies.report.writing": ("report_study",),
 }
@@ -56,27 +60,30 @@ __all__ = [
     "tradeoff",
     "verify",
 ]
+register_old_names()
 
 if TYPE_CHECKING:
-    from bnp.api import lower_bound, solve
-    from bnp.assessment import Assessment, certify
+    from bnp.api.certify import Assessment, certify
+    from bnp.api.estimators import PartialKMeans, PartialKMedoids
+    from bnp.api.solve import lower_bound, solve
+    from bnp.api.tradeoff import tradeoff
     from bnp.certificates.storage import load
     from bnp.certificates.verdict import Verdict
-    from bnp.certificates.verification import verify
-    from bnp.estimators import PartialKMeans, PartialKMedoids
+    from bnp.certificates.verify import verify
     from bnp.plugins import (
         BranchingRule,
         Iteration,
         NodeSolution,
+        OutlierSplit,
+        PairSplit,
         Pricer,
         PricingAnswer,
         PricingProblem,
+        RegionSplit,
     )
     from bnp.result import Bound, Result, Stats, Status
     from bnp.studies.report.writing import report_study
     from bnp.studies.runner import run_study
-    from bnp.table import tradeoff
-    from bnp.tree.splits import OutlierSplit, PairSplit, RegionSplit
 else:
     # Numba and SCIP take a second to load; `bnp --help` and an early Ctrl-C should not wait.
     def __getattr__(name: str) -> object:

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bnp.clustering import Clustering
-from bnp.problem import Problem
+from bnp.problem import Clustering, Problem
 from master.node import Duals
 from pricing.kernels import EPSILON, Floats
 

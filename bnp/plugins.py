@@ -5,13 +5,12 @@ that a good clustering costs about 1 a point. Their arrays are read-only.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
-from bnp.tree.splits import OutlierSplit, PairSplit, RegionSplit
 from pricing.kernels import Bools, Floats, Ints
 
 # A region's face beyond this counts as infinite, since its square would overflow in pricing.
@@ -87,6 +86,36 @@ class NodeSolution:
     depth: int
 
 
+@dataclass(frozen=True)
+class PairSplit:
+    """Points `a` and `b` share a cluster (or are both outliers), or they share none."""
+
+    a: int
+    b: int
+
+
+@dataclass(frozen=True)
+class OutlierSplit:
+    """The point is kept, or it is an outlier."""
+
+    point: int
+
+
+@dataclass(frozen=True)
+class RegionSplit:
+    """At most `count` centres c have `low` ≤ c < `high` on every axis, or more do.
+
+    Infinite ends make a half-space.
+    """
+
+    low: Sequence[float]
+    high: Sequence[float]
+    count: int
+
+
+Split = PairSplit | OutlierSplit | RegionSplit
+
+
 @runtime_checkable
 class BranchingRule(Protocol):
     """For `branching=`. The solver makes both children of a split, so no rule can lose an optimum.
@@ -95,7 +124,7 @@ class BranchingRule(Protocol):
     region whose count is not fractional.
     """
 
-    def branch(self, node: NodeSolution, /) -> PairSplit | OutlierSplit | RegionSplit | None: ...
+    def branch(self, node: NodeSolution, /) -> Split | None: ...
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

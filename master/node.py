@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.decisions import Decisions
-from pricing.farkas import price_farkas
+from pricing.exact import price_farkas
 from pricing.items import Items
 from pricing.kernels import EPSILON, TINY, Bools, Floats
-from pricing.protocol import Priced
 from pricing.regions import Regions, build_regions
+from pricing.subproblem import Priced
 
 
 class Prices(NamedTuple):
@@ -23,7 +23,7 @@ class Prices(NamedTuple):
 
 
 class Grade(NamedTuple):
-    """How `master.semidefinite` was run: on parts of how many items, for how many steps."""
+    """How `master.sdp` was run: on parts of how many items, for how many steps."""
 
     part_size: int
     steps: int

@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from master.columns import Columns, column_key
+from master.interface import Columns, Fractional, Start, column_key
 from master.node import Node
-from master.protocol import Fractional, Start
-from pricing.deadline import Deadline
+from pricing.execution import Deadline
 from pricing.kernels import Floats
-from pricing.protocol import Priced
+from pricing.subproblem import Priced
 
 if TYPE_CHECKING:
     from pyscipopt import LP

@@ -4,9 +4,13 @@ Here q_i(c) = w_i |x_i − c|² − prize_i. Over a box an item is in (q ≤ 0 t
 undecided. The concave min(0, q) of an undecided item lies above its chord over the range of q, so
 the sum lies above an isotropic quadratic, whose minimum over the box is a clip.
 
-That quadratic is below the cutoff only in a ball, which the children keep beside their box. In many
-dimensions the ball gives q the narrower range. A box is split in half, or on an item: one of two in
-conflict is left out, or, if items are few beside the axes, one is taken or left out.
+Each box also stores a ball outside which no improving centre can lie. In many dimensions the ball
+gives q the narrower range. A box is split in half, or on an item: one of two in conflict is left
+out, or, if items are few beside the axes, one is taken or left out.
+
+A quadratic is held as [weight, constant, pull...], meaning weight·|u|² − 2 pull·u + constant for
+u = c − low. Measuring from the box's own corner keeps every term within a few prizes, so nothing
+large cancels however far the data is from the origin.
 """
 
 import math
@@ -14,23 +18,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.box_stack import (
-    CONSTANT,
-    ITEMS_PER_AXIS,
-    PULL,
-    WEIGHT,
-    Balls,
-    Stack,
-    confine,
-    duplicate,
-    greater,
-    halve,
-    lesser,
-    take,
-)
-from pricing.kernels import EPSILON, Floats, Ints, inlined, kernel, subroutine
+from pricing.kernels import EPSILON, Bools, Floats, Ints, inlined, kernel, subroutine
 
+_WEIGHT, _CONSTANT, _PULL = 0, 1, 2
+_HALVINGS_PER_AXIS = 64
+# A box is split on an item once it has no more undecided ones than this.
+_ITEMS_PER_AXIS = 2
 _FEWEST_AXES_FOR_BALLS = 3
+
+
+class Balls(NamedTuple):
+    """Item i gains from any centre inside its ball."""
+
+    positions: Floats
+    weights: Floats
+    prizes: Floats
+    edges: Ints
+    in_conflict: Bools
+
+
+class Stack(NamedTuple):
+    """The open boxes, one a row."""
+
+    lows: Floats
+    highs: Floats
+    middles: Floats  # of the ball
+    radii: Floats
+    inside: Floats  # the quadratic of the items known to be in
+    bounds: Floats  # inherited from the parent box
+    spans: Ints  # the box's other items are undecided[start:stop]
+    barred: Ints  # an item to leave out of those, or -1
+    depths: Ints
+
+
+def new_stack(balls: Balls, corners: Floats, live: Ints) -> Stack:
+    """A stack that holds one box, with the items `live` undecided."""
+    dimension = balls.positions.shape[1]
+    on_items = int(balls.in_conflict.sum()) + min(_ITEMS_PER_AXIS * dimension, len(live))
+    capacity = min(_HALVINGS_PER_AXIS * dimension, 2**21 // dimension) + on_items + 2
+    lows, highs, middles = np.empty((3, capacity, dimension))
+    radii, bounds = np.empty((2, capacity))
+    barred, depths = np.empty((2, capacity), dtype=np.int64)
+    inside, spans = np.empty((capacity, _PULL + dimension)), np.empty((capacity, 2), np.int64)
+    lows[0], highs[0], middles[0], radii[0], inside[0] = corners[0], corners[1], 0, np.inf, 0
+    bounds[0], spans[0], barred[0], depths[0] = -balls.prizes[live].sum(), (0, len(live)), -1, 0
+    return Stack(lows, highs, middles, radii, inside, bounds, spans, barred, depths)
 
 
 class Orders(NamedTuple):
@@ -61,7 +93,7 @@ def search_boxes(
     positions, weights, prizes, edges, in_conflict = balls
     lows, highs, middles, radii, inside, bounds, spans, barred, depths = stack
     dimension = positions.shape[1]
-    chords, step, sway = np.empty(PULL + dimension), np.empty(dimension), np.empty(dimension)
+    chords, step, sway = np.empty(_PULL + dimension), np.empty(dimension), np.empty(dimension)
     gains, doubts = np.empty(len(weights)), np.empty(len(weights))
     work, bound = 0, 0.0
     while size > 0 and work < most_work:
@@ -84,48 +116,48 @@ def search_boxes(
             for axis in range(dimension):
                 here = positions[i, axis]
                 below, above = lows[box, axis] - here, here - highs[box, axis]
-                near += greater(greater(below, above), 0.0) ** 2
-                far += lesser(below, above) ** 2
+                near += _greater(_greater(below, above), 0.0) ** 2
+                far += _lesser(below, above) ** 2
                 corner += below * below
                 to_middle += (here - middles[box, axis]) ** 2
             if radius < np.inf:
                 distance = math.sqrt(to_middle)
                 reach = radius + (dimension + 4) * EPSILON * (distance + radius)
-                near = greater(near, greater(distance - reach, 0.0) ** 2)
-                far = lesser(far, (distance + reach) ** 2)
+                near = _greater(near, _greater(distance - reach, 0.0) ** 2)
+                far = _lesser(far, (distance + reach) ** 2)
             near = weights[i] * near - prizes[i]
             if near >= 0 or undecided[slot] == barred[box]:
                 continue
             far, slope = weights[i] * far - prizes[i], 1.0
             corner = weights[i] * corner - prizes[i]
             if far <= 0 and not in_conflict[i]:
-                inside[box, WEIGHT] += weights[i]
-                inside[box, CONSTANT] += corner
+                inside[box, _WEIGHT] += weights[i]
+                inside[box, _CONSTANT] += corner
                 for axis in range(dimension):
-                    inside[box, PULL + axis] += weights[i] * (positions[i, axis] - lows[box, axis])
+                    inside[box, _PULL + axis] += weights[i] * (positions[i, axis] - lows[box, axis])
             else:
-                far = greater(far, 0.0)
+                far = _greater(far, 0.0)
                 slope = near / (near - far)
                 weight = slope * weights[i]
-                chords[WEIGHT] += weight
-                chords[CONSTANT] += slope * (corner - far)
+                chords[_WEIGHT] += weight
+                chords[_CONSTANT] += slope * (corner - far)
                 for axis in range(dimension):
-                    chords[PULL + axis] += weight * (positions[i, axis] - lows[box, axis])
+                    chords[_PULL + axis] += weight * (positions[i, axis] - lows[box, axis])
                 undecided[last], doubts[i] = i, weight * (1 - slope)
                 last += 1
 
         # Minimise the quadratic over the box, and value the items that are in at that point.
-        weight = inside[box, WEIGHT] + chords[WEIGHT]
-        value = inside[box, CONSTANT]
-        least = value + chords[CONSTANT]
+        weight = inside[box, _WEIGHT] + chords[_WEIGHT]
+        value = inside[box, _CONSTANT]
+        least = value + chords[_CONSTANT]
         for axis in range(dimension):
-            pull = inside[box, PULL + axis] + chords[PULL + axis]
+            pull = inside[box, _PULL + axis] + chords[_PULL + axis]
             u = pull / weight if weight > 0 else 0.0
-            step[axis] = u = lesser(greater(u, 0.0), highs[box, axis] - lows[box, axis])
+            step[axis] = u = _lesser(_greater(u, 0.0), highs[box, axis] - lows[box, axis])
             least += u * (weight * u - 2 * pull)
-            value += u * (inside[box, WEIGHT] * u - 2 * inside[box, PULL + axis])
+            value += u * (inside[box, _WEIGHT] * u - 2 * inside[box, _PULL + axis])
             sway[axis] = 0.0
-        box_bound = greater(least, bounds[box])
+        box_bound = _greater(least, bounds[box])
 
         worst_edge = keenest = -1
         if box_bound < best - tolerance:
@@ -137,12 +169,12 @@ def search_boxes(
                     offset = positions[i, axis] - lows[box, axis] - step[axis]
                     distance += offset * offset
                     sway[axis] += doubts[i] * abs(offset)
-                gains[i] = greater(prizes[i] - weights[i] * distance, 0.0)
+                gains[i] = _greater(prizes[i] - weights[i] * distance, 0.0)
                 value -= gains[i]
             # Mend a conflict only where it costs more than the chords do.
-            worst_overlap = greater(value - box_bound, 0.0)
+            worst_overlap = _greater(value - box_bound, 0.0)
             for edge in range(len(edges)):
-                overlap = lesser(gains[edges[edge, 0]], gains[edges[edge, 1]])
+                overlap = _lesser(gains[edges[edge, 0]], gains[edges[edge, 1]])
                 value += overlap
                 if overlap > worst_overlap:
                     worst_edge, worst_overlap = edge, overlap
@@ -160,21 +192,107 @@ def search_boxes(
         if dimension >= _FEWEST_AXES_FOR_BALLS:
             # The quadratic grows by at least weight·d² at a distance d from its minimiser.
             bound = _weaker(bound, best - tolerance)
-            confine(stack, box, step, math.sqrt((best - tolerance - least) / weight))
-            if worst_edge < 0 and last - first <= ITEMS_PER_AXIS * dimension:
+            _confine(stack, box, step, math.sqrt((best - tolerance - least) / weight))
+            if worst_edge < 0 and last - first <= _ITEMS_PER_AXIS * dimension:
                 worst_edge, keenest = _choose_item(balls, undecided[first:last], doubts, gains)
 
-        duplicate(stack, box)
+        _duplicate(stack, box)
         size += 1
         if worst_edge >= 0:
             barred[box], barred[box + 1] = edges[worst_edge, 0], edges[worst_edge, 1]
         elif keenest >= 0:
             barred[box] = barred[box + 1] = keenest
-            take(balls, stack, box + 1, keenest, step)
-        elif not halve(stack, box, step, sway):
+            _take(balls, stack, box + 1, keenest, step)
+        elif not _halve(stack, box, step, sway):
             bound = _weaker(bound, box_bound)
             size -= 2
     return size, best, bound, work
+
+
+@subroutine
+def _duplicate(stack: Stack, box: int) -> None:
+    lows, highs, middles, radii, inside, bounds, spans, barred, depths = stack
+    for axis in range(lows.shape[1]):
+        lows[box + 1, axis], highs[box + 1, axis] = lows[box, axis], highs[box, axis]
+        middles[box + 1, axis] = middles[box, axis]
+    for term in range(inside.shape[1]):
+        inside[box + 1, term] = inside[box, term]
+    spans[box + 1, 0], spans[box + 1, 1], radii[box + 1] = spans[box, 0], spans[box, 1], radii[box]
+    bounds[box + 1], barred[box + 1], depths[box + 1] = bounds[box], barred[box], depths[box]
+
+
+@subroutine
+def _raise_low(lows: Floats, inside: Floats, box: int, axis: int, low: float) -> None:
+    """Move a lower face, and the corner that the quadratic is measured from."""
+    shift, weight, pull = low - lows[box, axis], inside[box, _WEIGHT], inside[box, _PULL + axis]
+    inside[box, _CONSTANT] += shift * (weight * shift - 2 * pull)
+    inside[box, _PULL + axis] -= weight * shift
+    lows[box, axis] = low
+
+
+@subroutine
+def _confine(stack: Stack, box: int, step: Floats, radius: float) -> None:
+    """Keep to the part of a box within `radius` of its corner plus `step`, rounding outwards."""
+    lows, highs, middles, radii, inside = stack[:5]
+    for axis in range(len(step)):
+        radius += 4 * EPSILON * (abs(lows[box, axis]) + abs(step[axis]) + radius)
+    for axis in range(len(step)):
+        middle = lows[box, axis] + step[axis]
+        if radius < radii[box]:
+            middles[box, axis] = middle
+        if middle - radius > lows[box, axis]:
+            _raise_low(lows, inside, box, axis, _lesser(middle - radius, highs[box, axis]))
+        highs[box, axis] = _greater(_lesser(highs[box, axis], middle + radius), lows[box, axis])
+        step[axis] = middle - lows[box, axis]
+    radii[box] = _lesser(radius, radii[box])
+
+
+@subroutine
+def _take(balls: Balls, stack: Stack, box: int, i: int, step: Floats) -> None:
+    """Put item i in. Outside its ball, leaving it out is no worse."""
+    positions, weights, prizes = balls[:3]
+    for axis in range(len(step)):
+        step[axis] = positions[i, axis] - stack.lows[box, axis]
+    _confine(stack, box, step, math.sqrt(prizes[i] / weights[i]))
+    inside = stack.inside
+    inside[box, _WEIGHT] += weights[i]
+    inside[box, _CONSTANT] -= prizes[i]
+    for axis in range(len(step)):
+        offset = positions[i, axis] - stack.lows[box, axis]
+        inside[box, _CONSTANT] += weights[i] * offset * offset
+        inside[box, _PULL + axis] += weights[i] * offset
+
+
+@subroutine
+def _halve(stack: Stack, box: int, step: Floats, sway: Floats) -> bool:
+    """Make two copies of a box its halves, with `step` in the top one, if floats allow.
+
+    The axis is the one along which the undecided items' q vary most.
+    """
+    lows, highs, total = stack.lows, stack.highs, 1e-300
+    for axis in range(len(sway)):
+        total += sway[axis]
+    chosen, most = 0, -1.0
+    for axis in range(len(sway)):
+        score = (highs[box, axis] - lows[box, axis]) * (sway[axis] + 0.2 * total / len(sway))
+        if score > most:
+            chosen, most = axis, score
+    low, high = lows[box, chosen], highs[box, chosen]
+    middle = 0.5 * (low + high)
+    upper, lower = (box, box + 1) if step[chosen] < middle - low else (box + 1, box)
+    highs[lower, chosen] = middle
+    _raise_low(lows, stack.inside, upper, chosen, middle)
+    return low < middle < high
+
+
+@inlined
+def _greater(left: float, right: float) -> float:
+    return left if left > right else right
+
+
+@inlined
+def _lesser(left: float, right: float) -> float:
+    return left if left < right else right
 
 
 @inlined

@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricing.deadline import Deadline
+from pricing.conflicts import resolve_conflicts
+from pricing.execution import Deadline
 from pricing.heuristic import descend
-from pricing.protocol import Priced, Pricer, Search
+from pricing.items import Items
+from pricing.kernels import Bools, Floats
+from pricing.subproblem import Priced, Pricer, Search
 
 
 def price_exactly(pricer: Pricer, known: Priced, deadline: Deadline) -> Priced:
@@ -29,3 +32,11 @@ def price_exactly(pricer: Pricer, known: Priced, deadline: Deadline) -> Priced:
         if len(proof.centres):
             known += descend(request, cell.hold(proof.centres), deadline)
     return replace(known, bound=max(known.bound, float(bound - request.allowance)), work=work)
+
+
+def price_farkas(items: Items, ray: Floats) -> Bools:
+    """A maximal conflict-free set of items whose sum of the non-negative `ray` is greatest."""
+    # The smallest float tells an item that is allowed from one that is not, and changes no sum.
+    gains = np.maximum(ray, np.finfo(np.float64).tiny)
+    resolve_conflicts(items.conflicts, gains)
+    return gains > 0

@@ -4,7 +4,8 @@ import numpy as np
 
 from pricing.blocks import Blocks, Runs, block_maxima, near_runs
 from pricing.conflicts import Conflicts, resolve_conflicts
-from pricing.deadline import Deadline
+from pricing.execution import Deadline
+from pricing.items import Items
 from pricing.kernels import (
     WORK_PER_CALL,
     Floats,
@@ -12,13 +13,15 @@ from pricing.kernels import (
     vectorised,
     vectorised_subroutine,
 )
-from pricing.protocol import Priced, Request
 from pricing.regions import Tolls, price_of_place, seek_place
+from pricing.subproblem import Priced, Request
 
 _MAX_STEPS = 30
 _CALLS_AT_ONCE = 4
 # Past this many members, one more or less hardly moves a centre.
 _LARGEST_TO_FLIP = 300
+# In units of a typical point's distance from its centre.
+_LONGEST_SHAKE = 0.3
 
 
 def descend(request: Request, starts: Floats, deadline: Deadline) -> Priced:
@@ -160,3 +163,21 @@ def _flip(
     for axis in range(len(place) if most > 0 else 0):
         place[axis] += share * (by_axis[axis, best] - place[axis])
     return most > 0
+
+
+def starts_near(items: Items, centres: Floats, most: int, rng: np.random.Generator) -> Floats:
+    """Some of the centres, shaken: each point that comes or goes makes another local optimum."""
+    chosen = rng.permutation(centres)[:most]
+    if items.sites is not None:
+        return chosen
+    spread = _LONGEST_SHAKE / np.sqrt(items.typical_weight * centres.shape[1])
+    return chosen + spread * rng.random((len(chosen), 1)) * rng.normal(size=chosen.shape)
+
+
+def starts_anywhere(items: Items, size: int, rng: np.random.Generator) -> Floats:
+    """Items, and midpoints of items that are near one another."""
+    if items.sites is not None:
+        return items.sites[rng.integers(len(items.sites), size=size)]
+    first = rng.integers(len(items), size=size)
+    second = (first + rng.integers(-8, 9, size) * (np.arange(size) % 2)).clip(0, len(items) - 1)
+    return (items.positions[first] + items.positions[second]) / 2

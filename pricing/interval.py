@@ -6,10 +6,10 @@ met while sweeping over the ends of these intervals. It need not be a run of con
 
 import numpy as np
 
-from pricing.deadline import Deadline
+from pricing.execution import Deadline
 from pricing.items import Items
 from pricing.kernels import WORK_PER_CALL, Floats, Ints, kernel
-from pricing.protocol import Proof, Request, Search
+from pricing.subproblem import Proof, Request, Search
 
 _WEIGHT, _MEAN, _VALUE = 0, 1, 2
 _EVENTS_PER_CALL = WORK_PER_CALL // 100

@@ -4,9 +4,9 @@ import numpy as np
 
 from pricing.blocks import BLOCK, Blocks, block_maxima
 from pricing.conflicts import Conflicts, resolve_conflicts
-from pricing.deadline import Deadline
+from pricing.execution import Deadline
 from pricing.kernels import EPSILON, WORK_PER_CALL, Floats, kernel
-from pricing.protocol import Proof, Request, Search
+from pricing.subproblem import Proof, Request, Search
 
 _CENTRES_KEPT = 32
 _CALLS_AT_ONCE = 4

@@ -14,10 +14,10 @@ import numpy as np
 from pyscipopt import Expr, Model, Variable, quicksum
 from scipy.sparse.csgraph import connected_components
 
-from pricing.deadline import Deadline
+from pricing.execution import Deadline
 from pricing.kernels import Bools, Floats, Ints, squared_distances
-from pricing.protocol import Proof, Request, Search
-from pricing.scip import MAX_STEEPNESS, Centre, Refereed, search_model
+from pricing.scip import MAX_STEEPNESS, Centre, CheckedSearch, search_model
+from pricing.subproblem import Proof, Request, Search
 
 # The most items × (dimension + 3), which counts the entries of the big-M rows. A larger LP would
 # keep SCIP from the deadline for over a second.
@@ -124,7 +124,7 @@ class _Pricing:
                 return self._value(part.items[taken])
 
             tolerance = self.request.tolerance / 2
-            search = Refereed(
+            search = CheckedSearch(
                 model, chosen, objective, total, value_of, self.best, lambda _: tolerance
             )
             search.run(self.deadline)

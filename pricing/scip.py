@@ -1,23 +1,22 @@
-"""Searching a model in SCIP for a bound that does not rest on SCIP's tolerances.
+"""What the SCIP models share, and a search whose bound does not rest on SCIP's tolerances.
 
-SCIP only rules solutions out. Each integral solution that it cannot rule out is valued by the
-caller, in plain arithmetic, and then forbidden. So a model need only be a relaxation, and the
-search can run on a margin past the best value, which is the room left for SCIP to be wrong.
+In that search SCIP only rules solutions out. Each integral solution that it cannot rule out is
+valued by the caller, in plain arithmetic, and then forbidden. So a model need only be a relaxation,
+and the search runs on to a margin past the best value, which allows for SCIP's errors.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from pyscipopt import Expr, Model, Variable, quicksum
+from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, Expr, Model, Variable, quicksum
 from pyscipopt.scip import PY_SCIP_EVENTTYPE as Event
-from pyscipopt.scip import PY_SCIP_RESULT as Result
 
-from pricing.deadline import Deadline
+from pricing.execution import Deadline
 from pricing.kernels import Bools, Floats
-from pricing.scip_model import Answer, Enforcer, quiet_model
 
 # SCIP's bounds are believed to within this share of a search's scale.
 MARGIN = 1e-6
@@ -32,7 +31,7 @@ _UNDERSTATEMENT = 2e-8
 # The most that a squared distance in the unit box may be multiplied by, in units of the scale.
 MAX_STEEPNESS = 1e4
 
-_SETTINGS = {
+_SEARCH_SETTINGS = {
     # These keep one optimum of the model, which need not be the best by the caller's values.
     "misc/allowstrongdualreds": False,
     "misc/allowweakdualreds": False,
@@ -51,9 +50,54 @@ _SETTINGS = {
 }
 
 
+Answer = dict[str, Any]
+
+_PLAIN_SETTINGS = {
+    "misc/catchctrlc": False,
+    "misc/usesymmetry": 0,
+    "conflict/enable": False,
+    "lp/presolving": False,
+    "lp/scaling": 0,
+}
+
+
+@contextmanager
+def quiet_model(settings: Mapping[str, bool | float]) -> Iterator[Model]:
+    """An empty model that prints nothing. Neither it nor its variables may outlive the block."""
+    model = Model()
+    model.hideOutput()
+    model.setPresolve(SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setParams({**_PLAIN_SETTINGS, **settings})
+    yield model
+    # After an exception it is left to the collector: a traceback holds its variables, and showing
+    # a freed one crashes the process.
+    model.free()
+
+
+class Enforcer(Conshdlr):
+    """Has `enforce` deal with each node, and accepts no solution: incumbents are kept outside."""
+
+    def __init__(self, enforce: Callable[[], Answer]) -> None:
+        self._enforce = enforce
+
+    def consenfolp(self, *_: Any) -> Answer:
+        return self._enforce()
+
+    def consenfops(self, *_: Any) -> Answer:
+        return self._enforce()
+
+    def conscheck(self, *_: Any) -> Answer:
+        return {"result": SCIP_RESULT.INFEASIBLE}
+
+    def conslock(self, *_: Any) -> None:
+        """Locks only steer presolve, dual reductions and heuristics, which are off."""
+
+
 def search_model() -> AbstractContextManager[Model]:
-    """A quiet model with the settings that a `Refereed` relies on."""
-    return quiet_model(_SETTINGS)
+    """A quiet model with the settings that a `CheckedSearch` relies on."""
+    return quiet_model(_SEARCH_SETTINGS)
 
 
 class Centre:
@@ -81,7 +125,7 @@ class Centre:
 
 
 @dataclass
-class Refereed:
+class CheckedSearch:
     """Minimises `value_of` over the settings of `binaries` that the model allows.
 
     Attributes
@@ -127,7 +171,7 @@ class Refereed:
         model.setParam("limits/time", min(max(deadline.remaining(), 0.0), model.infinity()))
         model.includeConshdlr(
             Enforcer(self._enforce),
-            "referee",
+            "checker",
             "values and forbids each integral solution",
             enfopriority=-1,  # just after integrality
             chckpriority=-1,
@@ -140,7 +184,9 @@ class Refereed:
             raise self._error
 
     def _enforce(self) -> Answer:
-        return {"result": Result.CONSADDED if self._guard(self._judge) else Result.INFEASIBLE}
+        return {
+            "result": SCIP_RESULT.CONSADDED if self._guard(self._judge) else SCIP_RESULT.INFEASIBLE
+        }
 
     def _judge(self) -> bool:
         """Value the current solution and forbid it, unless that is done. Whether it was new."""

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.box_stack import Balls, Stack, new_stack
-from pricing.boxes import Orders, search_boxes
-from pricing.deadline import Deadline
+from pricing.boxes import Balls, Orders, Stack, new_stack, search_boxes
+from pricing.execution import Deadline
 from pricing.kernels import WORK_PER_CALL, Floats, Ints
-from pricing.protocol import Proof, Request, Search
+from pricing.subproblem import Proof, Request, Search
 
 _LANES = 8
 _CENTRES_KEPT = 64

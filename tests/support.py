@@ -10,12 +10,12 @@ import pytest
 
 from bnp.files import read_table
 from bnp.problem import Problem
-from pricing.deadline import Deadline
 from pricing.decisions import Count, Decisions
 from pricing.exact import price_exactly
+from pricing.execution import Deadline
 from pricing.items import build_items
-from pricing.protocol import Priced, Request
 from pricing.regions import build_regions
+from pricing.subproblem import Priced, Request
 from tests import truth
 
 DATA = Path(os.environ.get("BNP_DATA") or "missing")

@@ -6,17 +6,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bnp.certificates.certificate import Certificate, Leaf, Path, Witness, write_certificate
-from bnp.certificates.statement import Numbers, Statement, numbers_of
+from bnp.certificates.schema import (
+    Certificate,
+    Leaf,
+    Numbers,
+    Path,
+    Statement,
+    Witness,
+    numbers_of,
+    write_certificate,
+)
 from bnp.inputs.data import Data
 from bnp.normalise import Normalised
-from bnp.problem import Problem
-from bnp.tree.nodes import tree_node
+from bnp.problem import Problem, tree_node
 from master.node import Duals
 from pricing.decisions import Decisions
 
 if TYPE_CHECKING:
-    from bnp.tree.relax import Relaxer
+    from bnp.solvers.tree.search import Relaxer
 
 
 @dataclass(frozen=True, eq=False)

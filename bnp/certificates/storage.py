@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bnp.certificates.certificate import read_certificate
 from bnp.certificates.entries import Entry
 from bnp.certificates.record import Record
-from bnp.certificates.statement import read_statement
+from bnp.certificates.schema import read_certificate, read_statement
 from bnp.files import source
 from bnp.files.limits import check_size
 from bnp.files.writing import check_writable, write_text

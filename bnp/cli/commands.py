@@ -22,7 +22,7 @@ from bnp.plots import result_figure, save_figure, tradeoff_figure
 from bnp.result import Result, Status
 
 if TYPE_CHECKING:
-    from bnp.assessment import Assessment
+    from bnp.api.certify import Assessment
 
 Answer = TypeVar("Answer")
 

@@ -11,7 +11,7 @@ from bnp.files.points import Points
 from bnp.result import Bound, Result
 
 if TYPE_CHECKING:
-    from bnp.assessment import Assessment
+    from bnp.api.certify import Assessment
 
 
 def of_result(result: Result, points: Points) -> str:

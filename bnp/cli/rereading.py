@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bnp.certificates.entries import Entry
-from bnp.certificates.statement import numbers_of, read_statement
+from bnp.certificates.schema import numbers_of, read_statement
 from bnp.cli.reading import announce_input, reading_options, tell_notices
 from bnp.files.dialect import Dialect
 from bnp.files.options import COLUMN_LISTS, DIALECT, READING, SIDE_FILES, SWITCHES

@@ -13,7 +13,7 @@ from bnp.result import Bound, Result, Stats, Status
 from bnp.wording import counted, listed, printable
 
 if TYPE_CHECKING:
-    from bnp.assessment import Assessment
+    from bnp.api.certify import Assessment
 
 _MOST_LISTED = 20
 _MOST_COORDINATES = 8

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bnp.clustering import OUTLIER
 from bnp.inputs.choices import CENTERS
 from bnp.inputs.values import (
     as_finite_array,
@@ -15,7 +14,7 @@ from bnp.inputs.values import (
     as_whole_number,
     check_choice,
 )
-from bnp.problem import Problem
+from bnp.problem import OUTLIER, Problem
 from pricing.kernels import Floats, Ints
 
 # Within these, no square or sum of squares overflows or vanishes.

@@ -8,7 +8,6 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from bnp.clustering import OUTLIER
 from bnp.inputs.values import as_finite_array
 from bnp.plots.style import (
     INK,
@@ -21,6 +20,7 @@ from bnp.plots.style import (
     prepared,
 )
 from bnp.plots.view import frame, project
+from bnp.problem import OUTLIER
 from bnp.result import Result
 from bnp.wording import counted
 from pricing.kernels import Floats, Ints

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from pricing.deadline import Deadline
+from pricing.execution import Deadline
 
 
 class Clock(Deadline):

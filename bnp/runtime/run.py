@@ -7,14 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from bnp.compile_ahead import compiling_ahead
-from bnp.inputs.options import Options
+from bnp.options import Options
 from bnp.runtime.clock import Clock
-from bnp.runtime.compilation import NOTICE, watching_compilation
+from bnp.runtime.jit import NOTICE, compiling_ahead, watching_compilation
 from bnp.runtime.progress import Display, Progress
-from master.protocol import Effort
-from pricing.deadline import Deadline
-from pricing.workers import ONE_THREAD, Workers
+from master.interface import Effort
+from pricing.execution import ONE_THREAD, Deadline, Workers
 
 
 @dataclass

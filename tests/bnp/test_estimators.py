@@ -17,8 +17,8 @@ from sklearn.utils import estimator_checks
 
 import bnp
 from bnp import PartialKMeans, PartialKMedoids
-from bnp.estimators import clusterers
-from bnp.estimators.rules import best_threshold
+from bnp.api import estimators as clusterers
+from bnp.api.estimators import best_threshold
 from tests import truth
 from tests.support import random_instance
 

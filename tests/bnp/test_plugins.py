@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 
 import bnp
-from pricing.protocol import Priced
+from pricing.subproblem import Priced
 from tests import truth
 from tests.support import assert_is_optimal, instances_with_a_root_gap, random_instance
 
@@ -88,7 +88,7 @@ def test_a_pricer_under_conflicts(heeds):
 
 
 def test_an_exact_pricer_needs_no_help(monkeypatch):
-    monkeypatch.setattr("bnp.tree.parts.built_in_pricer", lambda _: pytest.fail)
+    monkeypatch.setattr("bnp.solvers.tree.bounders.built_in_pricer", lambda _: pytest.fail)
     for points, options, optimum in hard_instances():
         result = bnp.solve(points, **options, pricer=Enumerator(), branching="ryan-foster")
         assert_is_optimal(result, points, options, optimum, gap=1e-4)
@@ -133,7 +133,7 @@ def test_a_lying_or_malformed_answer_is_an_error(answer, message):
 
 
 def test_a_lie_that_the_solver_cannot_see_does_not_verify(monkeypatch):
-    monkeypatch.setattr("bnp.tree.relax._CONTRADICTION", np.inf)
+    monkeypatch.setattr("bnp.solvers.tree.search._CONTRADICTION", np.inf)
     """With the heuristic blinded, nothing refutes the claim that no column gains anything."""
 
     def blind(request, starts, deadline):
@@ -141,7 +141,7 @@ def test_a_lie_that_the_solver_cannot_see_does_not_verify(monkeypatch):
 
     points, options, optimum = hard_instances()[0]
     with monkeypatch.context() as patch:
-        patch.setattr("master.loop.descend", blind)
+        patch.setattr("master.column_generation.descend", blind)
         result = bnp.solve(points, **options, pricer=Pricer(lambda _: bnp.PricingAnswer([], 0.0)))
     data = {name: options.get(name) for name in ("weights", "outlier_costs")}
     assert result.lower_bound >= optimum * (1 - 1e-4)  # more than the root can prove

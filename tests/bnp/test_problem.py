@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bnp.clustering import evaluate
 from bnp.normalise import normalise
+from bnp.problem import evaluate
 from tests import truth
 from tests.support import make_problem, random_instance
 

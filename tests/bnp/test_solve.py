@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import bnp
-from bnp import line, methods
-from bnp.heuristics.lloyd import nearest_centres
-from bnp.line.reference import interval_programme
+from bnp.solvers import line, methods
+from bnp.solvers.heuristics.lloyd import nearest_centres
+from bnp.solvers.line.reference import interval_programme
 from tests import truth
 from tests.support import assert_is_optimal, assert_is_sound, random_instance
 

@@ -3,7 +3,7 @@
 import pytest
 
 import bnp
-from bnp import table as table_module
+from bnp.api import tradeoff as table_module
 from tests import truth
 from tests.support import random_instance
 

@@ -7,21 +7,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bnp.tree.nodes import plain_node
-from master.columns import Columns
-from master.loop import ColumnGeneration
+from bnp.problem import plain_node
+from master.column_generation import ColumnGeneration
+from master.interface import Columns, Start
 from master.node import build_node
-from master.primal import assign_to_centres
-from master.protocol import Start
-from master.proximal import ProximalMaster
+from master.proximal.primal import assign_to_centres
+from master.proximal.solver import ProximalMaster
 from master.simplex import SimplexMaster
-from pricing.deadline import Deadline
 from pricing.decisions import Decisions
+from pricing.execution import Deadline
 from pricing.interval import price_interval
 from pricing.items import build_items
 from pricing.miqp import price_miqp
-from pricing.protocol import Request
 from pricing.spatial import price_spatial
+from pricing.subproblem import Request
 from tests import truth
 from tests.support import make_problem, price, random_counts, random_decisions, random_instance
 

@@ -5,12 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bnp.tree.nodes import plain_node
+from bnp.problem import plain_node
 from master.node import Grade, Prices
-from master.semidefinite import recheck, semidefinite_duals
-from pricing.deadline import Deadline
+from master.sdp import least_value, recheck, semidefinite_duals
 from pricing.decisions import Decisions
-from pricing.semidefinite import least_value
+from pricing.execution import Deadline
 from tests import truth
 from tests.support import StopAfter, make_problem, random_instance
 

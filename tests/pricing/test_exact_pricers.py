@@ -9,13 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pricing import interval, medoid, spatial
-from pricing.deadline import Deadline
 from pricing.decisions import Decisions
-from pricing.farkas import price_farkas
+from pricing.exact import price_farkas
+from pricing.execution import Deadline, Workers
 from pricing.heuristic import descend
 from pricing.items import build_items
-from pricing.protocol import Proof
-from pricing.workers import Workers
+from pricing.subproblem import Proof
 from tests import truth
 from tests.support import StopAfter, price, random_case, random_decisions, toll_free
 

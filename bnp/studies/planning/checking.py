@@ -6,11 +6,11 @@ import re
 from decimal import Decimal
 
 from bnp.inputs.data import Data, read_init
-from bnp.inputs.options import read_options
 from bnp.inputs.values import as_whole_number
-from bnp.line.solve import require_suitable
-from bnp.methods import require_fits_tree
+from bnp.options import read_options
 from bnp.problem import Problem
+from bnp.solvers.line.solve import require_suitable
+from bnp.solvers.methods import require_fits_tree
 from bnp.studies.planning.keys import BASELINE_DEFAULTS, SOLVE_DEFAULTS
 from bnp.studies.task import BASELINE, Settings, Task
 from pricing.kernels import Floats

@@ -15,10 +15,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bnp
-from bnp.certificates.leaves import LeafChecker
+from bnp.certificates.check_leaf import LeafChecker
+from bnp.plugins import OutlierSplit, PairSplit
 from bnp.runtime.clock import Clock
-from bnp.tree.ledger import Ledger
-from bnp.tree.splits import OutlierSplit, PairSplit, children_of
+from bnp.solvers.tree.leaves import Ledger, children_of
 from tests.bnp.certificates.harness import (
     CLOUD,
     LINE,
@@ -210,7 +210,7 @@ def test_verifying_needs_neither_scip_nor_a_master(tmp_path):
         np.save(tmp_path / f"{name}.npy", points)
     script = f"""
 import sys
-for module in "pyscipopt", "master.simplex", "master.proximal", "scipy.optimize", "bnp.methods":
+for module in "pyscipopt", "master.simplex", "master.proximal", "scipy.optimize", "bnp.api":
     sys.modules[module] = None  # importing it now fails
 from bnp.cli import main
 sys.exit(max(main(["verify", name + ".json", name + ".npy"]) for name in {list(RUNS)}))

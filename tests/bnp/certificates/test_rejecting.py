@@ -161,7 +161,9 @@ def test_duals_that_lose_their_regions_or_claim_an_ancestor():
 
 
 def test_a_column_that_only_exact_pricing_finds(monkeypatch):
-    monkeypatch.setattr("bnp.certificates.leaves.descend", lambda *_: type("", (), {"best": 0.0}))
+    monkeypatch.setattr(
+        "bnp.certificates.check_leaf.descend", lambda *_: type("", (), {"best": 0.0})
+    )
     file, points = run("node limit")
     claim_bound(file, file["objective"])
     assert "its duals prove at most" in verified(file, points).failed[0]
@@ -230,7 +232,7 @@ def test_conflicts_with_too_many_cases_are_refused():
 
 
 def test_regions_with_too_many_cells_are_refused(monkeypatch):
-    monkeypatch.setattr("bnp.certificates.limits._MOST_STEPS_FOR_CELLS", 2000)
+    monkeypatch.setattr("bnp.certificates.check_leaf._MOST_STEPS_FOR_CELLS", 2000)
     file, points = run("root")
     boxes = [{"low": [n, None][:: (-1) ** n], "high": [None, None]} for n in range(30)]
     chain(file, [({"at_most": 0} | box, {"at_least": 1} | box) for box in boxes])

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import bnp
-from bnp.tree.relax import Relaxer
+from bnp.solvers.tree.search import Relaxer
 from tests.bnp.certificates.harness import PLANE, RUNS, SAMPLES, run, saved, subjects
 
 POINTS = np.loadtxt(SAMPLES / "plain.csv", delimiter=",", skiprows=1)

@@ -14,8 +14,8 @@ from sklearn.datasets import load_iris
 import bnp
 from bnp.cli import main, summaries
 from bnp.files import read_points
-from bnp.heuristics.incumbent import Incumbent
-from bnp.runtime.compilation import NOTICE
+from bnp.runtime.jit import NOTICE
+from bnp.solvers.heuristics.incumbent import Incumbent
 
 ROOT = Path(__file__).parents[3]
 EXAMPLE = str(ROOT / "experiments" / "example.csv")

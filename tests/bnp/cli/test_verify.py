@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import bnp
-from bnp.certificates.leaves import LeafChecker
+from bnp.certificates.check_leaf import LeafChecker
 from tests.bnp.certificates.harness import SAMPLES
 
 GERMAN = (

@@ -11,10 +11,10 @@ import psutil
 import pytest
 
 import bnp
-from bnp.compile_ahead import compile_late_kernels, compiling_ahead
 from bnp.runtime.clock import Clock
-from bnp.runtime.compilation import NOTICE, watching_compilation
-from bnp.tree.scip_master import ScipMaster
+from bnp.runtime.jit import NOTICE, compiling_ahead, watching_compilation
+from bnp.solvers.warm_up import compile_late_kernels
+from master.textbook import ScipMaster
 from pricing import spatial
 from pricing.spatial import price_spatial
 from tests import truth

@@ -1,0 +1,1 @@
+"""The functions and estimators that solve a problem. `bnp` exports them."""

@@ -1,0 +1,191 @@
+"""`bnp.certify`: how far a given clustering is from the best."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bnp.api.solve import solve
+from bnp.inputs.data import read_data
+from bnp.plugins import BranchingRule, Iteration, Pricer
+from bnp.problem import OUTLIER, evaluate
+from bnp.result import Result, Stats, Status, relative_gap, short_repr
+from pricing.kernels import Ints
+
+# A smaller saving than this may be rounding alone.
+_LEAST_IMPROVEMENT = 1e-12
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Assessment:
+    """The cost of a given clustering, and a bound that none with its K and M beats.
+
+    Attributes
+    ----------
+    objective
+        The cost of the given labels, with each cluster at its best centre.
+    gap
+        (objective − lower_bound) / objective: no clustering saves more than this share.
+    is_optimal
+        Whether `gap` is at most the one asked for.
+    n_clusters, n_outliers
+        K and M as read from the labels. With `outlier_costs`, M is the outliers' total cost.
+    better
+        The best clustering found, if it costs less than the given one; otherwise None.
+    search_status, message, stats
+        Those of the search for the best clustering. If it ended "optimal", the bound is the
+        optimum and `gap` is the true distance to it, both to within the gap asked for.
+    """
+
+    objective: float
+    lower_bound: float
+    gap: float
+    is_optimal: bool
+    n_clusters: int
+    n_outliers: float
+    better: Result | None
+    search_status: Status
+    message: str
+    stats: Stats
+
+    def __repr__(self) -> str:
+        return short_repr(
+            self,
+            is_optimal=self.is_optimal,
+            objective=self.objective,
+            lower_bound=self.lower_bound,
+            gap=self.gap,
+            n_clusters=self.n_clusters,
+            n_outliers=self.n_outliers,
+            better=None if self.better is None else self.better.objective,
+            search_status=self.search_status,
+        )
+
+
+def certify(
+    X: ArrayLike,
+    labels: ArrayLike,
+    *,
+    outlier_label: object = -1,
+    weights: ArrayLike | None = None,
+    outlier_costs: ArrayLike | None = None,
+    center: str = "mean",
+    method: str = "auto",
+    pricer: str | Pricer = "auto",
+    master: str = "auto",
+    branching: str | BranchingRule = "auto",
+    gap: float = 1e-4,
+    time_limit: float | None = 60.0,
+    node_limit: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    verbose: bool = False,
+    callback: Callable[[Iteration], object] | None = None,
+) -> Assessment:
+    """Measure any tool's clustering against the best one with as many clusters and outliers.
+
+    Parameters
+    ----------
+    labels
+        One for each row of `X`, in order: numbers, text or categories. K and M are read from the
+        rows of positive weight.
+    outlier_label
+        The label of the outliers, such as 0 for R's tclust. A number matches its text, so -1 finds
+        "-1". With None, a missing label marks an outlier.
+    time_limit
+        Seconds for the search, or None for no limit. The bound is true whenever it stops. The other
+        arguments are those of `solve`.
+
+    Examples
+    --------
+    >>> found = certify([0, 1, 2, 10, 11, 12, 99], ["a", "a", "b", "b", "b", "b", -1])
+    >>> found.objective, round(found.lower_bound, 2), found.is_optimal
+    (63.25, 4.0, False)
+    >>> found.better.labels
+    array([ 0,  0,  0,  1,  1,  1, -1])
+    """
+    data = read_data(X, weights, outlier_costs, center)
+    numbered = _read_labels(labels, outlier_label, len(data.points))
+    counted = numbered[data.rows]
+    if (counted == OUTLIER).all():
+        raise ValueError(f"labels name no cluster: every row is an outlier ({outlier_label!r})")
+    given = evaluate(data.problem, counted)
+    spent = math.fsum(data.problem.outlier_costs[counted == OUTLIER])
+    n_clusters, n_outliers = len(given.centres), int(spent) if outlier_costs is None else spent
+    data.posing(n_clusters, n_outliers, "the labelling")
+
+    best = solve(
+        X,
+        n_clusters,
+        n_outliers,
+        weights=weights,
+        outlier_costs=outlier_costs,
+        center=center,
+        method=method,
+        pricer=pricer,
+        master=master,
+        branching=branching,
+        gap=gap,
+        time_limit=time_limit,
+        node_limit=node_limit,
+        init=numbered,
+        seed=seed,
+        threads=threads,
+        verbose=verbose,
+        callback=callback,
+    )
+    bound = min(best.lower_bound, given.cost)
+    distance = relative_gap(given.cost, bound)
+    is_better = best.objective < given.cost * (1 - _LEAST_IMPROVEMENT)
+    return Assessment(
+        objective=given.cost,
+        lower_bound=bound,
+        gap=distance,
+        is_optimal=bool(distance <= gap),
+        n_clusters=n_clusters,
+        n_outliers=n_outliers,
+        better=best if is_better else None,
+        search_status=best.status,
+        message=best.message,
+        stats=best.stats,
+    )
+
+
+def _read_labels(labels: Any, outlier_label: object, n_rows: int) -> Ints:
+    """Number the clusters from 0, and the outliers -1."""
+    if not pd.api.types.is_scalar(outlier_label):
+        raise ValueError(f"outlier_label must be one label, not a {type(outlier_label).__name__}")
+    # Left to choose, NumPy would turn a list of text and NaN into text.
+    array = np.asarray(labels, dtype=None if hasattr(labels, "dtype") else object)
+    if array.shape not in ((n_rows,), (n_rows, 1)):
+        raise ValueError(f"labels has shape {array.shape}, but X has {n_rows} rows")
+    try:
+        codes, names = pd.factorize(array.ravel())
+    except TypeError as error:
+        raise ValueError(f"labels must be numbers or text: {error}") from error
+    if np.ma.is_masked(labels):
+        codes[np.ma.getmaskarray(labels).ravel()] = OUTLIER
+
+    # pandas numbers a missing label -1, as an outlier is numbered.
+    if pd.isna(outlier_label):
+        return codes.astype(np.int64)
+    if codes.min() == OUTLIER:
+        raise ValueError(
+            f"labels has no value in row {codes.argmin()}; "
+            "if that marks an outlier, pass outlier_label=None"
+        )
+    is_outlier = np.array([_is_same_label(name, outlier_label) for name in names.tolist()])
+    return np.where(is_outlier[codes], OUTLIER, codes).astype(np.int64)
+
+
+def _is_same_label(one: Any, other: Any) -> bool:
+    if isinstance(one, str | bytes) == isinstance(other, str | bytes):
+        return bool(one == other)
+    try:
+        return float(one) == float(other)
+    except (TypeError, ValueError, OverflowError):
+        return False

@@ -1,0 +1,248 @@
+"""`bnp.PartialKMeans` and `bnp.PartialKMedoids`."""
+
+import math
+import warnings
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import gen_batches
+from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+
+from bnp.api.solve import solve
+from bnp.inputs.values import as_per_point, as_whole_number
+from bnp.plugins import BranchingRule, Pricer
+from bnp.problem import OUTLIER
+from bnp.result import Result, Status, relative_gap
+from pricing.kernels import Bools, Floats, Ints
+
+_DISTANCES_AT_ONCE = 2**22
+# An earlier step of a pipeline may round a point differently in `fit` and in `predict`.
+_SLACK = 1e-9
+
+
+class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
+    _center: ClassVar[str]
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        n_outliers: int = 0,
+        *,
+        trim: float | None = None,
+        method: str = "auto",
+        pricer: str | Pricer = "auto",
+        branching: str | BranchingRule = "auto",
+        gap: float = 1e-4,
+        time_limit: float | None = 30.0,
+        node_limit: int | None = None,
+        random_state: int | np.random.RandomState | None = 0,
+        threads: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.n_outliers = n_outliers
+        self.trim = trim
+        self.method = method
+        self.pricer = pricer
+        self.branching = branching
+        self.gap = gap
+        self.time_limit = time_limit
+        self.node_limit = node_limit
+        self.random_state = random_state
+        self.threads = threads
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Find the best clustering, and warn if it is not proved so. `y` is ignored.
+
+        A weight scales its row's cost. The row still counts as one outlier.
+        """
+        fewest_rows = 2 if self.n_outliers or self.trim else 1
+        points = validate_data(self, X, dtype=np.float64, ensure_min_samples=fewest_rows)
+        weights = as_per_point("sample_weight", sample_weight, len(points))
+        result = solve(
+            points,
+            self.n_clusters,
+            self.n_outliers,
+            trim=self.trim,
+            weights=weights,
+            center=self._center,
+            method=self.method,
+            pricer=self.pricer,
+            branching=self.branching,
+            gap=self.gap,
+            time_limit=self.time_limit,
+            node_limit=self.node_limit,
+            seed=self._seed(),
+            threads=self.threads,
+            verbose=self.verbose,
+        )
+        self._adopt(result, points, weights)
+        if result.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt  # or a grid search would go on to its next fit
+        if result.status != Status.OPTIMAL:
+            warnings.warn(
+                f"{type(self).__name__} did not prove its clustering optimal (status "
+                f"{result.status}, gap {100 * self.gap_:.3g}%). {result.message}".rstrip(),
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return self
+
+    def predict(self, X: ArrayLike, sample_weight: ArrayLike | None = None) -> Ints:
+        """Each row's nearest centre, or -1 if that is farther than `outlier_threshold_`.
+
+        Given weights, a row is an outlier if weight × distance² passes `cost_threshold_`.
+        """
+        nearest, squares = nearest_centres(self._read(X), self.cluster_centers_)
+        if sample_weight is None:
+            return np.where(np.sqrt(squares) > self.outlier_threshold_, OUTLIER, nearest)
+        costs = as_per_point("sample_weight", sample_weight, len(squares)) * squares
+        return np.where(costs > self.cost_threshold_, OUTLIER, nearest)
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Each row's distance to each centre."""
+        return cdist(self._read(X), self.cluster_centers_)
+
+    def score(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Minus the cost of X at the fitted centres, after trimming the share that `fit` did.
+
+        Trimming by the threshold instead would reward centres that are far from every row.
+        """
+        _, squares = nearest_centres(self._read(X), self.cluster_centers_)
+        costs = as_per_point("sample_weight", sample_weight, len(squares)) * squares
+        n_trimmed = len(costs) * np.count_nonzero(self.labels_ == OUTLIER) // len(self.labels_)
+        return -float(np.sort(costs)[: len(costs) - n_trimmed].sum())
+
+    def _adopt(self, result: Result, points: Floats, weights: Floats) -> None:
+        """Label the rows as `predict` would. That settles ties, and improves a run cut short."""
+        nearest, squares = nearest_centres(points, result.centers)
+        costs, was_outlier = weights * squares, result.labels == OUTLIER
+        is_outlier = dearest(costs, was_outlier)
+        self.cluster_centers_ = result.centers
+        self.labels_ = np.where(is_outlier, OUTLIER, nearest)
+
+        is_same = np.array_equal(self.labels_, result.labels)
+        self.inertia_ = result.objective if is_same else float(costs[~is_outlier].sum())
+        self.lower_bound_ = min(result.lower_bound, self.inertia_)
+        self.gap_ = relative_gap(self.inertia_, self.lower_bound_)
+        self.status_ = result.status
+
+        counted = weights > 0
+        self.outlier_threshold_ = best_threshold(np.sqrt(squares[counted]), is_outlier[counted])
+        self.cost_threshold_ = best_threshold(costs[counted], is_outlier[counted])
+        self._n_features_out = len(result.centers)
+        if result.medoids is not None:
+            self.medoid_indices_ = result.medoids
+
+    def _read(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self, "cluster_centers_")
+        return validate_data(self, X, dtype=np.float64, reset=False)
+
+    def _seed(self) -> int:
+        if self.random_state is None or isinstance(self.random_state, np.random.RandomState):
+            return int(check_random_state(self.random_state).randint(2**31 - 1))
+        return as_whole_number("random_state", self.random_state)
+
+
+class PartialKMeans(_Clusterer):
+    """K-means that sets the worst rows aside as outliers, solved to proven optimality.
+
+    Parameters
+    ----------
+    n_clusters, n_outliers
+        K and M.
+    trim
+        M as a share of the rows, rounded up, in place of `n_outliers`.
+    time_limit
+        Seconds for each fit, or None for no limit.
+    random_state
+        The seed, or a source of one.
+    method, pricer, branching, gap, node_limit, threads, verbose
+        As for `bnp.solve`.
+
+    Attributes
+    ----------
+    labels_
+        Each row's cluster, or -1 for an outlier.
+    cluster_centers_
+        In lexicographic order. There are fewer than K if more would not help.
+    inertia_
+        The weighted sum of squared distances from the rows kept to their centres.
+    lower_bound_, gap_, status_
+        No clustering costs less than the bound, whatever the status; see `bnp.Result`.
+    outlier_threshold_
+        The distance beyond which `predict` gives -1: the one that best reproduces `labels_`.
+        Without weights or ties, that of the farthest row kept. Infinite if there are no outliers.
+    cost_threshold_
+        The same for weight × distance², which `predict` uses when it is given weights.
+
+    Examples
+    --------
+    >>> model = PartialKMeans(2, n_outliers=1).fit([[0], [1], [2], [10], [11], [12], [99]])
+    >>> print(model.status_, model.inertia_, model.predict([[0.5], [6], [11.5]]))
+    optimal 4.0 [ 0 -1  1]
+    """
+
+    _center = "mean"
+
+
+class PartialKMedoids(_Clusterer):
+    """`PartialKMeans` with centres that are rows of X. Distances are still squared.
+
+    Attributes
+    ----------
+    medoid_indices_
+        The row of each centre. The other attributes and the parameters are those of
+        `PartialKMeans`.
+
+    Examples
+    --------
+    >>> model = PartialKMedoids(2, n_outliers=1).fit([[0], [1], [3], [10], [11], [13], [99]])
+    >>> print(model.medoid_indices_, model.inertia_)
+    [1 4] 10.0
+    """
+
+    _center = "medoid"
+
+
+def nearest_centres(points: Floats, centres: Floats) -> tuple[Ints, Floats]:
+    """Each point's nearest centre, the first if they tie, and the squared distance to it."""
+    nearest, squares = np.empty(len(points), dtype=np.int64), np.empty(len(points))
+    for rows in gen_batches(len(points), max(_DISTANCES_AT_ONCE // len(centres), 1)):
+        # scikit-learn's distances expand the square, which loses digits far from the origin.
+        block = cdist(points[rows], centres, "sqeuclidean")
+        nearest[rows], squares[rows] = block.argmin(axis=1), block.min(axis=1)
+    return nearest, squares
+
+
+def dearest(costs: Floats, preferred: Bools) -> Bools:
+    """As many of the dearest points as are `preferred`; those win ties."""
+    chosen = np.zeros(len(costs), dtype=np.bool_)
+    chosen[np.lexsort((preferred, costs))[len(costs) - preferred.sum() :]] = True
+    return chosen
+
+
+def best_threshold(values: Floats, is_outlier: Bools) -> float:
+    """The t for which "value > t" mislabels the fewest points; infinite without outliers.
+
+    It lies just above one of the values: the greatest, if several would do.
+    """
+    if not is_outlier.any():
+        return math.inf
+    levels, places = np.unique(values, return_inverse=True)
+    gains = np.bincount(places, np.where(is_outlier, -1, 1)).cumsum()
+    best = np.flatnonzero(gains == gains.max())[-1]
+    following = levels[best + 1] if best + 1 < len(levels) else math.inf
+    return float(min(levels[best] * (1 + _SLACK), np.nextafter(following, 0)))

@@ -1,0 +1,121 @@
+"""From a method's outcome to a result in the caller's terms."""
+
+import numpy as np
+
+from bnp.certificates.record import keep_record
+from bnp.inputs.data import Data
+from bnp.problem import OUTLIER, Problem
+from bnp.result import Bound, Result, Stats, Status, column_names, relative_gap
+from bnp.runtime.clock import Clock
+from bnp.runtime.run import Run
+from bnp.solvers.heuristics.lloyd import nearest_centres
+from bnp.solvers.methods import Outcome, Root
+from bnp.solvers.tree.bounders import choose_master, choose_pricer
+from pricing.kernels import Floats, Ints
+
+_STOPS = {
+    Status.TIME_LIMIT: "The time limit was reached.",
+    Status.NODE_LIMIT: "The node limit was reached.",
+    Status.INTERRUPTED: "The run was interrupted.",
+}
+
+
+def make_result(
+    data: Data, problem: Problem, outcome: Outcome, run: Run, clock: Clock, X: object = None
+) -> Result:
+    """Number the clusters, label the rows of weight zero, and name the status.
+
+    `X` is the caller's own table, which may name its columns.
+    """
+    clustering = outcome.clustering
+    order = np.lexsort(clustering.centres.T[::-1])
+    centres = clustering.centres[order]
+    labels = present = np.append(np.argsort(order), OUTLIER)[clustering.labels]
+    if len(problem) < len(data.points):
+        labels = nearest_centres(data.points, centres)
+        labels[data.rows] = present
+
+    bound = min(max(outcome.bound, 0.0), clustering.cost)
+    gap = relative_gap(clustering.cost, bound)
+    run.progress.incumbent, run.progress.bound = clustering.cost, bound
+    status = Status.OPTIMAL if gap <= run.options.gap else reason_for_gap(run, clock)
+    return Result(
+        status=status,
+        objective=clustering.cost,
+        lower_bound=float(bound),
+        gap=float(gap),
+        labels=labels,
+        centers=centres + data.origin,
+        outliers=np.flatnonzero(labels == OUTLIER),
+        medoids=None if clustering.medoids is None else data.rows[clustering.medoids[order]],
+        ranges=_ranges(problem.points, present) + data.origin if problem.dimension == 1 else None,
+        stats=_stats(outcome.method, problem, run, clock),
+        message="" if status == Status.OPTIMAL else _why_open(status, outcome, run),
+        _points=data.points + data.origin if data.origin.any() else data.points,
+        _names=column_names(X),
+        _record=keep_record(data, problem, run.options.gap, outcome.tree),
+    )
+
+
+def make_bound(data: Data, problem: Problem, root: Root, run: Run, clock: Clock) -> Bound:
+    """Give the rows of weight zero a π of zero, and sum the duals."""
+    pi = np.zeros(len(data.points))
+    pi[data.rows] = root.pi
+    return Bound(
+        value=float(pi.sum() - problem.n_clusters * root.sigma - problem.budget * root.lam),
+        pi=pi,
+        lam=root.lam,
+        sigma=root.sigma,
+        converged=root.converged,
+        interrupted=clock.interrupted,
+        stats=_stats("bnp", problem, run, clock),
+    )
+
+
+def reason_for_gap(run: Run, clock: Clock) -> Status:
+    """The status of a run that did not close its gap."""
+    if clock.interrupted:
+        return Status.INTERRUPTED
+    if run.deadline.expired():
+        return Status.TIME_LIMIT
+    has_nodes = run.options.method in ("auto", "bnp", "compact")
+    return Status.NODE_LIMIT if has_nodes and run.is_out_of_nodes else Status.FEASIBLE
+
+
+def _why_open(status: Status, outcome: Outcome, run: Run) -> str:
+    sentences = [_STOPS[status]] if status in _STOPS else []
+    if outcome.method in ("heuristic", "dp-heuristic"):
+        if run.options.method == "auto":
+            sentences.append("The problem is too large for the exact methods.")
+        sentences.append("A heuristic proves nothing.")
+    elif not sentences:
+        sentences.append("The search ended, but its arithmetic is too coarse to close the gap.")
+    return " ".join([*sentences, outcome.remark]).rstrip()
+
+
+def _stats(method: str, problem: Problem, run: Run, clock: Clock) -> Stats:
+    run.progress.note(clock.seconds)
+    return Stats(
+        method=method,
+        master=choose_master(problem, run.options) if method == "bnp" else None,
+        pricer=choose_pricer(problem, run.options) if method == "bnp" else None,
+        seconds=clock.seconds,
+        compile_seconds=clock.compile_seconds,
+        nodes=run.progress.nodes,
+        depth=run.depth,
+        rounds=run.effort.rounds,
+        exact_pricings=run.effort.exact_pricings,
+        master_seconds=run.effort.seconds["master"],
+        pricing_seconds=run.effort.seconds["pricing"],
+        columns=run.effort.columns,
+        root_bound=run.progress.root_bound,
+        history=tuple(run.progress.history),
+    )
+
+
+def _ranges(points: Floats, labels: Ints) -> Floats:
+    # The outliers' label, -1, falls on a spare last place.
+    least, greatest = np.full(labels.max() + 2, np.inf), np.full(labels.max() + 2, -np.inf)
+    np.minimum.at(least, labels, points[:, 0])
+    np.maximum.at(greatest, labels, points[:, 0])
+    return np.column_stack([least, greatest])[:-1]

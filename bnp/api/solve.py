@@ -1,0 +1,184 @@
+"""`bnp.solve` and `bnp.lower_bound`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bnp.api.reporting import make_bound, make_result
+from bnp.inputs.data import Data, read_data, read_init
+from bnp.options import read_options
+from bnp.plugins import BranchingRule, Iteration, Pricer
+from bnp.result import Bound, Result
+from bnp.runtime.clock import Clock
+from bnp.runtime.run import running
+from bnp.solvers.methods import Hints, relax_root, run_method
+from bnp.solvers.warm_up import finish_compiling
+
+
+def solve(
+    X: ArrayLike,
+    n_clusters: int,
+    n_outliers: float = 0,
+    *,
+    trim: float | None = None,
+    weights: ArrayLike | None = None,
+    outlier_costs: ArrayLike | None = None,
+    center: str = "mean",
+    method: str = "auto",
+    pricer: str | Pricer = "auto",
+    master: str = "auto",
+    branching: str | BranchingRule = "auto",
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    init: ArrayLike | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    verbose: bool = False,
+    callback: Callable[[Iteration], object] | None = None,
+) -> Result:
+    """Find the best clustering with outliers, and a lower bound that proves it.
+
+    Minimises Σ w_n |x_n − centre|² over the points kept, with at most K clusters and outliers
+    that satisfy Σ m_n y_n ≤ M. A limit or Ctrl-C returns the best clustering so far, and the
+    bound is true however the run ends.
+
+    Parameters
+    ----------
+    X
+        The points, of shape (N, L) or (N,).
+    n_clusters, n_outliers
+        K and M. M is a whole number unless there are `outlier_costs`.
+    trim
+        M as a share: ⌈trim·N⌉ outliers, or that share of the sum of `outlier_costs`.
+    weights, outlier_costs
+        The w_n and the m_n, 1 by default. A point of weight 0 takes no part, and is labelled with
+        its nearest centre.
+    center
+        "mean", or "medoid" for centres that are points.
+    method
+        Exact: "bnp" (branch-and-price), "dp" (on a line), "compact" (the big-M model), or "auto"
+        for the fastest of them. Without proof: "heuristic" and "dp-heuristic".
+    pricer, master, branching
+        The parts of branch-and-price: "spatial", "interval" or "miqp"; "proximal" or "simplex";
+        "ryan-foster" or "region". Naming one selects that method. `pricer` and `branching` also
+        take your own `bnp.Pricer` and `bnp.BranchingRule`.
+    gap
+        The relative gap at which a result is optimal.
+    time_limit, node_limit
+        Seconds from entry, without one-time compilation; and nodes of the tree.
+    init
+        A start that the result is no worse than: N labels (-1 for an outlier), or up to K centres.
+    seed
+        The same input and seed give the same result, unless the clock stops the run.
+    threads
+        The most threads to use; by default, one for each core. The result does not depend on it.
+    verbose
+        Whether to show progress on standard error.
+    callback
+        Called with a `bnp.Iteration` after each round of column generation. It selects "bnp".
+
+    Raises
+    ------
+    ValueError
+        For bad input, or options that cannot work together.
+
+    Examples
+    --------
+    >>> result = solve([0, 1, 2, 10, 11, 12, 99], n_clusters=2, n_outliers=1)
+    >>> print(result.status, result.objective, result.labels)
+    optimal 4.0 [ 0  0  0  1  1  1 -1]
+    """
+    clock = Clock()
+    data = read_data(X, weights, outlier_costs, center)
+    problem = data.trimmed(n_clusters, n_outliers, trim)
+    hints = Hints(read_init(init, data, problem))
+    options = read_options(
+        problem,
+        method=method,
+        pricer=pricer,
+        master=master,
+        branching=branching,
+        gap=gap,
+        time_limit=time_limit,
+        node_limit=node_limit,
+        seed=seed,
+        threads=threads,
+        verbose=verbose,
+        callback=_with_every_row(callback, data),
+    )
+    with running(options, clock, problem.dimension) as run:
+        outcome = run_method(problem, hints, run)
+        finish_compiling(outcome.method, clock)
+        return make_result(data, problem, outcome, run, clock, X)
+
+
+def lower_bound(
+    X: ArrayLike,
+    n_clusters: int,
+    n_outliers: float = 0,
+    *,
+    trim: float | None = None,
+    weights: ArrayLike | None = None,
+    outlier_costs: ArrayLike | None = None,
+    center: str = "mean",
+    pricer: str | Pricer = "auto",
+    master: str = "auto",
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    init: ArrayLike | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    verbose: bool = False,
+    callback: Callable[[Iteration], object] | None = None,
+) -> Bound:
+    """Bound the optimum from below by the root relaxation, with duals that prove the bound.
+
+    The arguments are those of `solve`, but `gap` is measured to the relaxation's own optimum. A
+    limit or Ctrl-C returns a weaker bound that is still true.
+
+    Examples
+    --------
+    >>> bound = lower_bound([0, 1, 2, 10, 11, 12, 99], n_clusters=2, n_outliers=1)
+    >>> bound.converged, round(bound.value, 2)
+    (True, 4.0)
+    """
+    clock = Clock()
+    data = read_data(X, weights, outlier_costs, center)
+    problem = data.trimmed(n_clusters, n_outliers, trim)
+    hints = Hints(read_init(init, data, problem))
+    options = read_options(
+        problem,
+        method="bnp",
+        pricer=pricer,
+        master=master,
+        branching="auto",
+        gap=gap,
+        time_limit=time_limit,
+        node_limit=None,
+        seed=seed,
+        threads=threads,
+        verbose=verbose,
+        callback=_with_every_row(callback, data),
+    )
+    with running(options, clock, problem.dimension) as run:
+        root = relax_root(problem, hints, run)
+        finish_compiling("bnp", clock)
+        return make_bound(data, problem, root, run, clock)
+
+
+def _with_every_row(
+    callback: Callable[[Iteration], object] | None, data: Data
+) -> Callable[[Iteration], object] | None:
+    """The callback, given a π of zero for the rows of weight zero, which the solver never sees."""
+    if not callable(callback):
+        return callback
+
+    def relay(iteration: Iteration) -> object:
+        pi = np.zeros(len(data.points))
+        pi[data.rows] = iteration.pi
+        return callback(replace(iteration, pi=pi))
+
+    return relay

@@ -1,0 +1,184 @@
+"""`bnp.tradeoff`: the optimum as a function of K and M."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bnp.api.reporting import reason_for_gap
+from bnp.inputs.data import read_data
+from bnp.inputs.values import as_number, as_whole_number
+from bnp.options import read_options
+from bnp.plugins import BranchingRule, Pricer
+from bnp.problem import Problem
+from bnp.result import Status, relative_gap
+from bnp.runtime.clock import Clock, Share
+from bnp.runtime.run import Run, running
+from bnp.solvers import line
+from bnp.solvers.methods import Hints, run_method
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_ROWS = 1_000_000
+
+# The place in the table, the objective, the bound, and the status should a gap remain.
+_Entry = tuple[tuple[int, int], float, float, Status]
+
+
+class TradeoffTable(np.recarray[Any, Any]):
+    """A NumPy record array that can draw itself."""
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the cost against M, with a line for each K, and return the Matplotlib axes."""
+        from bnp.plots.tradeoff import plot_tradeoff
+
+        return plot_tradeoff(self, ax)
+
+
+def tradeoff(
+    X: ArrayLike,
+    n_clusters: int | Iterable[int],
+    max_outliers: int | Iterable[float],
+    *,
+    weights: ArrayLike | None = None,
+    outlier_costs: ArrayLike | None = None,
+    center: str = "mean",
+    method: str = "auto",
+    pricer: str | Pricer = "auto",
+    master: str = "auto",
+    branching: str | BranchingRule = "auto",
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    verbose: bool = False,
+) -> TradeoffTable:
+    """Solve for each K and each budget m, to show what one more outlier or cluster is worth.
+
+    Parameters
+    ----------
+    n_clusters
+        One K, or a list of them.
+    max_outliers
+        M, for m = 0…M; or a list of budgets.
+    time_limit
+        For the whole table. Each solve may take an equal share of what is left.
+    node_limit
+        For each solve. The other arguments are those of `solve`.
+
+    Returns
+    -------
+    A record array with the fields `n_clusters`, `n_outliers`, `objective`, `lower_bound` and
+    `status`, sorted by the first two. `pandas.DataFrame(table)` converts it, and `table.plot()`
+    draws it.
+
+    Examples
+    --------
+    >>> table = tradeoff([0, 1, 2, 10, 11, 12, 99], n_clusters=2, max_outliers=2)
+    >>> table.objective
+    array([154. ,   4. ,   2.5])
+    """
+    clock = Clock()
+    data = read_data(X, weights, outlier_costs, center)
+    given = _listed("n_clusters", n_clusters)
+    counts = sorted({as_whole_number("n_clusters", k, least=1) for k in given})
+    budgets = sorted({as_number("max_outliers", m) for m in _listed("max_outliers", max_outliers)})
+    for budget in budgets:
+        largest = data.posing(counts[-1], budget, "max_outliers")
+    is_range = not isinstance(max_outliers, Iterable)
+    n_budgets = as_whole_number("max_outliers", max_outliers) + 1 if is_range else len(budgets)
+    if len(counts) * n_budgets > _MAX_ROWS:
+        raise ValueError(f"the table would pass {_MAX_ROWS:,} rows; give max_outliers as a list")
+    budgets = list(map(float, range(n_budgets))) if is_range else budgets
+    options = read_options(
+        largest,
+        method=method,
+        pricer=pricer,
+        master=master,
+        branching=branching,
+        gap=gap,
+        time_limit=time_limit,
+        node_limit=node_limit,
+        seed=seed,
+        threads=threads,
+        verbose=verbose,
+    )
+
+    shape = len(counts), len(budgets)
+    objectives, bounds = np.full(shape, math.inf), np.zeros(shape)
+    useful = [min(k, len(largest)) for k in counts]
+    with running(options, clock, largest.dimension) as run:
+        reasons = {}
+        for place, objective, bound, reason in _entries(largest, useful, budgets, run, clock):
+            objectives[place], bounds[place], reasons[place] = objective, bound, reason
+        unreached = reason_for_gap(run, clock)
+
+    # A clustering stays feasible as K and m grow, and a bound stays true as they shrink.
+    for axis in (0, 1):
+        objectives = np.minimum.accumulate(objectives, axis)
+        bounds = np.flip(np.maximum.accumulate(np.flip(bounds), axis))
+    bounds = np.minimum(bounds, objectives)
+    statuses = [
+        Status.OPTIMAL
+        if relative_gap(objectives.item(place), bounds.item(place)) <= options.gap
+        else reasons.get(place, unreached)
+        for place in np.ndindex(shape)
+    ]
+    is_whole = all(budget.is_integer() and budget < 2**53 for budget in budgets)
+    columns = {
+        "n_clusters": np.repeat(counts, len(budgets)),
+        "n_outliers": np.tile(budgets, len(counts)).astype(int if is_whole else float),
+        "objective": objectives.ravel(),
+        "lower_bound": bounds.ravel(),
+        "status": np.array([status.value for status in statuses]),
+    }
+    fields = [(name, column.dtype) for name, column in columns.items()]
+    return np.rec.fromarrays(columns.values(), fields).view(TradeoffTable)
+
+
+def _listed(name: str, value: object) -> list[object]:
+    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not values:
+        raise ValueError(f"{name} is an empty list")
+    return values
+
+
+def _entries(
+    largest: Problem, counts: list[int], budgets: list[float], run: Run, clock: Clock
+) -> Iterator[_Entry]:
+    """Results for the table. The first place always has one, however soon the run is stopped."""
+    places = [(i, j) for i in range(len(counts)) for j in range(len(budgets))]
+    known = _from_one_programme(largest, counts, budgets, run)
+    hints, first_of_row = Hints(), Hints()
+    for n_done, (i, j) in enumerate(places):
+        if (counts[i], budgets[j]) in known:
+            yield (i, j), *known[counts[i], budgets[j]], Status.FEASIBLE
+        elif not n_done or not clock.expired():
+            run.progress.nodes, run.progress.incumbent, run.progress.bound = 0, math.inf, 0.0
+            own = replace(run, deadline=Share(clock, 1 / (len(places) - n_done)))
+            problem = replace(largest, n_clusters=counts[i], budget=budgets[j])
+            outcome = run_method(problem, hints if j else first_of_row, own)
+            hints = Hints(outcome.clustering.labels, outcome.pi)
+            first_of_row = first_of_row if j else hints
+            yield (i, j), outcome.clustering.cost, outcome.bound, reason_for_gap(own, clock)
+
+
+def _from_one_programme(
+    largest: Problem, counts: list[int], budgets: list[float], run: Run
+) -> dict[tuple[int, float], tuple[float, float]]:
+    """The whole table at once if the data is on a line and the programme fits; else nothing."""
+    has_unit_costs = (largest.outlier_costs == 1).all() and all(m.is_integer() for m in budgets)
+    if largest.dimension > 1 or run.options.method not in ("auto", "dp") or not has_unit_costs:
+        return {}
+    try:
+        found = line.line_tradeoff(
+            largest, sorted(set(counts)), list(map(int, budgets)), run.deadline
+        )
+    except line.Unsuitable:
+        return {}
+    return {(k, m): values for (k, m), values in found.items()}

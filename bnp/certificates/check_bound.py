@@ -1,0 +1,175 @@
+"""Checks on a result's lower bound: from its certificate, or on a line by the exact programme."""
+
+import json
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnp.certificates.check_leaf import LeafChecker, OutOfTime
+from bnp.certificates.schema import Certificate, Leaf, Path, write_decision
+from bnp.certificates.verdict import Failed, Unchecked, require
+from bnp.inputs.choices import METHODS
+from bnp.normalise import Frame, apply_frame
+from bnp.problem import Problem, evaluate
+from bnp.result import Result, relative_gap
+from bnp.runtime.clock import Clock
+from bnp.solvers import line
+from bnp.wording import counted
+from pricing.decisions import Decisions
+from pricing.execution import Workers
+
+_Tree = dict[Decisions, "_Tree"]
+
+# The share of the objective by which a recomputed bound may fall short, for rounding anew.
+LEEWAY = 1e-10
+# Among the very smallest floats, rounding is no longer relative.
+_LEAST_PROVABLE = 1e-100
+_REMEDY = "solve with method 'bnp' and save the result (-o) to get one"
+_MOST_STRETCH = 1e-12
+# Within these, no product in pricing overflows or loses digits.
+_LARGEST_COORDINATE, _LARGEST_WEIGHT = 1e75, 1e120
+
+
+@dataclass(frozen=True)
+class BoundClaim:
+    """A result's claim that no clustering of `problem` costs less than its `lower_bound`."""
+
+    result: Result
+    problem: Problem
+    clock: Clock
+    workers: Workers
+
+    @property
+    def needed(self) -> float:
+        """What must be proved. Even a wild objective cannot stretch the leeway far."""
+        bound = self.result.lower_bound
+        return bound - min(LEEWAY * abs(self.result.objective), 1e-4 * bound)
+
+    def by_certificate(self, certificate: Certificate) -> str:
+        self._require_a_cost()
+        problem, unit = problem_in(certificate.frame, self.problem), certificate.frame.cost_unit
+        needed = max(self.needed / unit, _LEAST_PROVABLE)
+        aim = (needed + max(self.result.lower_bound / unit, needed)) / 2
+        checker = LeafChecker(problem, unit, needed, aim, self.clock, self.workers)
+        leaves, done = counted(len(certificate.leaves), "leaf", "leaves"), set()
+        for number, leaf in enumerate(certificate.leaves):
+            try:
+                if (proof := _identity(leaf)) not in done:
+                    checker.check(leaf)
+                    done.add(proof)
+            except (Failed, Unchecked) as fault:
+                raise type(fault)(
+                    f"{self._shown} is not proved for leaf {number}: {fault}"
+                ) from None
+            except OutOfTime:
+                raise Unchecked(f"{self._why_stopped()} after {number:,} of {leaves}") from None
+        if any(leaf.duals and leaf.duals.grade for leaf in certificate.leaves):
+            return f"{self._shown}, by rebuilding the matrices that prove the root's duals"
+        return f"{self._shown}, by pricing the duals of {leaves} afresh"
+
+    def by_programme(self, gap: float) -> str:
+        """The programmes leave no certificate, but they are quick and need no LP."""
+        self._require_a_cost()
+        own_gap = relative_gap(self.result.objective, self.result.lower_bound)
+        for rough in (min(max(gap, own_gap), 0.5), 0.0):
+            if self.clock.expired():
+                break
+            try:
+                solution = line.solve_line(self.problem, self.clock, rough)
+            except line.Unsuitable:
+                return self.without_proof()
+            if solution.lower_bound >= self.needed:
+                return f"{self._shown}, by running the exact 1-D programme again"
+            cost = evaluate(self.problem, solution.labels).cost
+            require(cost >= self.needed, f"{self._shown} is false: a clustering costs {cost:.10g}")
+        if self.clock.expired():
+            raise Unchecked(f"{self._why_stopped()} before the exact 1-D programme ended")
+        raise Failed(f"the exact 1-D programme proves only {solution.lower_bound:.10g}")
+
+    def without_proof(self) -> str:
+        method = self.result.stats.method
+        leaves_none = method in METHODS and method != "bnp"
+        lack = f"method {method!r} gives" if leaves_none else "the result holds"
+        raise Unchecked(f"{self._shown} rests on trust: {lack} no certificate; {_REMEDY}")
+
+    @property
+    def _shown(self) -> str:
+        return f"{self.result.lower_bound:.10g}"
+
+    def _require_a_cost(self) -> None:
+        is_free = self.problem.spendable >= self.problem.outlier_costs.sum()
+        require(not is_free, f"{self._shown} is false: every point may be an outlier")
+
+    def _why_stopped(self) -> str:
+        if self.clock.interrupted:
+            return "interrupted"
+        return f"the time limit of {self.clock.limit:.3g} s was reached"
+
+
+def _identity(leaf: Leaf) -> object:
+    """The same for leaves that share an ancestor's duals."""
+    if (duals := leaf.duals) is None:
+        return None
+    return leaf.path[: duals.depth], duals.pi.tobytes(), duals.nu.tobytes(), duals.is_ray
+
+
+def check_cover(leaves: list[Leaf]) -> str:
+    """They do if the tree that their paths make has both sides of every split."""
+    require(leaves, "the certificate has no leaves")
+    root: _Tree = {}
+    for leaf in leaves:
+        node = root
+        for decision in leaf.path:
+            node = node.setdefault(decision, {})
+
+    pending: list[tuple[Path, _Tree]] = [((), root)]
+    while pending:
+        path, node = pending.pop()
+        for decision, child in node.items():
+            if (other := _opposite(decision)) not in node:
+                missing = json.dumps(write_decision(other))
+                raise Failed(f"no leaf takes the branch {missing} at depth {len(path) + 1}")
+            pending.append(((*path, decision), child))
+    if not root:
+        return "the root is the only leaf"
+    return f"{counted(len(leaves), 'leaf', 'leaves')} hold every clustering"
+
+
+def _opposite(decision: Decisions) -> Decisions:
+    """What holds of every clustering that breaks a single decision."""
+    counts = tuple(
+        count._replace(
+            limit=count.limit + (-1 if count.at_least else 1), at_least=not count.at_least
+        )
+        for count in decision.counts
+    )
+    return Decisions(
+        together=decision.apart,
+        apart=decision.together,
+        dropped=decision.kept,
+        kept=decision.dropped,
+        counts=counts,
+    )
+
+
+def problem_in(frame: Frame, problem: Problem) -> Problem:
+    """No clustering costs more in it, times `cost_unit`, than in `problem`.
+
+    The weights are derived from the units here, so no choice of units can inflate a cost.
+    """
+    require(math.frexp(frame.length_unit)[0] == 0.5, "the frame's length_unit is no power of two")
+    require(frame.cost_unit > 0, "the frame's cost_unit is not positive")
+    require(frame.widest_gap > 0, "the frame's widest_gap is not positive")
+    with np.errstate(all="ignore"):
+        if (rotation := frame.rotation) is not None:
+            require(rotation.shape == (problem.dimension,) * 2, "the frame's rotation is not L × L")
+            stretch = np.linalg.norm(rotation.T @ rotation - np.eye(len(rotation)))
+            require(stretch <= _MOST_STRETCH, "the frame's rotation is not orthogonal")
+        moved = apply_frame(frame, problem.tightened()).problem
+    is_in_range = (
+        np.abs(moved.points).max() <= _LARGEST_COORDINATE
+        and 1 / _LARGEST_WEIGHT <= moved.weights.min() <= moved.weights.max() <= _LARGEST_WEIGHT
+    )
+    require(is_in_range, "the frame's units are out of all proportion to the data")
+    return moved

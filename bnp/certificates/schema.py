@@ -1,0 +1,179 @@
+"""The `problem` and the `certificate` of a saved result, and how a file spells them."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bnp.certificates.entries import Entry
+from bnp.inputs.choices import CENTERS
+from bnp.inputs.data import Data
+from bnp.normalise import Frame
+from bnp.plugins import FARTHEST_FACE
+from master.node import Grade
+from master.sdp import LARGEST_PART
+from pricing.decisions import Count, Decisions
+from pricing.kernels import Floats
+
+Path = tuple[Decisions, ...]
+_KINDS = ("together", "apart", "kept", "dropped", "at_most", "at_least")
+_ARRAYS = ("points", "weights", "outlier_costs")
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    """Duals for the node that the first `depth` decisions of a leaf make.
+
+    They hold a π for each point and a ν for each region. A ray shows that the node is empty. With
+    a `grade`, they are the root's, and matrices of that grade prove them.
+    """
+
+    depth: int
+    pi: Floats
+    nu: Floats
+    is_ray: bool
+    grade: Grade | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Leaf:
+    """One decision for each level of the tree. Without duals, its bound is 0."""
+
+    path: Path
+    duals: Witness | None
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Regions and duals are in the frame. It holds no bound, λ or σ: they are worked out afresh."""
+
+    frame: Frame
+    leaves: list[Leaf]
+
+
+def write_certificate(certificate: Certificate) -> dict[str, Any]:
+    rotation = certificate.frame.rotation
+    frame = vars(certificate.frame) | {"rotation": None if rotation is None else rotation.tolist()}
+    leaves = [
+        {
+            "decisions": list(map(write_decision, leaf.path)),
+            "duals": leaf.duals and vars(leaf.duals),
+        }
+        for leaf in certificate.leaves
+    ]
+    return {"frame": frame, "leaves": leaves}
+
+
+def read_certificate(entry: Entry) -> Certificate:
+    frame = entry["frame"]
+    units = (frame[name].number() for name in ("length_unit", "cost_unit", "widest_gap"))
+    length_unit, cost_unit, widest_gap = units
+    rotation = frame["rotation"].optional(Entry.matrix)
+    leaves = [
+        Leaf(
+            tuple(map(_read_decision, leaf["decisions"].items())), leaf["duals"].optional(_witness)
+        )
+        for leaf in entry["leaves"].items()
+    ]
+    return Certificate(Frame(length_unit, cost_unit, widest_gap, rotation), leaves)
+
+
+def write_decision(decision: Decisions) -> dict[str, Any]:
+    ((kind, (value,)),) = ((kind, values) for kind, values in vars(decision).items() if values)
+    if kind != "counts":
+        return {kind: value}
+    # JSON has no infinity.
+    low, high = ([None if math.isinf(end) else end for end in ends] for ends in value[:2])
+    return {"at_least" if value.at_least else "at_most": value.limit, "low": low, "high": high}
+
+
+def _read_decision(entry: Entry) -> Decisions:
+    kinds = [kind for kind in _KINDS if kind in entry.mapping()]
+    if len(kinds) != 1:
+        entry.refuse(f"one decision: {', '.join(_KINDS)}")
+    kind, value = kinds[0], entry[kinds[0]]
+    if kind in ("kept", "dropped"):
+        point = (value.whole(least=0),)
+        return Decisions(kept=point) if kind == "kept" else Decisions(dropped=point)
+    if kind in ("together", "apart"):
+        a, b = (point.whole(least=0) for point in value.items(2))
+        return Decisions(together=((a, b),)) if kind == "together" else Decisions(apart=((a, b),))
+    low, high = _corner(entry["low"], -math.inf), _corner(entry["high"], math.inf)
+    return Decisions(counts=(Count(low, high, value.whole(least=0), kind == "at_least"),))
+
+
+def _corner(entry: Entry, open_end: float) -> tuple[float, ...]:
+    return tuple(
+        open_end if end.value is None else end.number(-FARTHEST_FACE, FARTHEST_FACE)
+        for end in entry.items()
+    )
+
+
+def _witness(entry: Entry) -> Witness:
+    pi, nu = entry["pi"].numbers(), entry["nu"].numbers()
+    grade = entry["grade"].optional(_grade) if "grade" in entry.mapping() else None
+    return Witness(entry["depth"].whole(least=0), pi, nu, entry["is_ray"].flag(), grade)
+
+
+def _grade(entry: Entry) -> Grade:
+    grade = Grade(*(number.whole(least=1) for number in entry.items(2)))
+    if grade.part_size > LARGEST_PART:
+        entry.refuse(f"a part size of at most {LARGEST_PART:,}, and a number of steps")
+    return grade
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A file's `problem`. The checksum of weights or costs that are all 1 is None."""
+
+    n_clusters: int
+    n_outliers: float
+    center: str
+    gap: float
+    checksums: dict[str, str | None]
+
+
+def read_statement(entry: Entry) -> Statement:
+    return Statement(
+        entry["n_clusters"].whole(least=1),
+        entry["n_outliers"].number(least=0),
+        entry["center"].choice(CENTERS),
+        entry["gap"].number(least=0, below=1),
+        {name: entry["checksums"][name].optional(Entry.text) for name in _ARRAYS},
+    )
+
+
+class Numbers(NamedTuple):
+    """The data as solved, with a row for each of the caller's. None stands for all ones."""
+
+    points: Floats
+    origin: Floats
+    weights: Floats | None
+    outlier_costs: Floats | None
+
+    def checksums(self) -> dict[str, str | None]:
+        """The same for the same numbers, whatever type or file they came in."""
+        rounded = self.points + self.origin
+        lost = self.points - (rounded - self.origin)  # the last digits of integers above 2^53
+        points = np.concatenate([rounded, lost]) if lost.any() else rounded
+        arrays = points, self.weights, self.outlier_costs
+        return dict(zip(_ARRAYS, map(_checksum, arrays), strict=True))
+
+
+def numbers_of(data: Data) -> Numbers:
+    weights, costs = None, data.outlier_costs
+    if len(data.rows) < len(data.points) or (data.problem.weights != 1).any():
+        weights = np.zeros(len(data.points))
+        weights[data.rows] = data.problem.weights
+    is_plain = costs is None or (costs == 1).all()
+    return Numbers(data.points, data.origin, weights, None if is_plain else costs)
+
+
+def _checksum(array: Floats | None) -> str | None:
+    if array is None:
+        return None
+    digest = hashlib.sha256(np.array(array.shape, dtype="<i8").tobytes())
+    digest.update((array + 0.0).astype("<f8").tobytes())  # adding 0 turns -0 into 0
+    return f"sha256:{digest.hexdigest()}"

@@ -1,0 +1,134 @@
+"""`bnp.verify`."""
+
+import os
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from bnp.certificates.check_bound import BoundClaim, check_cover
+from bnp.certificates.check_solution import Claims
+from bnp.certificates.entries import Entry
+from bnp.certificates.schema import Certificate, Statement, read_certificate, read_statement
+from bnp.certificates.storage import load, other_fields
+from bnp.certificates.verdict import Findings, Verdict
+from bnp.inputs.data import read_data
+from bnp.options import read_options
+from bnp.result import Result
+from bnp.runtime.clock import Clock
+from bnp.runtime.run import running
+
+_LEAST_SECONDS, _MOST_SECONDS = 60.0, 3600.0
+
+
+def verify(
+    result: Result | str | os.PathLike[str],
+    X: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    outlier_costs: ArrayLike | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+) -> Verdict:
+    """Recheck all that a result claims, without SCIP, an LP or a master.
+
+    Parameters
+    ----------
+    result
+        A `Result`, or the file that one was saved to.
+    X, weights, outlier_costs
+        The data that was solved. K, M and `center` are the result's.
+    time_limit
+        Seconds, or `math.inf`. By default a minute more than three times the solve took, and at
+        most an hour. A check that it or Ctrl-C cuts short is reported as not checked.
+    threads
+        The most threads to use; by default, one for each core.
+
+    Raises
+    ------
+    ValueError
+        For bad input or a malformed file. A false claim is no error, but a verdict that is false.
+
+    Examples
+    --------
+    >>> import bnp
+    >>> X = [[0, 0], [0, 1], [9, 0], [9, 1], [50, 50]]
+    >>> result = bnp.solve(X, n_clusters=2, n_outliers=1)
+    >>> verify(result, X).ok, verify(result, X[::-1]).ok
+    (True, False)
+    """
+    if isinstance(result, str | os.PathLike):
+        result = load(result)
+    elif not isinstance(result, Result):
+        raise ValueError(f"result must be a bnp.Result or a path, not {type(result).__name__}")
+    fields = Entry(other_fields(result))
+    statement = fields.get("problem").optional(read_statement)
+    certificate = fields.get("certificate").optional(read_certificate)
+
+    center = statement.center if statement else "mean" if result.medoids is None else "medoid"
+    data = read_data(X, weights, outlier_costs, center)
+    problem = data.problem
+    if statement:
+        n_clusters = min(statement.n_clusters, len(problem))
+        problem = replace(problem, n_clusters=n_clusters, budget=statement.n_outliers)
+    if time_limit is None:
+        time_limit = min(_LEAST_SECONDS + 3 * max(result.stats.seconds, 0), _MOST_SECONDS)
+    parts = dict.fromkeys(("method", "pricer", "master", "branching"), "auto")
+    options = read_options(
+        problem,
+        **parts,
+        gap=0,
+        time_limit=time_limit,
+        node_limit=None,
+        seed=0,
+        threads=threads,
+        verbose=False,
+        callback=None,
+    )
+
+    findings, clock = Findings(), Clock()
+    with running(options, clock) as run:
+        claims = Claims(result, statement, data, problem)
+        if findings.check("data", claims.same_data):
+            _check_clustering(findings, claims)
+            _check_bound(
+                findings, BoundClaim(result, problem, clock, run.workers), statement, certificate
+            )
+            findings.check("gap", claims.gap)
+            findings.check("status", claims.status)
+        else:
+            findings.unchecked.append("the rest: it is about other data")
+    return findings.verdict(clock.interrupted)
+
+
+def _check_clustering(findings: Findings, claims: Claims) -> None:
+    if not findings.check("labels", claims.labels):
+        findings.unchecked.append("outliers, objective and centers: they rest on the labels")
+        return
+    findings.check("outliers", claims.outliers)
+    findings.check("objective", claims.objective)
+    findings.check("centers", claims.centers)
+    if claims.problem.dimension == 1 or claims.result.ranges is not None:
+        findings.check("ranges", claims.ranges)
+
+
+def _check_bound(
+    findings: Findings,
+    claim: BoundClaim,
+    statement: Statement | None,
+    certificate: Certificate | None,
+) -> None:
+    if claim.result.lower_bound <= 0:
+        findings.checked.append("lower bound: 0, which needs no proof")
+    elif statement is None:
+        findings.unchecked.append(
+            "lower bound: the result states neither K nor M, and has no certificate, as from "
+            "--json; save it with -o to get them"
+        )
+    elif certificate is None and claim.problem.dimension == 1:
+        findings.check("lower bound", lambda: claim.by_programme(statement.gap))
+    elif certificate is None:
+        findings.check("lower bound", claim.without_proof)
+    elif findings.check("cover", lambda: check_cover(certificate.leaves)):
+        findings.check("lower bound", lambda: claim.by_certificate(certificate))
+    else:
+        findings.unchecked.append("lower bound: it rests on the cover")

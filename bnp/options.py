@@ -1,0 +1,102 @@
+"""How to solve, as opposed to what."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from bnp.inputs.choices import BRANCHINGS, MASTERS, METHODS, PRICERS
+from bnp.inputs.values import as_number, as_whole_number, check_choice
+from bnp.plugins import BranchingRule, Iteration, Pricer
+from bnp.problem import Problem
+from bnp.runtime.cores import count_cores
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of `bnp.solve`. Make them with `read_options`, which checks them."""
+
+    method: str = "auto"
+    pricer: str | Pricer = "auto"
+    master: str = "auto"
+    branching: str | BranchingRule = "auto"
+    gap: float = 1e-4
+    time_limit: float = math.inf
+    node_limit: int | None = None
+    seed: int = 0
+    threads: int = 1
+    verbose: bool = False
+    callback: Callable[[Iteration], object] | None = None
+
+
+def read_options(
+    problem: Problem,
+    *,
+    method: str,
+    pricer: str | Pricer,
+    master: str,
+    branching: str | BranchingRule,
+    gap: float,
+    time_limit: float | None,
+    node_limit: int | None,
+    seed: int,
+    threads: int | None,
+    verbose: bool,
+    callback: Callable[[Iteration], object] | None = None,
+) -> Options:
+    """Check each option, and that they can work together on this problem."""
+    check_choice("method", method, METHODS)
+    _check_part("pricer", pricer, PRICERS, "price")
+    check_choice("master", master, MASTERS)
+    _check_part("branching", branching, BRANCHINGS, "branch")
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback must be a function of a bnp.Iteration, not {callback!r}")
+
+    parts = {"pricer": pricer, "master": master, "branching": branching, "callback": callback}
+    for name, value in parts.items():
+        if value is None or value == "auto":
+            continue
+        if method not in ("auto", "bnp"):
+            raise ValueError(f"{name}={value!r} has no part in method={method!r}; use method='bnp'")
+        method = "bnp"
+    if problem.dimension > 1:
+        needs_line = f"needs 1-D data, but X has {problem.dimension} columns"
+        if method == "dp":
+            raise ValueError(f"method='dp' {needs_line}; use method='bnp' or 'dp-heuristic'")
+        if pricer == "interval":
+            other = "auto" if problem.medoids else "spatial"
+            raise ValueError(f"pricer='interval' {needs_line}; use pricer={other!r}")
+    if problem.medoids and pricer != "auto":
+        raise ValueError(f"pricer={pricer!r} cannot price medoids; use pricer='auto'")
+    if method == "compact":
+        from bnp.solvers.compact import check_compact  # slow to load, like the next
+
+        check_compact(problem)
+    if pricer == "miqp":
+        from pricing.miqp import check_miqp_size
+
+        check_miqp_size(len(problem), problem.dimension)
+
+    is_unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
+    return Options(
+        method=method,
+        pricer=pricer,
+        master=master,
+        branching=branching,
+        gap=as_number("gap", gap, below=1),
+        time_limit=math.inf if is_unlimited else as_number("time_limit", time_limit),
+        node_limit=None if node_limit is None else as_whole_number("node_limit", node_limit),
+        seed=as_whole_number("seed", seed),
+        threads=count_cores() if threads is None else as_whole_number("threads", threads, least=1),
+        verbose=bool(verbose),
+        callback=callback,
+    )
+
+
+def _check_part(name: str, value: object, choices: tuple[str, ...], method: str) -> None:
+    if isinstance(value, str):
+        check_choice(name, value, choices)
+    elif isinstance(value, type) or not callable(getattr(value, method, None)):
+        raise ValueError(
+            f"{name} must be one of {', '.join(map(repr, choices))}, "
+            f"or an instance with a {method} method; not {value!r}"
+        )

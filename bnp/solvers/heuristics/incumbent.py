@@ -1,0 +1,120 @@
+"""The best clustering so far, and the attempts to improve it."""
+
+import numpy as np
+
+from bnp.problem import OUTLIER, Problem, evaluate, one_cluster_per_value
+from bnp.runtime.run import Run
+from bnp.solvers.heuristics.crossover import Population, round_centres
+from bnp.solvers.heuristics.initial import draw_sample, seed_centres
+from bnp.solvers.heuristics.lloyd import Assignment, lloyd
+from bnp.solvers.heuristics.local_search import LocalSearch, swaps_and_nudges
+from master.interface import Fractional
+from pricing.items import Items
+from pricing.kernels import Floats, Ints, nearest_row
+
+
+class Incumbent:
+    """Holds only clusterings that fit the budget, at costs recomputed from their labels."""
+
+    def __init__(self, problem: Problem, run: Run, cost_unit: float = 1.0) -> None:
+        self._problem, self._rng, self._deadline = problem, run.rng, run.deadline
+        self._run, self._cost_unit = run, cost_unit
+        self._population = Population(LocalSearch(problem, run.deadline, run.workers), run.rng)
+        self._calls_in_vain, self._has_bred = 0, False
+        self.best = evaluate(problem, np.zeros(len(problem), dtype=np.int64))
+        self._publish(self.best.cost)
+
+    def offer(self, labels: Ints) -> None:
+        """Keep a labelling with at most K clusters if it is feasible and better."""
+        if self._problem.affords(labels == OUTLIER) and labels.max() >= 0:
+            clustering = evaluate(self._problem, labels)
+            self.best = min(self.best, clustering, key=lambda candidate: candidate.cost)
+            self._publish(self.best.cost)
+
+    def seed(self) -> None:
+        """Descend from fresh centres; on large data, from the best found on a sample."""
+        problem = self._problem
+        if (labels := one_cluster_per_value(problem)) is not None:
+            self.offer(labels)
+            return
+        sample = draw_sample(problem, self._rng)
+        centres = seed_centres(sample, self._rng, self._deadline)
+        if sample is not problem and not self._deadline.expired():
+            start = lloyd(sample, centres, self._deadline)
+            centres = self._swap(sample, start, effort=1).centres
+        self.descend(centres)
+
+    def descend(self, start: Ints | Floats) -> None:
+        """Descend from a feasible labelling, or from (at most K, L) centres."""
+        if start.ndim == 1:
+            self.offer(start.astype(np.int64))
+        if start.ndim == 2 or not self._deadline.expired():
+            self._consider(self._local_optimum(start))
+
+    def search(self, effort: int) -> None:
+        """Try swaps on the best clustering."""
+        if self.best.cost > 0 and not self._deadline.expired():
+            start = self._local_optimum(self.best.labels)
+            self._consider(self._swap(self._problem, start, effort))
+
+    def round(self, items: Items, solution: Fractional) -> None:
+        """Try to make a clustering of a master's solution."""
+        if len(solution.z) and not self._deadline.expired():
+            problem, outliers = self._problem, ~items.to_points(solution.y <= 0.5)
+            dropped = outliers if problem.affords(outliers) else None
+            for greed in (3, 1):
+                centres = round_centres(
+                    solution.centres, solution.z, problem.n_clusters, greed, self._rng
+                )
+                self._consider(lloyd(problem, centres, self._deadline, dropped=dropped))
+
+    def graft(self, solution: Fractional) -> None:
+        """Try districts of other clusterings in the best one."""
+        if len(solution.z) and self.best.cost > 0 and not self._deadline.expired():
+            start = self._local_optimum(self.best.labels)
+            self._consider(self._population.improve(start, solution, effort=0.3))
+
+    def breed(self, solution: Fractional, until: float) -> None:
+        """Breed while it pays, or `until` some cost. After a gain, only at call 1, 2, 4, 8…"""
+        self._calls_in_vain += 1
+        if not len(solution.z) or self._calls_in_vain.bit_count() > 1:
+            return
+        patience, failures = self._population.size * (1 if self._has_bred else 2), 0
+        self._has_bred = True
+        while failures < patience and self.best.cost > until and not self._deadline.expired():
+            before = self.best.cost
+            self._consider(self._population.breed(solution))
+            self.graft(solution)
+            failures += 1
+            if self.best.cost < before * (1 - 3e-5):
+                failures = self._calls_in_vain = 0
+
+    def _swap(self, problem: Problem, start: Assignment, effort: float) -> Assignment:
+        def moves(current: Assignment, n_trials: int) -> Floats:
+            if problem is self._problem:
+                self._publish(current.cost * (1 + 1e-9))  # it is not yet recomputed with care
+            return swaps_and_nudges(problem, current, n_trials, self._rng)
+
+        return LocalSearch(problem, self._deadline, self._run.workers).run(start, moves, effort)
+
+    def _publish(self, cost: float) -> None:
+        progress = self._run.progress
+        progress.incumbent = min(progress.incumbent, cost * self._cost_unit)
+
+    def _local_optimum(self, start: Ints | Floats) -> Assignment:
+        problem, dropped = self._problem, None
+        if start.ndim == 1:
+            centres, dropped = evaluate(problem, start.astype(np.int64)).centres, start == OUTLIER
+        else:
+            centres = np.ascontiguousarray(start, dtype=np.float64)
+            if problem.medoids:
+                centres = problem.points[
+                    [nearest_row(problem.points, centres, k) for k in range(len(centres))]
+                ]
+        # Copies fill the missing places; the swap search moves such idle centres first.
+        centres = np.resize(centres, (problem.n_clusters, problem.dimension))
+        return lloyd(problem, centres, self._deadline, dropped=dropped)
+
+    def _consider(self, found: Assignment) -> None:
+        if found.cost < self.best.cost * (1 - 1e-12):
+            self.offer(found.labels)

@@ -1,0 +1,127 @@
+"""A good clustering of any 1-D problem, quickly, with no bound."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from bnp.problem import OUTLIER, Clustering, Problem, evaluate
+from bnp.solvers.line.grid import make_grid
+from bnp.solvers.line.incumbent import fit_all
+from bnp.solvers.line.one_hole import one_hole_labels
+from bnp.solvers.line.price import best_price
+from bnp.solvers.line.region import Region
+from bnp.solvers.line.relaxation import Relaxation
+from bnp.solvers.line.search import Search, search_bytes
+from bnp.solvers.line.solution import MEMORY_LIMIT, Expired
+from bnp.solvers.line.sorting import SortedProblem
+from bnp.solvers.line.summary import Line
+from pricing.execution import Deadline
+from pricing.kernels import Bools, Floats, Ints, kernel
+
+_SEARCH_ROUNDS = 30
+_LLOYD_ROUNDS = 4
+_PRICE_ROUNDS = 6
+_GRAIN = 1e-4
+_MAX_NODES = 400_000
+
+
+def interval_heuristic(problem: Problem, deadline: Deadline) -> Ints:
+    """Labels that keep to the budget, from the finest interval programme that is quick."""
+    data = SortedProblem(problem)
+    line, n_clusters = data.line, min(problem.n_clusters, len(problem))
+    n_outliers = problem.outlier_count
+    intervals_suffice = n_outliers == 0 or (n_outliers is not None and not problem.is_weighted)
+    if intervals_suffice and search_bytes(problem, n_clusters) < MEMORY_LIMIT // 16:
+        search = Search(line, n_clusters, min(n_outliers or 0, len(problem) - 1), deadline)
+        search.run(max_rounds=_SEARCH_ROUNDS)
+        return data.labels(search.incumbent.boundaries)
+
+    problem = replace(
+        problem,
+        points=line.x[:, None],
+        weights=line.weights,
+        outlier_costs=problem.outlier_costs[data.order],
+        n_clusters=n_clusters,
+    )
+    distinct = line.x[np.append(True, line.x[1:] > line.x[:-1])]
+    best = _assign(
+        problem, distinct[(2 * np.arange(n_clusters) + 1) * len(distinct) // (2 * n_clusters)]
+    )
+    with suppress(Expired):
+        if (labels := one_hole_labels(problem, line, deadline)) is not None:
+            best = _better(best, evaluate(problem, labels))
+        else:
+            for _ in range(_PRICE_ROUNDS):  # each grid is fitted to the best cost so far
+                previous, best = best, _improve_by_price(problem, line, best, deadline)
+                if best.cost >= previous.cost / 4:
+                    break
+    for _ in range(_LLOYD_ROUNDS):
+        if best.cost == 0 or deadline.expired():
+            break
+        previous, best = best, _better(best, _assign(problem, best.centres[:, 0]))
+        if best is previous:
+            break
+    return data.unsort(best.labels)
+
+
+def _better(first: Clustering, second: Clustering) -> Clustering:
+    return second if second.cost < first.cost else first
+
+
+def _improve_by_price(
+    problem: Problem, line: Line, best: Clustering, deadline: Deadline
+) -> Clustering:
+    """Try the centres of the interval programme on a grid, with a price in place of the budget."""
+    n_points = len(problem)
+    if best.cost == 0 or 8 * problem.n_clusters**2 > _MAX_NODES:
+        return best
+    region = Region.whole(n_points, problem.n_clusters, n_points)
+    grain = _GRAIN * best.cost / problem.n_clusters
+    cuts = region.cuts(line, grain, _MAX_NODES // (2 * problem.n_clusters))[0]
+
+    # In units in which the budget is N. A cost past the budget need only stay past it.
+    fees = 4.0 * (problem.outlier_costs > 0)
+    if problem.budget:
+        fees = np.minimum(problem.outlier_costs, 4 * problem.budget) / problem.budget
+    spent = n_points * np.append(0.0, fees.cumsum())
+    grid = make_grid(line, cuts, deadline)._replace(positions=spent[cuts].repeat(2))
+    relaxation = Relaxation(grid, region, n_points, deadline, apexes=False)
+    bracket = best_price(relaxation, best.cost / n_points, 2 * best.cost, worthwhile=1e-3)
+    for path in bracket.paths:
+        centres = fit_all(line, cuts[path.nodes >> 1])[1].sum(axis=1)
+        if len(centres):
+            best = _better(best, _assign(problem, centres))
+    return best
+
+
+def _assign(problem: Problem, centres: Floats) -> Clustering:
+    """Each point joins its nearest centre, and then the budget is spent greedily."""
+    x, centres = problem.points[:, 0], np.sort(centres)
+    stops = x.searchsorted((centres[:-1] + centres[1:]) / 2, side="right")
+    labels = np.arange(len(centres)).repeat(np.diff(stops, prepend=0, append=len(x)))
+    labels[_spend(problem, problem.weights * (x - centres[labels]) ** 2)] = OUTLIER
+    return evaluate(problem, labels)
+
+
+def _spend(problem: Problem, losses: Floats) -> Ints:
+    """Outliers within the budget, taken by falling loss for their cost."""
+    costs = problem.outlier_costs
+    candidates = np.flatnonzero((losses > 0) & (costs <= problem.spendable))
+    with np.errstate(divide="ignore", over="ignore"):
+        candidates = candidates[np.argsort(-losses[candidates] / costs[candidates])]
+    chosen = candidates[_fill(costs[candidates], problem.spendable)]
+    while math.fsum(costs[chosen]) > problem.spendable:  # the running sum was rounded down
+        chosen = chosen[:-1]
+    return chosen
+
+
+@kernel
+def _fill(costs: Floats, budget: float) -> Bools:
+    """Take each cost in turn if it still fits."""
+    taken, spent = np.empty(len(costs), np.bool_), 0.0
+    for n, cost in enumerate(costs):
+        taken[n] = spent + cost <= budget
+        spent += cost if taken[n] else 0.0
+    return taken

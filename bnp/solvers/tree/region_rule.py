@@ -1,0 +1,101 @@
+"""Find boxes and half-spaces in which the number of centres is fractional.
+
+Each shape of region grows with one parameter, and takes in the centres' z as it does. While its
+count climbs from t to t + 1, a face in the middle of that stretch makes one child push centres out
+and the other pull centres in. Moving a cluster of weight W by d costs about W·d², so the best face
+is one whose count stays fractional under a wide shift.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.plugins import RegionSplit
+from bnp.solvers.tree.leaves import Candidate
+from master.interface import Fractional
+from master.node import Node
+from pricing.kernels import Floats, Ints
+
+_SAMPLES_PER_CENTRE = 32
+_BOXES_PER_CLUSTER, _FEWEST_BOXES, _MOST_BOXES = 8, 60, 1000
+_MOST_CENTRES_IN_BOX = 12
+# Pricing searches each cell that the faces make, and faces on many axes make very many.
+_MOST_AXES_OF_A_BOX, _MOST_CELLS = 3, 200
+# A shift that costs less than this, at costs of 1 a point, only parts copies of one centre.
+_LEAST_COST = 1e-6
+# Two splits are much the same if they part all but this much z alike.
+_LEAST_DIFFERENCE = 0.3
+
+
+class _Faces(NamedTuple):
+    """For each shape, its best face."""
+
+    scores: Floats
+    counts: Ints
+    places: Floats
+
+
+def region_candidates(
+    node: Node, solution: Fractional, most: int, rng: np.random.Generator
+) -> list[Candidate]:
+    """Splits that are unlike each other, the most promising first."""
+    centres, z = solution.centres, solution.z
+    n_centres, dimension = int(z.sum() + 0.5 / _SAMPLES_PER_CENTRE), centres.shape[1]
+    all_tolls = node.regions.tolls(np.ones(len(node.regions.limits)))
+    if n_centres == 0 or len(all_tolls.cells()) > _MOST_CELLS:
+        return []
+    weights = np.einsum("ji,i->j", solution.members, node.items.weights)
+
+    halves = _best_faces(centres.T, z, weights, n_centres)
+    middles, margins = _draw_boxes(node, solution, rng)
+    radii = np.full((len(middles), len(z)), -np.inf)
+    for axis in range(dimension):
+        offsets = np.abs(centres[:, axis] - middles[:, axis, None]) - margins[:, axis, None]
+        np.maximum(radii, offsets, out=radii)
+    boxes = _best_faces(radii, z, weights, min(n_centres, _MOST_CENTRES_IN_BOX))
+
+    reach = boxes.places[:, None] + margins
+    lows = np.vstack([np.full((dimension, dimension), -np.inf), middles - reach])
+    highs = np.vstack([np.where(np.eye(dimension), halves.places, np.inf), middles + reach])
+    scores, counts, _ = map(np.concatenate, zip(halves, boxes, strict=True))
+    holds = np.vstack([halves.places[:, None] > centres.T, radii < boxes.places[:, None]])
+
+    found: list[Candidate] = []
+    while len(found) < most and scores[best := scores.argmax()] > _LEAST_COST**2:
+        split = RegionSplit(lows[best].tolist(), highs[best].tolist(), int(counts[best]))
+        found.append(Candidate(float(scores[best]), split))
+        scores[np.einsum("sj,j->s", holds != holds[best], z) < _LEAST_DIFFERENCE] = 0
+    return found
+
+
+def _draw_boxes(
+    node: Node, solution: Fractional, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Middles at centres and at items, and how much longer each box is on each axis."""
+    items, z = node.items, solution.z
+    half = int(np.clip(_BOXES_PER_CLUSTER * node.n_clusters, _FEWEST_BOXES, _MOST_BOXES)) // 2
+    at_centres = solution.centres[rng.choice(len(z), half, p=z / z.sum())]
+    middles = np.concatenate([at_centres, items.positions[rng.integers(len(items), size=half)]])
+    margins = rng.exponential(size=middles.shape) * (rng.random(middles.shape) < 0.5)
+    if middles.shape[1] > _MOST_AXES_OF_A_BOX:
+        appeal = solution.centres.std(axis=0) * rng.exponential(size=middles.shape)
+        unbounded = np.argsort(-appeal, axis=1)[:, _MOST_AXES_OF_A_BOX:]
+        np.put_along_axis(margins, unbounded, np.inf, axis=1)
+    return middles, margins / np.sqrt(items.typical_weight)
+
+
+def _best_faces(entries: Floats, z: Floats, weights: Floats, n_counts: int) -> _Faces:
+    """Shape s takes in centre j when its parameter reaches `entries[s, j]`."""
+    wanted = (np.arange(n_counts * _SAMPLES_PER_CENTRE) + 0.5) / _SAMPLES_PER_CENTRE
+    orders = np.argsort(entries, axis=1)
+    sampled = np.array(
+        [order[np.searchsorted(np.cumsum(z[order])[:-1], wanted)] for order in orders]
+    )
+    shape = len(entries), n_counts, _SAMPLES_PER_CENTRE
+    places = np.take_along_axis(entries, sampled, axis=1).reshape(shape)
+    faces = places.mean(axis=2)
+    shifts = places - faces[:, :, None]
+    costs = weights[sampled].reshape(shape) * shifts**2
+    scores = (costs * (shifts < 0)).mean(axis=2) * (costs * (shifts > 0)).mean(axis=2)
+    counts = scores.argmax(axis=1)
+    return _Faces(scores.max(axis=1), counts, faces[np.arange(len(faces)), counts])

@@ -1,0 +1,99 @@
+"""Choose how to split a node: on a pair of points (Ryan–Foster), or on one point's y.
+
+A point on a cluster's border changes sides for almost nothing. So each candidate is scored by what
+its two children would cost at the node's duals, and the greatest product wins.
+"""
+
+import numpy as np
+
+from bnp.plugins import OutlierSplit, PairSplit
+from bnp.solvers.tree.leaves import Candidate
+from master.interface import Fractional
+from master.node import Node
+from pricing.kernels import Bools, Floats, Ints, kernel
+
+_MAX_COLUMNS = 16
+_FRACTIONAL = 1e-9
+# Keeps a point on the very border of a cluster eligible, so that the rule is complete.
+_LEAST_DEPTH = 1e-6
+
+
+def best_on_points(node: Node, solution: Fractional, pi: Floats) -> Candidate | None:
+    """A split whose children each cut off `solution`; None if it is integral."""
+    pair, outlier = _best_pair(node, solution, pi), _best_outlier(node, solution, pi)
+    useful = [candidate for candidate in (pair, outlier) if candidate and candidate.score > 0]
+    return max(useful, key=lambda candidate: candidate.score, default=None)
+
+
+def _depths(node: Node, solution: Fractional, pi: Floats, items: Ints) -> Floats:
+    """(columns, items): what it costs a column to give up a member, or take in another item."""
+    gains = (pi - node.items.inner_costs)[items] - node.items.distance_costs(
+        solution.centres, items
+    )
+    return np.maximum(np.where(solution.members[:, items], gains, -gains), _LEAST_DEPTH)
+
+
+def _best_pair(node: Node, solution: Fractional, pi: Floats) -> Candidate | None:
+    items = _deep_items(node, solution, pi)
+    if len(items) < 2:
+        return None
+    members, depths = solution.members[:, items], _depths(node, solution, pi, items)
+    scores = _score_pairs(members.T.copy(), depths.T.copy(), solution.z)
+    a, b = np.unravel_index(scores.argmax(), scores.shape)
+    return Candidate(
+        scores[a, b],
+        PairSplit(int(node.items.a_point[items[a]]), int(node.items.a_point[items[b]])),
+    )
+
+
+def _best_outlier(node: Node, solution: Fractional, pi: Floats) -> Candidate | None:
+    members, y = solution.members, solution.y
+    is_doubtful = np.minimum(y, 1 - y) > _FRACTIONAL
+    if node.outlier_costs[y > 0.5].sum() > node.budget and not is_doubtful.any():
+        is_doubtful = y > 0.5  # they fit the budget only within the LP's tolerance
+    items = np.flatnonzero(is_doubtful & node.droppable)
+    if not len(items):
+        return None
+
+    members, depths = members[:, items], _depths(node, solution, pi, items)
+    to_drop = solution.z @ (members * depths) + _LEAST_DEPTH
+    to_keep = y[items] * np.minimum(
+        depths.min(0, where=~members, initial=np.inf), pi[items] + _LEAST_DEPTH
+    )
+    best = (to_drop * to_keep).argmax()
+    return Candidate(
+        to_drop[best] * to_keep[best], OutlierSplit(int(node.items.a_point[items[best]]))
+    )
+
+
+def _deep_items(node: Node, solution: Fractional, pi: Floats) -> Ints:
+    """For overlapping columns, the item deepest in both and the deepest in one alone."""
+    members, z = solution.members, solution.z
+    contested = np.flatnonzero(members[:, members.sum(axis=0) > 1].any(axis=1))
+    by_doubt = np.argsort(-np.minimum(z, np.abs(1 - z))[contested], kind="stable")
+    found: set[int] = set()
+    for j in contested[by_doubt[:_MAX_COLUMNS]]:
+        own = np.flatnonzero(members[j])
+        shared = members[:, own]
+        rivals = np.flatnonzero(shared.any(axis=1))
+        rivals = rivals[np.argsort(-z[rivals], kind="stable")[:_MAX_COLUMNS]]
+        depths = _depths(node, solution, pi, own)
+        depth = np.minimum(depths[j], depths[rivals])
+        for side in (shared[rivals], ~shared[rivals]):
+            found.update(own[(depth * side).argmax(axis=1)].tolist())
+    return np.array(sorted(found), dtype=np.int64)
+
+
+@kernel
+def _score_pairs(members: Bools, depths: Floats, z: Floats) -> Floats:
+    """For (candidates, columns) arrays: the cost of parting each pair, times that of joining it."""
+    scores = np.zeros((len(members), len(members)))
+    for a in range(len(members)):
+        for b in range(a):
+            to_part = to_join = 0.0
+            for j in range(len(z)):
+                cost = z[j] * min(depths[a, j], depths[b, j])
+                to_part += cost if members[a, j] & members[b, j] else 0.0
+                to_join += cost if members[a, j] ^ members[b, j] else 0.0
+            scores[a, b] = to_part * to_join
+    return scores

@@ -1,0 +1,60 @@
+"""Compile all of a method's kernels at once, so that no later call stops to compile more.
+
+As a program, it is the second process of `bnp.runtime.jit.compiling_ahead`.
+"""
+
+import numpy as np
+
+from bnp.options import Options
+from bnp.problem import Problem, plain_node
+from bnp.runtime.clock import Clock
+from bnp.runtime.run import Run
+from bnp.solvers import line
+from bnp.solvers.heuristics.crossover import round_centres
+from bnp.solvers.methods import Hints, run_method
+from master.proximal.primal import assign_to_centres
+from pricing.decisions import Decisions
+from pricing.execution import Deadline
+from pricing.heuristic import descend
+from pricing.spatial import price_spatial
+from pricing.subproblem import Request, Search
+
+
+def finish_compiling(method: str, clock: Clock) -> None:
+    """If this run had to compile, try tiny problems that reach the kernels it did not."""
+    if not clock.compile_seconds or clock.interrupted:
+        return
+    with clock.standing_still():
+        deadline = _UntilCtrlC(clock)
+        if method in ("dp", "dp-heuristic"):
+            line.warm_up(deadline)
+        elif method == "bnp":
+            # Its root has a gap, so branching is reached too.
+            values = np.array([0, 10, 10.1, 20, 20.1, 50, 50.1])
+            for dimension, medoids in ((1, False), (2, False), (2, True)):
+                points, ones = np.tile(values[:, None], dimension), np.ones(len(values))
+                run = Run(Options(method="bnp", master="proximal"), deadline)
+                run_method(Problem(points, ones, ones, 2, 2.0, medoids), Hints(), run)
+
+
+class _UntilCtrlC(Deadline):
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+
+    def expired(self) -> bool:
+        return self._clock.interrupted
+
+
+def compile_late_kernels() -> None:
+    """Call the tree's kernels on two points: those that a solve needs last."""
+    points, ones, none = np.eye(2), np.ones(2), np.zeros(0)
+    node = plain_node(Problem(points, ones, ones, 1, 0.0), Decisions())
+    request = Request(node.items, ones, node.regions.tolls(none))
+    price_spatial(request, Search(-ones, ones, 0.0, np.inf, -np.inf), Deadline())
+    descend(request, points, Deadline())
+    assign_to_centres(node, points, np.zeros((2, 0), dtype=np.bool_), ones, ones, none)
+    round_centres(points, ones, 1, 1, np.random.default_rng(0))
+
+
+if __name__ == "__main__":
+    compile_late_kernels()

@@ -1,0 +1,1 @@
+"""The proximal master: a stabilised first-order method over a pool of centres."""

@@ -1,0 +1,72 @@
+"""The centres that the proximal master works with."""
+
+import numpy as np
+
+from master.interface import Columns
+from master.node import Node
+from pricing.conflicts import best_options
+from pricing.kernels import Bools, Floats, Ints, kernel, squared_distance
+
+_MOST_IDLE_ROUNDS = 4
+
+
+class Pool:
+    """Centres, each with its z and the conflict-free choice of items that it is `allowed`."""
+
+    def __init__(self, node: Node, columns: Columns, z: Floats) -> None:
+        """The columns' members are given for the items in conflict alone."""
+        self._items, self._regions = node.items, node.regions
+        self.centres, self.z = columns.centres.copy(), z
+        self.allowed = self._options_for(self.centres, columns.members)
+        self._idle_rounds = np.zeros(len(z))
+
+    def extend(self, centres: Floats, prizes: Floats) -> None:
+        """Add centres, each allowed the items that gain most there."""
+        conflicts = self._items.conflicts
+        gains = prizes[conflicts.items] - self._items.distance_costs(centres, conflicts.items)
+        members = best_options(conflicts, gains) & (gains > 0)
+        self.centres = np.concatenate([self.centres, centres])
+        self.allowed = np.concatenate([self.allowed, self._options_for(centres, members)])
+        self.z = np.append(self.z, np.zeros(len(centres)))
+        self._idle_rounds = np.append(self._idle_rounds, np.zeros(len(centres)))
+
+    def thin(self, tolerance: float) -> None:
+        """Drop centres that are long unused, and merge those within `tolerance` a point in cost."""
+        idle_rounds = np.where(self.z > 0, 0, self._idle_rounds + 1)
+        # An average of medoids is no medoid, so only their exact copies merge.
+        radius = tolerance / self._items.typical_weight if self._items.sites is None else 0.0
+        order = np.argsort(-self.z, kind="stable")
+        kinds = np.hstack([self.allowed, self._regions.rows(self.centres) != 0])
+        stays = _merge(self.centres, kinds, self.z, order, radius)
+        stays &= idle_rounds < _MOST_IDLE_ROUNDS
+        self.centres, self.allowed = self.centres[stays], self.allowed[stays]
+        self.z, self._idle_rounds = self.z[stays], idle_rounds[stays]
+
+    def _options_for(self, centres: Floats, members: Bools) -> Bools:
+        """Of the items in conflict, each centre's `members` and the nearest that fit with them."""
+        conflicts = self._items.conflicts
+        nearness = 1 / (1 + self._items.distance_costs(centres, conflicts.items))
+        return best_options(conflicts, len(conflicts.items) * members + nearness)
+
+
+@kernel
+def _merge(centres: Floats, kinds: Bools, z: Floats, order: Ints, radius: float) -> Bools:
+    """Fold each centre into an earlier like one within the squared `radius`; return those left."""
+    stays = np.zeros(len(z), np.bool_)
+    leaders, n_leaders = np.empty(len(z), np.int64), 0
+    for j in order:
+        stays[j] = True
+        for leader in leaders[:n_leaders]:
+            alike = squared_distance(centres, j, centres, leader) <= radius
+            for slot in range(kinds.shape[1] if alike else 0):
+                alike &= kinds[j, slot] == kinds[leader, slot]
+            if alike:
+                z[leader] += z[j]
+                share = z[j] / z[leader] if z[j] > 0 else 0.0
+                for axis in range(centres.shape[1]):
+                    centres[leader, axis] += share * (centres[j, axis] - centres[leader, axis])
+                stays[j] = False
+                break
+        leaders[n_leaders] = j
+        n_leaders += stays[j]
+    return stays

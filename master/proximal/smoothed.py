@@ -1,0 +1,276 @@
+"""The smooth function of π and ν that one round of the proximal master minimises, and L-BFGS on it.
+
+    −Σπ + max_z [z·f − |z − z_old|²/2ρ] + max_y [y·π − μ|y − y_old|²/2]
+    + t·ν + max_s [−s·ν − |s − s_old|²/2ρ] + κ|π − π_old|²/2
+
+over z ≥ 0 with Σz ≤ K, 0 ≤ y ≤ 1 within the budget, and the regions' slacks s ≥ 0. A centre's
+profit f_j sums the hinge max(0, π_i − cost_ij), rounded over a width μ, less its toll. Nothing
+here enters a bound: any duals are priced exactly before they count.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricing.blocks import Blocks, near_runs
+from pricing.kernels import Bools, Floats, Ints, vectorised, vectorised_subroutine
+
+_MEMORY = 6
+
+
+class Neighbours(NamedTuple):
+    """Centre j can serve `items[starts[j] : starts[j + 1]]` at the matching `costs`."""
+
+    starts: Ints
+    items: NDArray[np.uint32]
+    costs: Floats
+
+
+@vectorised
+def find_neighbours(
+    blocks: Blocks,
+    reach: Floats,
+    weights: Floats,
+    inner_costs: Floats,
+    ceilings: Floats,
+    centres: Floats,
+    in_conflict: Ints,
+    allowed: Bools,
+) -> Neighbours:
+    """List the allowed items that cost less than their ceilings at each centre."""
+    by_axis, n_items = blocks.by_axis, len(weights)
+    starts, row = np.empty(len(centres) + 1, np.int64), np.empty(n_items)
+    room, runs = np.empty(len(reach)), np.empty(len(reach) + 1, np.uint64)
+    items = np.empty(len(centres) * n_items + 1, np.uint32)
+    costs = np.empty(len(items))  # only the part that is written takes up memory
+    starts[0] = size = 0
+    for j in range(len(centres)):
+        n_runs = near_runs(blocks, reach, centres[j], room, runs)
+        for run in range(n_runs):
+            for i in range(runs[2 * run], runs[2 * run + 1]):
+                row[i] = inner_costs[i]
+            for axis in range(len(by_axis)):
+                centre = centres[j, axis]
+                for i in range(runs[2 * run], runs[2 * run + 1]):
+                    row[i] += weights[i] * (by_axis[axis, i] - centre) ** 2
+        for slot in range(len(in_conflict)):
+            if not allowed[j, slot]:
+                row[in_conflict[slot]] = np.inf
+        for run in range(n_runs):
+            for i in range(runs[2 * run], runs[2 * run + 1]):
+                items[size], costs[size] = i, row[i]
+                size += row[i] < ceilings[i]
+        starts[j + 1] = size
+    return Neighbours(starts, items, costs)
+
+
+class Smoothed(NamedTuple):
+    """The data of one round. Neighbours that cost more than `ceilings` are not listed."""
+
+    neighbours: Neighbours
+    ceilings: Floats
+    pi_old: Floats
+    stiffness: float  # κ, which keeps π from straying to where the pool has no centres
+    z_old: Floats
+    y_old: Floats
+    y_limits: Floats
+    outlier_costs: Floats
+    budget: float
+    n_clusters: float
+    rows: Floats  # (centres, regions)
+    limits: Floats
+    slacks_old: Floats
+    nu_ceilings: Floats
+    nu_unit: float  # L-BFGS steps in multiples of this, which act like steps of π
+    rho: float
+    mu: float
+
+
+class Maximisers(NamedTuple):
+    """The z, y and s of the last evaluation, with its profits f and [σ, λ]."""
+
+    z: Floats
+    y: Floats
+    slacks: Floats
+    profits: Floats
+    prices: Floats
+
+
+@vectorised
+def minimise(model: Smoothed, pi: Floats, found: Maximisers, n_steps: int) -> None:
+    """Take L-BFGS steps on `pi`, with ν at its end, in place, and leave its maximisers in `found`.
+
+    SciPy's L-BFGS-B spends several times longer on a step than the function takes to evaluate.
+    """
+    size = len(pi)
+    moves, changes = np.empty((_MEMORY, size)), np.empty((_MEMORY, size))
+    curvatures, alphas = np.empty(_MEMORY), np.empty(_MEMORY)
+    gradient, new_gradient = np.empty(size), np.empty(size)
+    direction, trial = np.empty(size), np.empty(size)
+    value, scale, n_pairs = _evaluate(model, pi, found, gradient), model.mu, 0
+    for _ in range(n_steps):
+        oldest = max(n_pairs - _MEMORY, 0)
+        for i in range(size):
+            direction[i] = -gradient[i]
+        for pair in range(n_pairs - 1, oldest - 1, -1):
+            slot = pair % _MEMORY
+            alphas[slot] = _dot(moves[slot], direction) / curvatures[slot]
+            _add_multiple(direction, -alphas[slot], changes[slot])
+        for i in range(size):
+            direction[i] *= scale
+        for pair in range(oldest, n_pairs):
+            slot = pair % _MEMORY
+            beta = _dot(changes[slot], direction) / curvatures[slot]
+            _add_multiple(direction, alphas[slot] - beta, moves[slot])
+
+        slope, length, new_value = _dot(gradient, direction), 1.0, np.inf
+        if not slope < -1e-13 * size:
+            return
+        for _ in range(12):
+            for i in range(size):
+                trial[i] = pi[i] + length * direction[i]
+            new_value = _evaluate(model, trial, found, new_gradient)
+            if new_value <= value + 1e-4 * length * slope:
+                break
+            length *= max(-0.5 * length * slope / (new_value - value - length * slope), 0.1)
+        if not new_value < value:
+            _evaluate(model, pi, found, gradient)
+            return
+
+        curvature = length * (_dot(new_gradient, direction) - slope)
+        if curvature > -1e-6 * length * slope:
+            slot = n_pairs % _MEMORY
+            for i in range(size):
+                moves[slot, i], changes[slot, i] = trial[i] - pi[i], new_gradient[i] - gradient[i]
+            curvatures[slot], scale = curvature, curvature / _dot(changes[slot], changes[slot])
+            n_pairs += 1
+        else:  # the function is straight here, so go further next time
+            scale *= 4
+        for i in range(size):
+            pi[i], gradient[i] = trial[i], new_gradient[i]
+        value = new_value
+
+
+@vectorised_subroutine
+def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) -> float:
+    """The function's value; its gradient is each item's cover, less 1."""
+    starts, items, costs = model.neighbours
+    z, y, slacks, profits, prices = found
+    rows, n_items, nu_unit = model.rows, len(y), model.nu_unit
+    z_old, y_old, ceilings, mu = model.z_old, model.y_old, model.ceilings, model.mu
+    inverse, pi_old, stiffness = 1 / mu, model.pi_old, model.stiffness
+    for j in range(len(z)):
+        near, cost, total = items[starts[j] : starts[j + 1]], costs[starts[j] : starts[j + 1]], 0.0
+        for slot in range(len(near)):
+            gain = pi[near[slot]] - cost[slot] + 0.5 * mu
+            share = _clip(gain * inverse, 1.0)
+            total += share * (gain - 0.5 * share * mu)
+        for r in range(len(slacks)):
+            total -= rows[j, r] * pi[n_items + r] * nu_unit
+        profits[j] = total
+        z[j] = z_old[j] + model.rho * total
+    prices[0] = _project_on_simplex(z, model.n_clusters) / model.rho
+    prices[1] = _spend_budget(model, pi, y, prices[1])
+
+    value = 0.0
+    for r in range(len(slacks)):
+        nu, old = pi[n_items + r] * nu_unit, model.slacks_old[r]
+        slacks[r] = _clip(old - model.rho * nu, np.inf)
+        # The pool may have no centre that meets the row, and then ν would never stop.
+        excess = _clip(nu - model.nu_ceilings[r], np.inf)
+        unused = model.limits[r] - slacks[r]
+        value += unused * nu + 0.5 * (excess**2 * model.rho - (slacks[r] - old) ** 2 / model.rho)
+        unused += excess * model.rho
+        for j in range(len(z)):
+            unused -= rows[j, r] * z[j]
+        gradient[n_items + r] = unused * nu_unit
+    for i in range(n_items):
+        # Past its ceiling an item is covered by centres that its lists leave out.
+        excess = pi[i] - ceilings[i] if pi[i] > ceilings[i] else 0.0
+        value += (y[i] - 1) * pi[i] + 0.5 * (excess**2 * inverse - (y[i] - y_old[i]) ** 2 * mu)
+        move = pi[i] - pi_old[i]
+        value += 0.5 * stiffness * move**2
+        gradient[i] = y[i] - 1 + excess * inverse + stiffness * move
+    for j in range(len(z)):
+        value += z[j] * profits[j] - (z[j] - z_old[j]) ** 2 / (2 * model.rho)
+        if z[j] > 0:
+            near, cost = items[starts[j] : starts[j + 1]], costs[starts[j] : starts[j + 1]]
+            z_j = z[j]
+            for slot in range(len(near)):
+                share = _clip((pi[near[slot]] - cost[slot]) * inverse + 0.5, 1.0)
+                gradient[near[slot]] += z_j * share
+    return value
+
+
+@vectorised
+def lagrangian_cost(model: Smoothed, pi: Floats, found: Maximisers) -> float:
+    """The cost of the smoothed assignment, with what it leaves uncovered charged at π."""
+    starts, items, costs = model.neighbours
+    value, inverse = 0.0, 1 / model.mu
+    for i in range(len(pi)):
+        value += (1 - found.y[i]) * pi[i]
+    for j in range(len(found.z)):
+        for slot in range(starts[j], starts[j + 1] if found.z[j] > 0 else 0):
+            gain = pi[items[slot]] - costs[slot]
+            value -= found.z[j] * _clip(gain * inverse + 0.5, 1.0) * gain
+    return value
+
+
+@vectorised_subroutine
+def _project_on_simplex(z: Floats, total: float) -> float:
+    """Shift `z` down and clip it at 0 so that it sums to `total` or less; return the shift."""
+    shift, n_above = 0.0, -1
+    for _ in range(len(z) + 1):
+        above, count = 0.0, 0
+        for j in range(len(z)):
+            above += z[j] if z[j] > shift else 0.0
+            count += z[j] > shift
+        if count == n_above or above <= total:
+            break
+        shift, n_above = (above - total) / count, count
+    for j in range(len(z)):
+        z[j] = max(z[j] - shift, 0.0)
+    return shift
+
+
+@vectorised_subroutine
+def _spend_budget(model: Smoothed, pi: Floats, y: Floats, lam: float) -> float:
+    """Set the best y, and return the budget's price, by Newton steps from `lam` in a bracket."""
+    costs, y_old, limits, inverse = model.outlier_costs, model.y_old, model.y_limits, 1 / model.mu
+    low, high, stride = -1.0, np.inf, model.mu
+    for _ in range(100):
+        excess, slope = -model.budget, 0.0
+        for i in range(len(y)):
+            y[i] = _clip(y_old[i] + (pi[i] - lam * costs[i]) * inverse, limits[i])
+            excess += costs[i] * y[i]
+            slope += costs[i] * costs[i] if (y[i] > 0) & (y[i] < limits[i]) else 0.0
+        if abs(excess) <= 1e-11 * (1 + model.budget) or (lam == 0 and excess < 0):
+            break
+        low, high = (lam, high) if excess > 0 else (low, lam)
+        stride *= 4
+        step = excess * model.mu / slope if slope > 0 else stride * np.sign(excess)
+        lam = max(lam + step, 0.0)
+        if not low < lam < high:
+            lam = 0.5 * (max(low, 0.0) + high) if high < np.inf else low + stride
+    return lam
+
+
+@vectorised_subroutine
+def _clip(value: float, limit: float) -> float:
+    value = value if value > 0 else 0.0
+    return value if value < limit else limit
+
+
+@vectorised_subroutine
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@vectorised_subroutine
+def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
