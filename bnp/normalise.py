@@ -49,13 +49,13 @@ class Normalised:
     def cost_unit(self) -> float:
         return self.frame.cost_unit
 
-    def restore(self, duals: Duals) -> tuple[Floats, float, float]:
-        """The root's π, λ and σ in the original units, with the bound's allowance moved into σ."""
+    def restore(self, duals: Duals) -> Duals:
+        """The root's duals in the original units, with the bound's allowance moved into σ."""
         problem = self.problem
         sigma = (duals.pi.sum() - problem.budget * duals.lam - duals.bound) / problem.n_clusters
         lam = duals.lam * self.cost_unit / self.budget_unit
         pi = np.minimum(duals.pi * self.cost_unit, lam * (problem.outlier_costs * self.budget_unit))
-        return pi, lam, float(sigma * self.cost_unit)
+        return Duals(pi, lam, duals.nu, float(sigma * self.cost_unit), duals.bound * self.cost_unit)
 
 
 def normalise(problem: Problem, incumbent: Clustering, *, margin: float = 1e4) -> Normalised:

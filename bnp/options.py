@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bnp.inputs.choices import BRANCHINGS, MASTERS, METHODS, PRICERS
 from bnp.inputs.values import as_number, as_whole_number, check_choice
+from bnp.params import Params, current_params
 from bnp.plugins import BranchingRule, Iteration, Pricer
 from bnp.problem import Problem
 from bnp.runtime.cores import count_cores
@@ -13,11 +14,11 @@ from bnp.runtime.cores import count_cores
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options of `bnp.solve`. Make them with `read_options`, which checks them."""
+    """The options of `bnp.solve`. `read_options` checks them, and resolves pricer and master."""
 
-    method: str = "auto"
-    pricer: str | Pricer = "auto"
-    master: str = "auto"
+    method: str
+    pricer: str | Pricer
+    master: str
     branching: str | BranchingRule = "auto"
     gap: float = 1e-4
     time_limit: float = math.inf
@@ -26,6 +27,7 @@ class Options:
     threads: int = 1
     verbose: bool = False
     callback: Callable[[Iteration], object] | None = None
+    params: Params = field(default_factory=Params)
 
 
 def read_options(
@@ -43,7 +45,7 @@ def read_options(
     verbose: bool,
     callback: Callable[[Iteration], object] | None = None,
 ) -> Options:
-    """Check each option, and that they can work together on this problem."""
+    """Check each option, and that they go together. Each method checks the problem itself."""
     check_choice("method", method, METHODS)
     _check_part("pricer", pricer, PRICERS, "price")
     check_choice("master", master, MASTERS)
@@ -58,28 +60,19 @@ def read_options(
         if method not in ("auto", "bnp"):
             raise ValueError(f"{name}={value!r} has no part in method={method!r}; use method='bnp'")
         method = "bnp"
-    if problem.dimension > 1:
-        needs_line = f"needs 1-D data, but X has {problem.dimension} columns"
-        if method == "dp":
-            raise ValueError(f"method='dp' {needs_line}; use method='bnp' or 'dp-heuristic'")
-        if pricer == "interval":
-            other = "auto" if problem.medoids else "spatial"
-            raise ValueError(f"pricer='interval' {needs_line}; use pricer={other!r}")
-    if problem.medoids and pricer != "auto":
-        raise ValueError(f"pricer={pricer!r} cannot price medoids; use pricer='auto'")
-    if method == "compact":
-        from bnp.solvers.compact import check_compact  # slow to load, like the next
+    if master == "textbook" and branching == "region":
+        raise ValueError("master='textbook' has no rows for regions; use branching='ryan-foster'")
 
-        check_compact(problem)
-    if pricer == "miqp":
-        from pricing.miqp import check_miqp_size
-
-        check_miqp_size(len(problem), problem.dimension)
+    params = current_params()
+    if master == "auto":
+        master = (
+            "simplex" if len(problem) <= params.bounders.most_points_for_simplex else "proximal"
+        )
 
     is_unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
     return Options(
         method=method,
-        pricer=pricer,
+        pricer=fastest_pricer(problem) if pricer == "auto" else pricer,
         master=master,
         branching=branching,
         gap=as_number("gap", gap, below=1),
@@ -89,7 +82,14 @@ def read_options(
         threads=count_cores() if threads is None else as_whole_number("threads", threads, least=1),
         verbose=bool(verbose),
         callback=callback,
+        params=params,
     )
+
+
+def fastest_pricer(problem: Problem) -> str:
+    if problem.medoids:
+        return "medoid"
+    return "interval" if problem.dimension == 1 else "spatial"
 
 
 def _check_part(name: str, value: object, choices: tuple[str, ...], method: str) -> None:

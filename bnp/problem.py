@@ -18,6 +18,10 @@ OUTLIER = -1
 _LEAST_COST = 1e-285
 
 
+class Unsuitable(ValueError):
+    """A method cannot take this problem. The message says what can."""
+
+
 @dataclass(frozen=True)
 class Problem:
     """Choose at most K clusters, and outliers within the budget, at the least weighted cost.
@@ -192,6 +196,6 @@ def plain_node(problem: Problem, decisions: Decisions) -> Node:
 
 
 def tree_node(problem: Problem, decisions: Decisions) -> Node:
-    """A node of the tree, in which no item too dear for the budget is droppable."""
+    """A node of the tree, in which no item that costs more than the budget is droppable."""
     node = plain_node(problem, decisions)
     return replace(node, droppable=node.droppable & (node.outlier_costs <= node.budget))

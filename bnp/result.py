@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import InitVar, dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
@@ -12,8 +12,6 @@ from pricing.kernels import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from bnp.certificates.record import Record
 
 
 class Status(StrEnum):
@@ -106,7 +104,7 @@ class Result:
     # Kept for `plot` and `save`. They are not fields, so that `dataclasses.asdict` leaves them out.
     _points: InitVar[Floats | None] = None
     _names: InitVar[Sequence[str] | None] = None
-    _record: InitVar["Record | dict[str, Any] | None"] = None
+    _record: InitVar[object] = None
 
     def __post_init__(self, _points: object, _names: object, _record: object) -> None:
         vars(self).update(_points=_points, _names=_names, _record=_record)

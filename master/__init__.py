@@ -1,1 +1,1 @@
-"""The restricted master and the column generation loop. Internal: users import `bnp`."""
+"""The master problem, and the bounders that solve its relaxation. Internal: users import `bnp`."""

@@ -1,84 +1,90 @@
-"""Column generation: solve the master, price its duals, add columns, repeat."""
+"""Column generation: solve the restricted master, price its duals, add columns, and repeat."""
 
-import itertools
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from master.interface import Effort, Fractional, Goal, Master
+from master.interface import Context, Estimate, Fractional, Goal, NodeResult, Report, Round
 from master.node import Node, Prices
-from master.schedule import Patience, Prover
-from pricing.execution import ONE_THREAD, Deadline, Workers
+from master.params import PricingParams
+from master.restricted import Columns, Master, WarmStart
+from master.schedule import ExactPricing, ProofWork
 from pricing.heuristic import descend, starts_anywhere, starts_near
 from pricing.kernels import Floats
-from pricing.subproblem import Priced, Pricer, Request
-
-_ROUNDS_PER_REVIEW = 4
-# For each cluster. At good duals many places are nearly as good as the best, and any may overtake.
-_PLACES_FOLLOWED, _STARTS_NEAR, _STARTS_ANYWHERE, _DISTRICTS = 30, 5, 3, 12
-
-
-@dataclass(frozen=True)
-class Relaxation:
-    """Where the loop ended, and whether the goal was met. `spares` are good centres not in use."""
-
-    prices: Prices
-    solution: Fractional
-    spares: Floats
-    reached_target: bool
+from pricing.subproblem import Priced, Pricer
 
 
 @dataclass(frozen=True)
 class ColumnGeneration:
-    """The loop, with what it keeps from node to node. `gap` is the relative gap that is wanted."""
+    """A `Bounder` with a stabilised master, heuristic pricing, and exact pricing now and then."""
 
-    exact_pricer: Pricer
-    gap: float
-    rng: np.random.Generator
-    deadline: Deadline
-    effort: Effort = field(default_factory=Effort)
-    workers: Workers = ONE_THREAD
-    patience: Patience = field(default_factory=Patience)
+    make_master: Callable[[Node, WarmStart], Master]
+    pricer: Pricer
+    context: Context
+    params: PricingParams
+    proof_work: ProofWork
 
-    def run(self, node: Node, master: Master, goal: Goal) -> Relaxation | None:
-        """Raise the bound until it meets the goal or can rise no more. None if time runs out."""
-        means = self.exact_pricer, self.gap, self.patience, self.rng, self.deadline, self.effort
-        prover, followed = Prover(node, goal, *means), master.centres()[1]
-        for round_ in itertools.count():
-            with self.effort.timing("master"):
-                prices = node.cap(*master.solve(self.deadline))
+    def bound(self, node: Node, warm_start: WarmStart, goal: Goal) -> Iterator[Report]:
+        master = self.make_master(node, warm_start)
+        while not self.context.deadline.expired():
+            yield from self._generate_columns(node, master, goal)
+
+    def _generate_columns(self, node: Node, master: Master, goal: Goal) -> Iterator[Report]:
+        """Raise the bound until it meets the target or can rise no more, or time runs out."""
+        deadline, statistics = self.context.deadline, self.context.statistics
+        exact = ExactPricing(node, goal, self.pricer, self.context, self.params, self.proof_work)
+        followed, n_rounds = master.centres()[1], 0
+        while not deadline.expired():
+            with statistics.timing("master"):
+                prices = node.cap(*master.solve(deadline))
             priced = self._price_heuristically(node, master, prices, followed)
-            if self.deadline.expired():
-                break
+            if deadline.expired():
+                return
             is_last = master.is_stalled or master.is_optimal(priced)
-            if is_last or round_ % _ROUNDS_PER_REVIEW == 0:
-                target = goal.target(master)
+            if is_last or n_rounds % self.params.rounds_per_estimate == 0:
+                yield Estimate(master.estimate(), master.solution)
 
             is_proved = False
-            if prover.is_due() or is_last or node.hope(prices, priced) >= target:
-                priced, is_proved = prover.prove(prices, priced, target, is_last)
-            goal.watch(node.lagrangian(prices, priced.best))
-            followed = priced.centres[: _PLACES_FOLLOWED * node.n_clusters]
+            if (
+                exact.is_due(n_rounds)
+                or is_last
+                or node.estimated_bound(prices, priced) >= goal.target
+            ):
+                priced, is_proved = yield from exact.prove(n_rounds, prices, priced, is_last)
+            yield Round(node.lagrangian(prices, priced.best))
+            followed = priced.centres[: self.params.centres_followed * node.n_clusters]
 
-            is_last = master.is_stalled or master.is_optimal(priced) or prover.is_futile
-            if (is_met := goal.bound >= target) or (is_last and is_proved):
-                return Relaxation(prices, master.solution(), followed, is_met)
-            if self.deadline.expired():
-                break
-            with self.effort.timing("master"):
-                self.effort.columns += master.add(priced, node.hope(prices, priced))
-        return None
+            is_last = master.is_stalled or master.is_optimal(priced) or exact.is_futile
+            if (is_met := goal.bound >= goal.target) or (is_last and is_proved):
+                solution = master.solution()
+                warm_start = partial(_warm_start, node, prices, solution, followed)
+                estimate = Estimate(master.estimate(), master.solution)
+                yield NodeResult(solution, prices.pi, estimate, is_met, warm_start)
+                return
+            if not deadline.expired():
+                with statistics.timing("master"):
+                    statistics.columns += master.add(priced, node.estimated_bound(prices, priced))
+            n_rounds += 1
 
     def _price_heuristically(
         self, node: Node, master: Master, prices: Prices, followed: Floats
     ) -> Priced:
-        items, k = node.items, node.n_clusters
-        tolls, tolerance = node.regions.tolls(prices.nu), min(self.gap, 1e-4) * len(items) / k / 10
-        request = Request(
-            items, prices.pi, tolls, tolerance, self.workers, n_districts=_DISTRICTS * k
-        )
-        self.effort.rounds += 1
-        with self.effort.timing("pricing"):
-            near = starts_near(items, master.centres()[0], _STARTS_NEAR * k + 10, self.rng)
-            anywhere = starts_anywhere(items, _STARTS_ANYWHERE * k + 10, self.rng)
-            return descend(request, np.concatenate([followed, near, anywhere]), self.deadline)
+        """Descend from the last round's best centres, from the master's, and from random points."""
+        items, k, context, params = node.items, node.n_clusters, self.context, self.params
+        tolerance = min(context.gap, 1e-4) * len(items) / k / 10
+        subproblem = node.subproblem(prices, tolerance, context.workers)
+        subproblem = replace(subproblem, n_subtrees=params.subtrees * k)
+        context.statistics.rounds += 1
+        with context.statistics.timing("pricing"):
+            near = starts_near(items, master.centres()[0], params.starts_near * k + 10, context.rng)
+            anywhere = starts_anywhere(items, params.starts_anywhere * k + 10, context.rng)
+            return descend(subproblem, np.concatenate([followed, near, anywhere]), context.deadline)
+
+
+def _warm_start(
+    node: Node, prices: Prices, solution: Fractional, spares: Floats, gap: float
+) -> WarmStart:
+    columns = Columns(solution.centres, node.items.to_points(solution.members))
+    return WarmStart(node.items.spread(prices.pi), prices.nu, columns, solution.z, gap, spares)

@@ -1,52 +1,46 @@
-"""Clusters as the master holds them."""
+"""The seam between the tree search and whatever bounds a node.
 
+A `Bounder` yields reports as it works. After each one the search may keep a bound, run heuristics,
+call the user's callback and change the `Goal`. The bounder does none of these itself.
+"""
+
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from master.node import Duals, Node
-from pricing.execution import Deadline
-from pricing.kernels import Bools, Floats, Ints
-from pricing.subproblem import Priced
+from pricing.execution import ONE_THREAD, Deadline, Workers
+from pricing.kernels import Bools, Floats
 
 
-@dataclass(frozen=True)
-class Columns:
-    """J clusters, each with its centre."""
+class Bounder(Protocol):
+    def bound(self, node: Node, warm_start: Any, goal: "Goal") -> Iterator["Report"]:
+        """Raise the node's bound towards the goal's target, and end with a `NodeResult`.
 
-    centres: Floats  # (J, L)
-    members: Bools  # (J, items)
-
-    def __len__(self) -> int:
-        return len(self.centres)
-
-    def __getitem__(self, index: "np.ndarray | slice") -> "Columns":
-        return Columns(self.centres[index], self.members[index])
-
-    def __add__(self, other: "Columns") -> "Columns":
-        return Columns(
-            np.concatenate([self.centres, other.centres]),
-            np.concatenate([self.members, other.members]),
-        )
-
-    def cover(self, z: Floats) -> Floats:
-        """For each item, Σ z_p over the columns p that hold it."""
-        return np.einsum("j,ji->i", z, self.members)
+        Asked for more, it goes on towards the new target. It ends without a result if it must
+        stop first. `warm_start` comes from the parent's result, and is None at the root.
+        """
+        ...
 
 
-def column_key(members: Bools) -> bytes:
-    """What tells one set of items from another."""
-    return np.packbits(members).tobytes()
+@dataclass
+class Goal:
+    """The best bound proved so far, and the bound and work at which to stop. Bounders read it."""
+
+    bound: float = 0.0
+    target: float = math.inf
+    work_limit: float = math.inf
 
 
 @dataclass(frozen=True)
 class Fractional:
-    """A solution of the restricted master: the centres in use, their z, and each item's y.
+    """A solution of the relaxation: the centres in use, their z, and each item's y.
 
     At the root `value` is never below the LP optimum. Below the root it is an estimate.
     """
@@ -63,110 +57,50 @@ class Fractional:
         return self.find_members()
 
 
-@dataclass(frozen=True)
-class Start:
-    """Where a master begins. It speaks of points, not items, so that it suits any node.
+class Round(NamedTuple):
+    """A round has ended. Its duals are feasible only if pricing has missed nothing."""
 
-    `nu` may lack the latest regions. `gap` is a guess at how far the duals are from optimal.
-    `spares` are centres that are not in use, but keep the duals from straying.
+    duals: Duals
+
+
+class Estimate(NamedTuple):
+    """A guess at the relaxation's value, from which the search sets the target."""
+
+    value: float
+    find_solution: Callable[[], Fractional]
+
+
+class OutOfWork(NamedTuple):
+    """A proof did not finish in this much work, so another bounder may deserve a turn."""
+
+    work: float
+
+
+class NodeResult(NamedTuple):
+    """Where a bounder ended. Rounding and branching read `solution` and `pi`.
+
+    Attributes
+    ----------
+    converged
+        Whether the bound came as near to the target, or to the relaxation's value, as was asked.
+    warm_start
+        Makes the start of the node's children, from a guess at how far their bounds must rise.
     """
 
+    solution: Fractional
     pi: Floats
-    nu: Floats
-    columns: Columns
-    z: Floats
-    gap: float
-    spares: Floats | None = None
-
-    @cached_property
-    def uncovered(self) -> Floats:
-        """How much of each point the columns leave."""
-        return np.maximum(1 - self.columns.cover(self.z), 0)
-
-    def duals_for(self, node: Node) -> tuple[Floats, Floats]:
-        n_new = len(node.regions.limits) - len(self.nu)
-        return node.items.total(self.pi), np.append(self.nu, np.zeros(n_new))
-
-    def columns_for(self, node: Node, wanted: Ints) -> tuple[Columns, Floats]:
-        """Columns and z, with each column that breaks a decision mended.
-
-        Membership is given for the `wanted` items, which must include those in conflict.
-        """
-        members = self.columns.members.take(node.items.a_point[wanted], axis=1)
-        columns, z = Columns(self.columns.centres, members), self.z.copy()
-        slots = np.zeros(len(node.items), dtype=np.int64)
-        slots[wanted] = np.arange(len(wanted))
-        for a, b in slots[node.items.conflicts.edges]:
-            broken = columns.members[:, a] & columns.members[:, b]
-            if broken.any():
-                copies = columns[broken]
-                columns.members[broken, a] = copies.members[:, b] = False
-                z[broken] /= 2
-                columns, z = columns + copies, np.append(z, z[broken])
-        return columns, z
+    estimate: Estimate
+    converged: bool
+    warm_start: Callable[[float], Any]
 
 
-class Master(Protocol):
-    """Solves a node's master problem over the columns it has been given."""
-
-    def solve(self, deadline: Deadline) -> tuple[Floats, Floats]:
-        """Move towards the optimum, and return the π and ν to price."""
-        ...
-
-    def solution(self) -> Fractional:
-        """The primal side of the last `solve`."""
-        ...
-
-    def estimate(self) -> float:
-        """A quick and steady guess at the solution's value."""
-        ...
-
-    def centres(self) -> tuple[Floats, Floats]:
-        """The centres in use, and spare ones."""
-        ...
-
-    def is_optimal(self, priced: Priced) -> bool:
-        """Whether the master would be solved if no better columns than these existed."""
-        ...
-
-    def add(self, priced: Priced, hoped: float) -> int:
-        """Take what was priced at duals whose bound is at most `hoped`; count the new columns."""
-        ...
-
-    @property
-    def is_stalled(self) -> bool:
-        """Whether more rounds are unlikely to raise the bound."""
-        ...
-
-
-class Goal(Protocol):
-    """What the caller wants from a node."""
-
-    @property
-    def bound(self) -> float:
-        """The best bound proved so far."""
-        ...
-
-    def target(self, master: Master) -> float:
-        """The bound at which to stop, given the master's latest solution."""
-        ...
-
-    def watch(self, duals: Duals) -> None:
-        """See each round's duals, which are feasible only if pricing has missed nothing."""
-        ...
-
-    def fall_back(self, work: float) -> None:
-        """Exact pricing did not finish in this much work. Any other bound may take as long."""
-        ...
-
-    def record(self, duals: Duals) -> None:
-        """Keep these feasible duals if they raise the bound."""
-        ...
+# `Duals` are feasible, and carry the bound that they prove. No other report can raise a bound.
+Report = Duals | Round | Estimate | OutOfWork | NodeResult
 
 
 @dataclass
-class Effort:
-    """Work done, summed over the nodes."""
+class Statistics:
+    """The work of the bounders, summed over the nodes."""
 
     rounds: int = 0
     exact_pricings: int = 0
@@ -178,3 +112,14 @@ class Effort:
         began = time.perf_counter()
         yield
         self.seconds[part] += time.perf_counter() - began
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the bounders of one solve share. `gap` is the relative gap that is wanted."""
+
+    gap: float
+    rng: np.random.Generator
+    deadline: Deadline
+    workers: Workers = ONE_THREAD
+    statistics: Statistics = field(default_factory=Statistics)

@@ -8,10 +8,11 @@ import numpy as np
 
 from pricing.decisions import Decisions
 from pricing.exact import price_farkas
+from pricing.execution import Workers
 from pricing.items import Items
 from pricing.kernels import EPSILON, TINY, Bools, Floats
 from pricing.regions import Regions, build_regions
-from pricing.subproblem import Priced
+from pricing.subproblem import Priced, Subproblem
 
 
 class Prices(NamedTuple):
@@ -22,19 +23,22 @@ class Prices(NamedTuple):
     nu: Floats
 
 
-class Grade(NamedTuple):
-    """How `master.sdp` was run: on parts of how many items, for how many steps."""
+class Level(NamedTuple):
+    """An SDP level: the size of the parts that `master.sdp` solves, and its steps on each."""
 
     part_size: int
     steps: int
 
 
+Grade = Level  # its name in released pickles
+
+
 @dataclass(frozen=True)
 class Duals:
-    """A feasible dual solution: prices, and a σ such that no column's value is below −σ.
+    """A feasible dual solution: prices, and a σ under which no reduced cost is negative.
 
-    `bound` is Σ π − K σ − M λ − t·ν, less an allowance for rounding. There is a `grade` if σ was
-    proved by matrices, and not by an exact pricer.
+    `bound` is Σ π − K σ − M λ − t·ν, less an allowance for rounding. There is a `level` if σ was
+    proved by the SDP, and not by an exact pricer.
     """
 
     pi: Floats
@@ -42,12 +46,15 @@ class Duals:
     nu: Floats
     sigma: float
     bound: float
-    grade: Grade | None = None
+    level: Level | None = None
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"level": state.pop("grade", None)} | state)  # as in released pickles
 
 
 @dataclass(frozen=True)
 class Node:
-    """Minimise Σ c_p z_p subject to
+    """The master LP: minimise Σ c_p z_p subject to
 
         y_i + Σ_{p∋i} z_p ≥ 1    (π_i)
         Σ m_i y_i ≤ M            (λ)
@@ -63,25 +70,30 @@ class Node:
     n_clusters: int
     budget: float
     regions: Regions
+    decisions: Decisions
 
-    def cap(self, pi: Floats, nu: Floats) -> Prices:
-        """Make prices of any duals, with the λ that leaves Σ π − M λ greatest."""
+    @property
+    def is_root(self) -> bool:
+        return self.decisions == Decisions()
+
+    def cap(self, pi: Floats, nu: Floats, lam: float | None = None) -> Prices:
+        """Make prices of any duals. By default λ is the one that leaves Σ π − M λ greatest."""
         pi, nu = (np.where(np.isfinite(dual) & (dual > TINY), dual, 0.0) for dual in (pi, nu))
-        costly = self.droppable & (self.outlier_costs > 0)
-        costs = self.outlier_costs[costly]
-        ratios = pi[costly] / costs
-        # Only so many items fit the budget, and sorting them all would be slow.
-        n_dearest = int(min(max(self.budget, 0) / costs.min(initial=np.inf) + 2, len(costs)))
-        order = np.argpartition(-ratios, n_dearest - 1)[:n_dearest]
-        order = order[np.argsort(-ratios[order])]
-        n_affordable = np.searchsorted(np.cumsum(costs[order]), self.budget, side="right")
-        lam = float(ratios[order[n_affordable]]) if n_affordable < len(order) else 0.0
-        pi = np.where(self.droppable, np.minimum(pi, lam * self.outlier_costs), pi)
-        return Prices(pi, lam, nu)
+        if lam is None or not 0 <= lam < math.inf:
+            lam = self._best_lambda(pi)
+        return Prices(
+            np.where(self.droppable, np.minimum(pi, lam * self.outlier_costs), pi), lam, nu
+        )
 
-    def lagrangian(self, prices: Prices, least_value: float) -> Duals:
-        """Σ π − M λ − t·ν + K·P. It is a bound if `least_value` ≤ P."""
-        (pi, lam, nu), sigma = prices, max(-least_value, 0.0)
+    def subproblem(self, prices: Prices, tolerance: float, workers: Workers) -> Subproblem:
+        return Subproblem(self.items, prices.pi, self.regions.duals(prices.nu), tolerance, workers)
+
+    def lagrangian(self, prices: Prices, least_reduced_cost: float) -> Duals:
+        """The Lagrangian bound Σ π − M λ − t·ν + K·P, which is the one formula for every bound.
+
+        It is true if `least_reduced_cost` is at most P, the optimum of the pricing subproblem.
+        """
+        (pi, lam, nu), sigma = prices, max(-least_reduced_cost, 0.0)
         charges = self.n_clusters * sigma, self.budget * lam, *(self.regions.limits * nu)
         terms = [float(pi.sum()), *(-charge for charge in charges)]
         allowance = (len(self.items.of_point) + 8) * EPSILON * math.fsum(map(abs, terms))
@@ -92,9 +104,21 @@ class Node:
         most = ray.pi[price_farkas(self.items, ray.pi)].sum() * (1 + len(ray.pi) * EPSILON)
         return self.lagrangian(ray, -most)
 
-    def hope(self, prices: Prices, priced: Priced) -> float:
-        """The bound, if pricing has missed nothing."""
+    def estimated_bound(self, prices: Prices, priced: Priced) -> float:
+        """The Lagrangian bound, if heuristic pricing has missed nothing."""
         return self.lagrangian(prices, priced.best).bound
+
+    def _best_lambda(self, pi: Floats) -> float:
+        """The π / m of the first item that the budget cannot cover, from the greatest down."""
+        costly = self.droppable & (self.outlier_costs > 0)
+        costs = self.outlier_costs[costly]
+        ratios = pi[costly] / costs
+        # Only so many items fit the budget, and sorting them all would be slow.
+        n_sorted = int(min(max(self.budget, 0) / costs.min(initial=np.inf) + 2, len(costs)))
+        order = np.argpartition(-ratios, n_sorted - 1)[:n_sorted]
+        order = order[np.argsort(-ratios[order])]
+        n_affordable = np.searchsorted(np.cumsum(costs[order]), self.budget, side="right")
+        return float(ratios[order[n_affordable]]) if n_affordable < len(order) else 0.0
 
 
 def build_node(
@@ -105,4 +129,4 @@ def build_node(
     droppable[items.of_point[list(decisions.kept)]] = False
     left = math.fsum([budget, *-outlier_costs[items.of_point < 0]])
     regions = build_regions(decisions.counts, items.positions.shape[1])
-    return Node(items, items.total(outlier_costs), droppable, n_clusters, left, regions)
+    return Node(items, items.total(outlier_costs), droppable, n_clusters, left, regions, decisions)

@@ -3,127 +3,125 @@
 Work is counted in the pricer's steps and not in seconds, so that runs can be repeated.
 """
 
+from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from master.interface import Effort, Goal
+from master.interface import Context, Goal, OutOfWork, Report
 from master.node import Node, Prices
+from master.params import PricingParams
 from pricing.exact import price_exactly
-from pricing.execution import Deadline
 from pricing.heuristic import descend, starts_anywhere
 from pricing.subproblem import Priced, Pricer
 
-# Rounds between routine proofs.
-_SHORTEST_PAUSE, _FIRST_PAUSE, _LONGEST_PAUSE = 3, 4, 16
-_MOST_LETDOWNS = 3
-# The work of a round without exact pricing.
-_ROUND_WORK, _ROUND_WORK_PER_ITEM = 600_000, 2000
+
+@dataclass
+class ProofWork:
+    """Shared by all nodes: how many rounds' work a proof may take, and what a recent one took."""
+
+    limit: float
+    recent: float = 0.0
 
 
 @dataclass
-class Patience:
-    """What a tree has learnt: a recent proof's work, and how many rounds' worth one may take."""
-
-    work: float = 0.0
-    rounds: float = 30.0
-
-
-@dataclass
-class Prover:
+class ExactPricing:
     """The exact pricing of one node.
 
-    Between the proofs that may end the node come routine ones, for the record and as a check. They
+    Routine proofs come between those that may end the node, so that a stopped run has a bound. They
     are frequent while they find what the heuristic misses, unless they cost more than the rounds.
     """
 
     node: Node
     goal: Goal
     pricer: Pricer
-    gap: float
-    patience: Patience
-    rng: np.random.Generator
-    deadline: Deadline
-    effort: Effort
-    _n_letdowns: int = 0
-    _pause: int = _FIRST_PAUSE
-    _rounds_since: int = -1
+    context: Context
+    params: PricingParams
+    work: ProofWork
+
+    def __post_init__(self) -> None:
+        self._pause, self._last_round, self._n_failed_proofs = self.params.first_pause, 0, 0
 
     @property
     def is_futile(self) -> bool:
         """Whether the duals are good enough, but rounding keeps the pricer from proving it."""
-        return self._n_letdowns >= _MOST_LETDOWNS
+        return self._n_failed_proofs >= self.params.most_failed_proofs
 
-    def is_due(self) -> bool:
-        """Count a round, and say whether a routine proof should follow it."""
-        self._rounds_since += 1
-        if self.goal.bound <= 0 and not self.patience.work:
-            return self._rounds_since > 0
-        return self._rounds_since >= max(self._pause, 2 * self.patience.work / self._round_work)
+    def is_due(self, round_: int) -> bool:
+        """Whether this round should have a routine proof."""
+        rounds_since = round_ - self._last_round
+        if self.goal.bound <= 0 and not self.work.recent:
+            return rounds_since > 0
+        return rounds_since >= max(self._pause, 2 * self.work.recent / self._round_work)
 
     def prove(
-        self, prices: Prices, priced: Priced, target: float, is_last: bool
-    ) -> tuple[Priced, bool]:
-        """Record a bound, and return what is now priced and whether the proof was carried through.
+        self, round_: int, prices: Prices, priced: Priced, is_last: bool
+    ) -> Generator[Report, None, tuple[Priced, bool]]:
+        """Yield feasible duals. Return what is now priced, and whether the proof ran to its end.
 
         A proof that would reach the target stops at a column that rules this out, unless it is the
         last.
         """
-        node, goal, patience = self.node, self.goal, self.patience
-        first_hope = node.hope(prices, priced)
-        may_stop, self._rounds_since = first_hope >= target and not is_last, 0
-        priced = self._look_harder(priced)
-        hoped = node.hope(prices, priced)
-        while hoped >= target or not may_stop:
-            slack = self._slack(hoped, target, is_last)
-            refuting = np.nextafter(priced.best - (hoped - target) / node.n_clusters, -np.inf)
-            request = replace(
-                priced.request,
-                tolerance=slack / node.n_clusters,
-                most_work=patience.rounds * self._round_work,
-                good_enough=refuting if may_stop else -np.inf,
-            )
-            self.effort.exact_pricings += 1
-            with self.effort.timing("pricing"):
-                priced = price_exactly(self.pricer, replace(priced, request=request), self.deadline)
-            goal.record(node.lagrangian(prices, priced.bound))
-            before, hoped = hoped, node.hope(prices, priced)
+        node, goal, work, target = self.node, self.goal, self.work, self.goal.target
+        first_estimate = node.estimated_bound(prices, priced)
+        may_stop, self._last_round = first_estimate >= target and not is_last, round_
+        priced = self._try_more_starts(priced)
+        estimate = node.estimated_bound(prices, priced)
+        while estimate >= target or not may_stop:
+            slack = self._slack(estimate, is_last)
+            refuting = np.nextafter(priced.best - (estimate - target) / node.n_clusters, -np.inf)
+            priced = self._price(priced, slack, refuting if may_stop else -np.inf)
+            yield node.lagrangian(prices, priced.bound)
+            before, estimate = estimate, node.estimated_bound(prices, priced)
 
-            if priced.work >= request.most_work and goal.bound < target:
-                patience.work = priced.work
-                patience.rounds *= 4 if is_last or hoped >= target else 1
-                goal.fall_back(priced.work)
+            if priced.work >= priced.subproblem.work_limit and goal.bound < target:
+                work.recent = priced.work
+                work.limit *= 4 if is_last or estimate >= target else 1
+                yield OutOfWork(priced.work)
                 break
-            patience.work = max(priced.work, patience.work if hoped < target and may_stop else 0)
-            # A hope that fell but still meets the target left the proof too much slack.
-            if not goal.bound < target <= hoped < before:
-                found_more = first_hope - hoped > 0.1 * abs(target - first_hope)
-                self._pause = (
-                    _SHORTEST_PAUSE if found_more else min(2 * self._pause, _LONGEST_PAUSE)
-                )
-                self._n_letdowns += hoped >= target and goal.bound < hoped - 2 * slack
-                return priced, hoped >= target or not may_stop
+            work.recent = max(priced.work, work.recent if estimate < target and may_stop else 0)
+            if goal.bound < target <= estimate < before:
+                # The estimate fell but still reaches the target: price again, more tightly.
+                continue
+            found_more = first_estimate - estimate > 0.1 * abs(target - first_estimate)
+            longer = min(2 * self._pause, self.params.longest_pause)
+            self._pause = self.params.shortest_pause if found_more else longer
+            self._n_failed_proofs += estimate >= target and goal.bound < estimate - 2 * slack
+            return priced, estimate >= target or not may_stop
         return priced, False
 
     @property
     def _round_work(self) -> int:
-        return _ROUND_WORK + _ROUND_WORK_PER_ITEM * len(self.node.items)
+        return self.params.round_work + self.params.round_work_per_item * len(self.node.items)
 
-    def _look_harder(self, priced: Priced) -> Priced:
-        """Before a dear proof, spend a little on the chance that it would fail."""
-        items = self.node.items
-        n_starts = min(
-            int(self.patience.work / (100 * items.positions.size + 20_000)), 20 * len(items)
+    def _price(self, priced: Priced, slack: float, good_enough: float) -> Priced:
+        subproblem = replace(
+            priced.subproblem,
+            tolerance=slack / self.node.n_clusters,
+            work_limit=self.work.limit * self._round_work,
+            good_enough=good_enough,
         )
+        self.context.statistics.exact_pricings += 1
+        with self.context.statistics.timing("pricing"):
+            known = replace(priced, subproblem=subproblem)
+            return price_exactly(self.pricer, known, self.context.deadline)
+
+    def _try_more_starts(self, priced: Priced) -> Priced:
+        """Try more heuristic starts before costly exact pricing."""
+        items, context = self.node.items, self.context
+        n_starts = int(self.work.recent / (100 * items.positions.size + 20_000))
+        n_starts = min(n_starts, 20 * len(items))
         if n_starts <= 10 * self.node.n_clusters:
             return priced
-        with self.effort.timing("pricing"):
-            starts = starts_anywhere(items, n_starts, self.rng)
-            return priced + descend(priced.request, starts, self.deadline)
+        with context.statistics.timing("pricing"):
+            starts = starts_anywhere(items, n_starts, context.rng)
+            return priced + descend(priced.subproblem, starts, context.deadline)
 
-    def _slack(self, hoped: float, target: float, is_last: bool) -> float:
-        """How much of the hoped-for bound a proof may give up."""
-        spare = 0.5 * (hoped - target)
-        if hoped < target and not is_last:
-            spare = 0.1 * min(target - hoped, hoped - self.goal.bound)
-        return max(0.1 * self.gap * abs(hoped), min(spare, len(self.node.items) + abs(hoped)))
+    def _slack(self, estimate: float, is_last: bool) -> float:
+        """How far the proved bound may fall short of the estimated one."""
+        target = self.goal.target
+        spare = 0.5 * (estimate - target)
+        if estimate < target and not is_last:
+            spare = 0.1 * min(target - estimate, estimate - self.goal.bound)
+        least = 0.1 * self.context.gap * abs(estimate)
+        return max(least, min(spare, len(self.node.items) + abs(estimate)))

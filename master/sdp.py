@@ -1,21 +1,23 @@
-"""Root duals for data in which exact pricing cannot finish, from a semidefinite relaxation.
+"""A bounder for roots at which exact pricing cannot finish, from a semidefinite relaxation (SDP).
 
 It is Peng and Wei's relaxation of K-means, with outliers: minimise ½ Σ √(w_i w_j) d_ij² Z_ij over
-Z ⪰ 0 and Z ≥ 0, with trace at most K and Z√w = √w(1 − y). ADMM gives π and a matrix, and
-`master.sdp` proves a bound from whatever they are.
+Z ⪰ 0 and Z ≥ 0, with trace at most K and Z√w = √w(1 − y). ADMM proposes π and a matrix, and
+`least_reduced_cost` proves a bound from whatever they are.
 
-Large data is dealt into parts. A cluster costs at least the sum of its pieces, so the parts' σ add.
+Large data is partitioned. A cluster costs at least the sum of its pieces, so the parts' σ add.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from master.node import Duals, Grade, Node, Prices
+from master.interface import Goal, Report
+from master.node import Duals, Level, Node, Prices
 from pricing.execution import Deadline
 from pricing.kernels import EPSILON, Floats, Ints, squared_distances
-from pricing.subproblem import Request
+from pricing.subproblem import Subproblem
 
 LARGEST_PART = 1500
 _OVERSHOOT = 1.6
@@ -23,57 +25,72 @@ _OVERSHOOT = 1.6
 _MARGIN = 1e-7
 
 
-def grades(node: Node) -> list[Grade]:
-    """Ever better and dearer ways to run."""
+class SemidefiniteBounder:
+    """A `Bounder` for the root alone. A medoid costs no less than a mean, so it bounds both."""
+
+    def __init__(self, deadline: Deadline) -> None:
+        self._deadline, self._n_done = deadline, 0
+
+    def bound(self, node: Node, warm_start: None, goal: Goal) -> Iterator[Report]:
+        """Run the levels not yet run: the first always, and others within the work limit."""
+        for level in levels(node)[self._n_done :]:
+            if self._n_done and work_for(node, level) > goal.work_limit:
+                return
+            self._n_done += 1
+            yield semidefinite_duals(node, level, self._deadline)
+
+
+def levels(node: Node) -> list[Level]:
+    """SDP settings, from the cheapest to the strongest."""
     plans = (100, 1), (100, 10), (250, 30), (600, 30), (600, 100), (LARGEST_PART, 60)
     sizes = [
         min(max(size, 4 * node.n_clusters), LARGEST_PART, len(node.items)) for size, _ in plans
     ]
-    listed = [Grade(size, steps) for size, (_, steps) in zip(sizes, plans, strict=True)]
+    listed = [Level(size, steps) for size, (_, steps) in zip(sizes, plans, strict=True)]
     return listed[:-1] if sizes[-1] == sizes[-2] else listed
 
 
-def work_for(node: Node, grade: Grade) -> float:
-    """About how long a grade takes, in the units of `Request.most_work`."""
-    return len(node.items) * (grade.steps + 1) * grade.part_size * (60 + grade.part_size / 20)
+def work_for(node: Node, level: Level) -> float:
+    """About how long a level takes, in the units of `Subproblem.work_limit`."""
+    return len(node.items) * (level.steps + 1) * level.part_size * (60 + level.part_size / 20)
 
 
-def semidefinite_duals(node: Node, grade: Grade, deadline: Deadline) -> Duals:
+def semidefinite_duals(node: Node, level: Level, deadline: Deadline) -> Duals:
     """Feasible duals for a root. Parts that the deadline cuts off get a π of zero."""
     pi, least = np.zeros(len(node.items)), 0.0
-    for part in _parts(node, grade):
-        if (solved := _solve(node, part, grade.steps, deadline)) is None:
+    for part in _parts(node, level):
+        if (solved := _solve(node, part, level.steps, deadline)) is None:
             break
-        found = _least_value(node, part, *solved) * (1 + _MARGIN)
+        found = _least_in_part(node, part, *solved) * (1 + _MARGIN)
         if solved[0].sum() + node.n_clusters * found > 0:
             pi[part], least = solved[0], least + found
     prices = node.cap(pi, np.zeros(0))
-    return replace(_duals(node, prices, least), grade=grade)
+    return replace(_duals(node, prices, least), level=level)
 
 
-def recheck(node: Node, prices: Prices, grade: Grade, deadline: Deadline) -> Duals:
-    """What a root's prices prove with the matrices of this grade."""
+def recheck(node: Node, prices: Prices, level: Level, deadline: Deadline) -> Duals:
+    """What a root's prices prove with the matrices of this level."""
     least = 0.0
-    for part in _parts(node, grade):
+    for part in _parts(node, level):
         pi = prices.pi[part]
-        solved = _solve(node, part, grade.steps, deadline) if pi.any() else None
-        least += -float(pi.sum()) if solved is None else _least_value(node, part, pi, solved[1])
+        solved = _solve(node, part, level.steps, deadline) if pi.any() else None
+        least += -float(pi.sum()) if solved is None else _least_in_part(node, part, pi, solved[1])
     return _duals(node, prices, least)
 
 
-def _parts(node: Node, grade: Grade) -> list[Ints]:
-    """The items of each part, dealt like cards in the order of their points."""
-    n_parts = math.ceil(len(node.items) / grade.part_size)
+def _parts(node: Node, level: Level) -> list[Ints]:
+    """The items of each part: with n parts, every nth point."""
+    n_parts = math.ceil(len(node.items) / level.part_size)
     return [node.items.of_point[first::n_parts] for first in range(n_parts)]
 
 
-def _least_value(node: Node, part: Ints, pi: Floats, guess: Floats) -> float:
-    return least_value(node.items.positions[part], node.items.weights[part], pi, guess)
+def _least_in_part(node: Node, part: Ints, pi: Floats, guess: Floats) -> float:
+    return least_reduced_cost(node.items.positions[part], node.items.weights[part], pi, guess)
 
 
 def _duals(node: Node, prices: Prices, least: float) -> Duals:
-    request = Request(node.items, prices.pi, node.regions.tolls(prices.nu))
-    return node.lagrangian(prices, least * (1 + 1e-9) - request.allowance)
+    subproblem = Subproblem(node.items, prices.pi, node.regions.duals(prices.nu))
+    return node.lagrangian(prices, least * (1 + 1e-9) - subproblem.allowance)
 
 
 def _solve(node: Node, part: Ints, steps: int, deadline: Deadline) -> tuple[Floats, Floats] | None:
@@ -111,10 +128,10 @@ def _fill_rows(
     """π / w is the level to which `volume` fills each row, unless the budget's price caps it."""
     order = np.argsort(floors, axis=1)
     widths, heights = weights[order], np.take_along_axis(floors, order, axis=1)
-    levels = ((volume + np.cumsum(widths * heights, axis=1)) / np.cumsum(widths, axis=1)).min(
+    heights = ((volume + np.cumsum(widths * heights, axis=1)) / np.cumsum(widths, axis=1)).min(
         axis=1
     )
-    pi = np.maximum(levels * weights, 0) * (costs > 0)
+    pi = np.maximum(heights * weights, 0) * (costs > 0)
     costly = np.flatnonzero((costs > 0) & (costs < np.inf))
     if budget > 0 and len(costly):
         ratios = pi[costly] / costs[costly]
@@ -132,8 +149,16 @@ def _fill_rows(
     return pi
 
 
-def least_value(positions: Floats, weights: Floats, prizes: Floats, guess: Floats) -> float:
-    """A bound on the value of every set of these items, good if `guess` is a good such matrix."""
+def least_reduced_cost(positions: Floats, weights: Floats, prizes: Floats, guess: Floats) -> float:
+    """A bound on the reduced cost of every set of these items.
+
+    With r = prize / w, that of a set p is tᵀVt, where t is √w on p, scaled to unit length, and
+
+        V_ij = √(w_i w_j) (|x_i − x_j|² − r_i − r_j) / 2.
+
+    Since t ≥ 0, the least eigenvalue of any symmetric matrix that is nowhere above V is a bound.
+    The bound is good if `guess` is a good such matrix.
+    """
     size, dimension = positions.shape
     radii, error = np.maximum(prizes, 0) / weights, 2 * (dimension + 8) * EPSILON
     distances = squared_distances(positions, positions)

@@ -1,6 +1,6 @@
-"""The reference master: the LP itself, in SCIP's LP solver, with a box around the duals.
+"""The LP itself, in SCIP's LP solver, stabilised by the boxstep method.
 
-Plain column generation crawls here, because large clusters make the duals very degenerate. So π is
+Plain column generation is slow here, because large clusters make the duals very degenerate. So π is
 held to a box around the best π so far, by a slack and a surplus column on each row, and so is ν.
 The box widens whenever it is all that holds the bound back.
 """
@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from master.interface import Columns, Fractional, Start, column_key
+from master.interface import Fractional
 from master.node import Node
+from master.params import SimplexParams
+from master.restricted import Columns, WarmStart, column_key
 from pricing.execution import Deadline
 from pricing.kernels import Floats
 from pricing.subproblem import Priced
@@ -20,20 +22,21 @@ if TYPE_CHECKING:
     from pyscipopt import LP
 
 _TOLERANCE = 1e-9
-_NARROWEST, _WIDEST = 1e-4, 0.02
 
 
 class SimplexMaster:
     """A `Master` that reaches tight tolerances, slowly if clusters are large."""
 
-    def __init__(self, node: Node, start: Start, max_rounds: float = math.inf) -> None:
+    def __init__(
+        self, node: Node, start: WarmStart, params: SimplexParams, max_rounds: float = math.inf
+    ) -> None:
         self._node, size = node, len(node.items)
         (pi, nu), (columns, _) = start.duals_for(node), start.columns_for(node, np.arange(size))
         self._centre = np.append(pi, nu)
-        # A toll acts like a change of π on a whole cluster.
+        # A region's dual acts like a change of π on a whole cluster.
         self._scales = np.append(np.ones(size), np.full(len(nu), size / node.n_clusters))
-        self._width = min(max(math.sqrt(max(start.gap, 0) / size), _NARROWEST), _WIDEST)
-        self._best_hope = -math.inf
+        self._width = min(max(math.sqrt(max(start.gap, 0) / size), params.narrowest), params.widest)
+        self._best_estimate = -math.inf
         self._load(columns)
         self._duals, self._sigma, self._rounds_left = self._centre, 0.0, max_rounds
         self._slack, self._surplus = np.ones((2, len(self._centre)))
@@ -74,12 +77,12 @@ class SimplexMaster:
     def is_optimal(self, priced: Priced) -> bool:
         return not self._is_boxed_in and not len(self._improving(priced))
 
-    def add(self, priced: Priced, hoped: float) -> int:
+    def add(self, priced: Priced, estimated_bound: float) -> int:
         improving = self._improving(priced)
         if not len(improving):
             self._width *= 2
-        if hoped > self._best_hope or not len(improving):
-            self._centre, self._best_hope = self._duals, hoped
+        if estimated_bound > self._best_estimate or not len(improving):
+            self._centre, self._best_estimate = self._duals, estimated_bound
             self._move_box()
         self._append(improving)
         return len(improving)
@@ -98,7 +101,7 @@ class SimplexMaster:
         return self._uses_slack or bool(held_up.any())
 
     def _optimise(self, deadline: Deadline) -> bool:
-        """Pivot to the optimum, in bursts so as to hear the deadline. False if that fails."""
+        """Pivot to the optimum, in batches so as to check the deadline. False if that fails."""
         while True:
             try:
                 self._lp.solve(dual=False)
@@ -108,10 +111,11 @@ class SimplexMaster:
                 return bool(self._lp.isOptimal())
 
     def _improving(self, priced: Priced) -> Columns:
-        centres = priced.centres[priced.values + self._sigma < -_TOLERANCE]
-        return self._novel(Columns(centres, priced.request.members_at(centres)))[0]
+        """The new columns of negative reduced cost."""
+        centres = priced.centres[priced.reduced_costs + self._sigma < -_TOLERANCE]
+        return self._unseen(Columns(centres, priced.subproblem.members_at(centres)))[0]
 
-    def _novel(self, columns: Columns) -> tuple[Columns, list[bytes]]:
+    def _unseen(self, columns: Columns) -> tuple[Columns, list[bytes]]:
         """The columns not yet in the LP, with their keys. Each is centred as its regions allow."""
         items, regions = self._node.items, self._node.regions
         centres, new = columns.centres.copy(), {}
@@ -165,7 +169,7 @@ class SimplexMaster:
         self._move_box()
 
     def _append(self, columns: Columns) -> None:
-        node, (columns, keys) = self._node, self._novel(columns)
+        node, (columns, keys) = self._node, self._unseen(columns)
         self._known.update(keys)
         costs = list(map(node.items.cost, columns.members, columns.centres))
         entries = np.hstack([columns.members, -node.regions.rows(columns.centres)])

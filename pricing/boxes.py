@@ -38,7 +38,7 @@ class Balls(NamedTuple):
 
 
 class Stack(NamedTuple):
-    """The open boxes, one a row."""
+    """The open boxes, one in each row."""
 
     lows: Floats
     highs: Floats
@@ -65,13 +65,13 @@ def new_stack(balls: Balls, corners: Floats, live: Ints) -> Stack:
     return Stack(lows, highs, middles, radii, inside, bounds, spans, barred, depths)
 
 
-class Orders(NamedTuple):
-    """Each box at `district_depth` is a district, whose search starts afresh from `to_beat`."""
+class BoxLimits(NamedTuple):
+    """Each box at `subtree_depth` roots a subtree, whose search starts afresh from `to_beat`."""
 
     to_beat: float
     tolerance: float
-    district_depth: int
-    most_work: int
+    subtree_depth: int
+    work_limit: int
 
 
 @kernel
@@ -82,28 +82,28 @@ def search_boxes(
     centres: Floats,
     size: int,
     best: float,
-    orders: Orders,
+    limits: BoxLimits,
 ) -> tuple[int, float, float, int]:
-    """Go on depth first for a while. `centres` gets each district's best centre and value.
+    """Go on depth first for a while. `centres` gets each subtree's best centre and value.
 
-    Returns the number of open boxes, the district's best value, the least bound of what was closed,
+    Returns the number of open boxes, the subtree's best value, the least bound of what was closed,
     and the work done.
     """
-    to_beat, tolerance, district_depth, most_work = orders
+    to_beat, tolerance, subtree_depth, work_limit = limits
     positions, weights, prizes, edges, in_conflict = balls
     lows, highs, middles, radii, inside, bounds, spans, barred, depths = stack
     dimension = positions.shape[1]
-    chords, step, sway = np.empty(_PULL + dimension), np.empty(dimension), np.empty(dimension)
-    gains, doubts = np.empty(len(weights)), np.empty(len(weights))
+    chords, step, variation = np.empty(_PULL + dimension), np.empty(dimension), np.empty(dimension)
+    gains, uncertainty = np.empty(len(weights)), np.empty(len(weights))
     work, bound = 0, 0.0
-    while size > 0 and work < most_work:
+    while size > 0 and work < work_limit:
         box = size - 1
         start, first = spans[box, 0], spans[box, 1]
         if 2 * first - start > len(undecided):
             break
         work += (first - start + len(edges) + 8) * (dimension + 2)
 
-        if depths[box] <= district_depth:
+        if depths[box] <= subtree_depth:
             best = to_beat
 
         # Sort the items into in, out and undecided.
@@ -143,7 +143,7 @@ def search_boxes(
                 chords[_CONSTANT] += slope * (corner - far)
                 for axis in range(dimension):
                     chords[_PULL + axis] += weight * (positions[i, axis] - lows[box, axis])
-                undecided[last], doubts[i] = i, weight * (1 - slope)
+                undecided[last], uncertainty[i] = i, weight * (1 - slope)
                 last += 1
 
         # Minimise the quadratic over the box, and value the items that are in at that point.
@@ -156,10 +156,10 @@ def search_boxes(
             step[axis] = u = _lesser(_greater(u, 0.0), highs[box, axis] - lows[box, axis])
             least += u * (weight * u - 2 * pull)
             value += u * (inside[box, _WEIGHT] * u - 2 * inside[box, _PULL + axis])
-            sway[axis] = 0.0
+            variation[axis] = 0.0
         box_bound = _greater(least, bounds[box])
 
-        worst_edge = keenest = -1
+        worst_edge = branch_item = -1
         if box_bound < best - tolerance:
             for edge in range(len(edges)):
                 gains[edges[edge, 0]] = gains[edges[edge, 1]] = 0.0
@@ -168,10 +168,10 @@ def search_boxes(
                 for axis in range(dimension):
                     offset = positions[i, axis] - lows[box, axis] - step[axis]
                     distance += offset * offset
-                    sway[axis] += doubts[i] * abs(offset)
+                    variation[axis] += uncertainty[i] * abs(offset)
                 gains[i] = _greater(prizes[i] - weights[i] * distance, 0.0)
                 value -= gains[i]
-            # Mend a conflict only where it costs more than the chords do.
+            # Branch on a conflict only where it costs more than the chords do.
             worst_overlap = _greater(value - box_bound, 0.0)
             for edge in range(len(edges)):
                 overlap = _lesser(gains[edges[edge, 0]], gains[edges[edge, 1]])
@@ -194,16 +194,18 @@ def search_boxes(
             bound = _weaker(bound, best - tolerance)
             _confine(stack, box, step, math.sqrt((best - tolerance - least) / weight))
             if worst_edge < 0 and last - first <= _ITEMS_PER_AXIS * dimension:
-                worst_edge, keenest = _choose_item(balls, undecided[first:last], doubts, gains)
+                worst_edge, branch_item = _choose_item(
+                    balls, undecided[first:last], uncertainty, gains
+                )
 
         _duplicate(stack, box)
         size += 1
         if worst_edge >= 0:
             barred[box], barred[box + 1] = edges[worst_edge, 0], edges[worst_edge, 1]
-        elif keenest >= 0:
-            barred[box] = barred[box + 1] = keenest
-            _take(balls, stack, box + 1, keenest, step)
-        elif not _halve(stack, box, step, sway):
+        elif branch_item >= 0:
+            barred[box] = barred[box + 1] = branch_item
+            _take(balls, stack, box + 1, branch_item, step)
+        elif not _halve(stack, box, step, variation):
             bound = _weaker(bound, box_bound)
             size -= 2
     return size, best, bound, work
@@ -264,17 +266,19 @@ def _take(balls: Balls, stack: Stack, box: int, i: int, step: Floats) -> None:
 
 
 @subroutine
-def _halve(stack: Stack, box: int, step: Floats, sway: Floats) -> bool:
+def _halve(stack: Stack, box: int, step: Floats, variation: Floats) -> bool:
     """Make two copies of a box its halves, with `step` in the top one, if floats allow.
 
     The axis is the one along which the undecided items' q vary most.
     """
     lows, highs, total = stack.lows, stack.highs, 1e-300
-    for axis in range(len(sway)):
-        total += sway[axis]
+    for axis in range(len(variation)):
+        total += variation[axis]
     chosen, most = 0, -1.0
-    for axis in range(len(sway)):
-        score = (highs[box, axis] - lows[box, axis]) * (sway[axis] + 0.2 * total / len(sway))
+    for axis in range(len(variation)):
+        score = (highs[box, axis] - lows[box, axis]) * (
+            variation[axis] + 0.2 * total / len(variation)
+        )
         if score > most:
             chosen, most = axis, score
     low, high = lows[box, chosen], highs[box, chosen]
@@ -317,16 +321,18 @@ def _note(centres: Floats, beaten: float, value: float, low: Floats, step: Float
 
 
 @subroutine
-def _choose_item(balls: Balls, undecided: Ints, doubts: Floats, marks: Floats) -> tuple[int, int]:
-    """A conflict between two undecided items; or, only if there is none, the most doubtful item."""
-    prizes, edges, keenest = balls.prizes, balls.edges, undecided[0]
+def _choose_item(
+    balls: Balls, undecided: Ints, uncertainty: Floats, marks: Floats
+) -> tuple[int, int]:
+    """A conflict between two undecided items; or, if there is none, the most uncertain item."""
+    prizes, edges, branch_item = balls.prizes, balls.edges, undecided[0]
     for edge in range(len(edges)):
         marks[edges[edge, 0]] = marks[edges[edge, 1]] = 0.0
     for i in undecided:
         marks[i] = 1.0
-        if doubts[i] * prizes[i] > doubts[keenest] * prizes[keenest]:
-            keenest = i
+        if uncertainty[i] * prizes[i] > uncertainty[branch_item] * prizes[branch_item]:
+            branch_item = i
     for edge in range(len(edges)):
         if marks[edges[edge, 0]] and marks[edges[edge, 1]]:
             return edge, -1
-    return -1, keenest
+    return -1, branch_item

@@ -1,5 +1,6 @@
-"""Exact pricing under tolls: one search for each cell in which the toll is constant."""
+"""Exact pricing: the built-in pricers, the bound that they prove, and Farkas pricing."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,35 +8,69 @@ import numpy as np
 from pricing.conflicts import resolve_conflicts
 from pricing.execution import Deadline
 from pricing.heuristic import descend
+from pricing.interval import price_interval
 from pricing.items import Items
 from pricing.kernels import Bools, Floats
-from pricing.subproblem import Priced, Pricer, Search
+from pricing.medoid import price_medoid
+from pricing.spatial import price_spatial
+from pricing.subproblem import Priced, Pricer, PricerResult, SearchBox, Subproblem
 
 
-def price_exactly(pricer: Pricer, known: Priced, deadline: Deadline) -> Priced:
-    """Add a proved bound, and any better columns, to what is known of a request."""
-    request, bound, work = known.request, 0.0, 0.0
-    for number, cell in enumerate(request.tolls.cells()):
-        if number and deadline.expired():  # no later cell has a lower toll
-            bound = min(bound, cell.toll - request.prizes.clip(min=0).sum())
+def _price_miqp(subproblem: Subproblem, search: SearchBox, deadline: Deadline) -> PricerResult:
+    from pricing.miqp import price_miqp  # SCIP and SciPy are slow to load
+
+    return price_miqp(subproblem, search, deadline)
+
+
+PRICERS: dict[str, Pricer] = {
+    "spatial": price_spatial,
+    "interval": price_interval,
+    "medoid": price_medoid,
+    "miqp": _price_miqp,
+}
+
+
+def price_exactly(
+    pricer: Pricer,
+    known: Priced,
+    deadline: Deadline,
+    columns_at: Callable[[Subproblem, Floats, Deadline], Priced] = descend,
+) -> Priced:
+    """Add a proved bound, and any better columns, to what is known of a subproblem.
+
+    The pricer runs once for each cell in which the sum of the region duals is constant.
+    `columns_at` makes columns of the centres that it finds.
+    """
+    subproblem, bound, work = known.subproblem, 0.0, 0.0
+    for number, cell in enumerate(subproblem.region_duals.cells()):
+        if number and deadline.expired():  # no later cell has a lower dual
+            bound = min(bound, cell.dual - subproblem.prizes.clip(min=0).sum())
             break
-        if cell.toll < known.best and request.items.sites is None:  # an empty column would do
-            known += descend(request, cell.hold(np.zeros((1, len(cell.low)))), deadline)
-        limits = request.most_work - work, request.good_enough - cell.toll
-        proof = pricer(
-            request,
-            Search(cell.low, cell.high, min(known.best - cell.toll, 0.0), *limits),
-            deadline,
-        )
-        bound = -np.inf if np.isnan(proof.bound) else min(bound, proof.bound + cell.toll)
-        work += proof.work
-        if len(proof.centres):
-            known += descend(request, cell.hold(proof.centres), deadline)
-    return replace(known, bound=max(known.bound, float(bound - request.allowance)), work=work)
+        if cell.dual < known.best and subproblem.items.sites is None:  # an empty column would do
+            known += columns_at(subproblem, cell.hold(np.zeros((1, len(cell.low)))), deadline)
+        limits = subproblem.work_limit - work, subproblem.good_enough - cell.dual
+        search = SearchBox(cell.low, cell.high, min(known.best - cell.dual, 0.0), *limits)
+        found = pricer(subproblem, search, deadline)
+        bound = -np.inf if np.isnan(found.bound) else min(bound, found.bound + cell.dual)
+        work += found.work
+        if len(found.centres):
+            known += columns_at(subproblem, cell.hold(found.centres), deadline)
+    return replace(known, bound=max(known.bound, float(bound - subproblem.allowance)), work=work)
+
+
+def best_columns_at(subproblem: Subproblem, centres: Floats, _: Deadline) -> Priced:
+    """The best column at each centre. Unlike `descend`, it does not move them."""
+    reduced_costs = np.array([subproblem.reduced_cost_at(centre) for centre in centres])
+    reduced_costs += subproblem.region_duals.at(centres)
+    order = np.argsort(reduced_costs, kind="stable")
+    return Priced(subproblem, centres[order], reduced_costs[order])
 
 
 def price_farkas(items: Items, ray: Floats) -> Bools:
-    """A maximal conflict-free set of items whose sum of the non-negative `ray` is greatest."""
+    """Pricing for an infeasible master, in which every cost is zero.
+
+    Returns a maximal conflict-free set of items whose sum of the non-negative `ray` is greatest.
+    """
     # The smallest float tells an item that is allowed from one that is not, and changes no sum.
     gains = np.maximum(ray, np.finfo(np.float64).tiny)
     resolve_conflicts(items.conflicts, gains)

@@ -13,23 +13,23 @@ from pricing.kernels import (
     vectorised,
     vectorised_subroutine,
 )
-from pricing.regions import Tolls, price_of_place, seek_place
-from pricing.subproblem import Priced, Request
+from pricing.regions import RegionDuals, improve_placement, placement_cost
+from pricing.subproblem import Priced, Subproblem
 
 _MAX_STEPS = 30
 _CALLS_AT_ONCE = 4
 # Past this many members, one more or less hardly moves a centre.
 _LARGEST_TO_FLIP = 300
 # In units of a typical point's distance from its centre.
-_LONGEST_SHAKE = 0.3
+_LONGEST_PERTURBATION = 0.3
 
 
-def descend(request: Request, starts: Floats, deadline: Deadline) -> Priced:
+def descend(subproblem: Subproblem, starts: Floats, deadline: Deadline) -> Priced:
     """For each start, a column at least as good as any centred there."""
-    items, prizes = request.items, request.prizes
+    items, prizes = subproblem.items, subproblem.prizes
     sites = items.positions[:0] if items.sites is None else items.sites
     problem = items.blocks, block_maxima(prizes / items.weights), items.weights, prizes
-    rules = items.conflicts, request.tolls, sites, 0.3 * request.tolerance
+    rules = items.conflicts, subproblem.region_duals, sites, 0.3 * subproblem.tolerance
 
     centres, values = np.array(starts, order="C"), np.zeros(len(starts))
     batch = max(1, WORK_PER_CALL // (_CALLS_AT_ONCE * max(items.positions.size, 1)))
@@ -37,12 +37,12 @@ def descend(request: Request, starts: Floats, deadline: Deadline) -> Priced:
     parts = [slice(first, first + batch) for first in range(0, len(centres), batch)]
     for first in range(0, len(parts), _CALLS_AT_ONCE):
         some = parts[first : first + _CALLS_AT_ONCE]
-        request.workers.run(_descend, [(*problem, *rules, centres[p], values[p]) for p in some])
+        subproblem.workers.run(_descend, [(*problem, *rules, centres[p], values[p]) for p in some])
         if deadline.expired():
             break
     _, distinct = np.unique(values, return_index=True)
     distinct = distinct[values[distinct] < 0]
-    return Priced(request, centres[distinct], values[distinct])
+    return Priced(subproblem, centres[distinct], values[distinct])
 
 
 @vectorised
@@ -52,13 +52,13 @@ def _descend(
     weights: Floats,
     prizes: Floats,
     conflicts: Conflicts,
-    tolls: Tolls,
+    region_duals: RegionDuals,
     sites: Floats,
     tolerance: float,
     centres: Floats,
     values: Floats,
 ) -> None:
-    """Improve `centres` in place, and fill in their `values`."""
+    """Improve `centres` in place, and put their reduced costs in `values`."""
     by_axis = blocks.by_axis
     dimension, n_items = by_axis.shape
     gains, room, runs = np.empty(n_items), np.empty(len(reach)), np.empty(len(reach) + 1, np.uint64)
@@ -82,18 +82,18 @@ def _descend(
             resolve_conflicts(conflicts, gains)
             size, weight, gain = _gather(by_axis, weights, gains, runs, n_runs, place, centroid)
 
-            # The members' value with no price for their place, and then the best place for them.
+            # The members' reduced cost at their centroid, and then the best centre for them.
             value = -gain
             for axis in range(dimension):
                 value -= weight * (place[axis] - centroid[axis]) ** 2
-            before = price_of_place(tolls, weight, centroid, place)
-            price = _settle(tolls, sites, weight, trial, before)
-            if value + price >= values[j]:
+            before = placement_cost(region_duals, weight, centroid, place)
+            placement = _place(region_duals, sites, weight, trial, before)
+            if value + placement >= values[j]:
                 break
-            values[j] = value + price
+            values[j] = value + placement
             for axis in range(dimension):
                 centre[axis] = place[axis]
-            if before - price <= 1e-12 * gain + tolerance and not (
+            if before - placement <= 1e-12 * gain + tolerance and not (
                 0 < size < _LARGEST_TO_FLIP
                 and len(sites) == 0
                 and _flip(by_axis, weights, prizes, gains, runs, n_runs, weight, place)
@@ -128,16 +128,18 @@ def _gather(
 
 
 @vectorised_subroutine
-def _settle(tolls: Tolls, sites: Floats, weight: float, trial: Floats, price: float) -> float:
-    """Move a place `trial[1]` to a cheaper one for the centroid `trial[0]`; return its price."""
+def _place(
+    region_duals: RegionDuals, sites: Floats, weight: float, trial: Floats, placement: float
+) -> float:
+    """Move the centre `trial[1]` to suit the centroid `trial[0]`; return its placement cost."""
     centroid, place = trial[0], trial[1]
     wanted = sites[nearest_row(sites, trial, 0)] if len(sites) else centroid
-    if price_of_place(tolls, weight, centroid, wanted) < price:
+    if placement_cost(region_duals, weight, centroid, wanted) < placement:
         for axis in range(len(place)):
             place[axis] = wanted[axis]
-    if len(tolls.amounts) and not len(sites):
-        seek_place(tolls, weight, centroid, place)
-    return price_of_place(tolls, weight, centroid, place)
+    if len(region_duals.amounts) and not len(sites):
+        improve_placement(region_duals, weight, centroid, place)
+    return placement_cost(region_duals, weight, centroid, place)
 
 
 @vectorised_subroutine
@@ -151,7 +153,7 @@ def _flip(
     weight: float,
     place: Floats,
 ) -> bool:
-    """Move `place` as if one item joined or left, if that pays once the centre has followed."""
+    """Move `place` as if one item joined or left, if that lowers the reduced cost."""
     best, most, share = runs[0], 0.0, 0.0
     for run in range(n_runs):
         for i in range(runs[2 * run], runs[2 * run + 1]):
@@ -166,16 +168,16 @@ def _flip(
 
 
 def starts_near(items: Items, centres: Floats, most: int, rng: np.random.Generator) -> Floats:
-    """Some of the centres, shaken: each point that comes or goes makes another local optimum."""
+    """Some of the centres, perturbed, since many local optima lie near a good one."""
     chosen = rng.permutation(centres)[:most]
     if items.sites is not None:
         return chosen
-    spread = _LONGEST_SHAKE / np.sqrt(items.typical_weight * centres.shape[1])
+    spread = _LONGEST_PERTURBATION / np.sqrt(items.typical_weight * centres.shape[1])
     return chosen + spread * rng.random((len(chosen), 1)) * rng.normal(size=chosen.shape)
 
 
 def starts_anywhere(items: Items, size: int, rng: np.random.Generator) -> Floats:
-    """Items, and midpoints of items that are near one another."""
+    """Items, and midpoints of items that are near one another; for medoids, sites."""
     if items.sites is not None:
         return items.sites[rng.integers(len(items.sites), size=size)]
     first = rng.integers(len(items), size=size)

@@ -9,17 +9,17 @@ import numpy as np
 from pricing.execution import Deadline
 from pricing.items import Items
 from pricing.kernels import WORK_PER_CALL, Floats, Ints, kernel
-from pricing.subproblem import Proof, Request, Search
+from pricing.subproblem import PricerResult, SearchBox, Subproblem
 
 _WEIGHT, _MEAN, _VALUE = 0, 1, 2
 _EVENTS_PER_CALL = WORK_PER_CALL // 100
 
 
-def price_interval(request: Request, search: Search, deadline: Deadline) -> Proof:
+def price_interval(subproblem: Subproblem, search: SearchBox, deadline: Deadline) -> PricerResult:
     """Sweep; and while the best set holds a conflict, sweep again without either of its items."""
-    items, edges = request.items, request.items.conflicts.edges
+    items, edges = subproblem.items, subproblem.items.conflicts.edges
     best, bound, centres = search.best, 0.0, []
-    pending = [(-request.prizes.clip(min=0).sum(), request.prizes)]
+    pending = [(-subproblem.prizes.clip(min=0).sum(), subproblem.prizes)]
     while pending and not deadline.expired():
         prizes = pending[-1][1]
         swept = _sweep(items, prizes, search, deadline)
@@ -28,7 +28,7 @@ def price_interval(request: Request, search: Search, deadline: Deadline) -> Proo
         pending.pop()
         value, centre, members = swept
         broken = edges[np.isin(edges, members).all(axis=1)]
-        if len(broken) and value < best - request.tolerance:
+        if len(broken) and value < best - subproblem.tolerance:
             pending += [(value, np.where(np.arange(len(items)) == i, 0, prizes)) for i in broken[0]]
             continue
         bound = min(bound, value)
@@ -36,11 +36,11 @@ def price_interval(request: Request, search: Search, deadline: Deadline) -> Proo
             best = value
             centres.append(centre)
     bound = min([bound, *(value for value, _ in pending)])
-    return Proof(np.reshape(centres, (-1, 1)), bound)
+    return PricerResult(np.reshape(centres, (-1, 1)), bound)
 
 
 def _sweep(
-    items: Items, prizes: Floats, search: Search, deadline: Deadline
+    items: Items, prizes: Floats, search: SearchBox, deadline: Deadline
 ) -> tuple[float, float, Ints] | None:
     """The value, centre and items of the best set, conflicts aside; None if time runs out."""
     live = np.flatnonzero(prizes > 0)

@@ -1,4 +1,4 @@
-"""Points as pricing sees them at one node: merged, thinned and in conflict."""
+"""Points as pricing sees them at one node: merged, dropped or in conflict."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -6,15 +6,15 @@ from pricing.blocks import BLOCK, Blocks, block_maxima
 from pricing.conflicts import Conflicts, resolve_conflicts
 from pricing.execution import Deadline
 from pricing.kernels import EPSILON, WORK_PER_CALL, Floats, kernel
-from pricing.subproblem import Proof, Request, Search
+from pricing.subproblem import PricerResult, SearchBox, Subproblem
 
 _CENTRES_KEPT = 32
 _CALLS_AT_ONCE = 4
 
 
-def price_medoid(request: Request, search: Search, deadline: Deadline) -> Proof:
-    """Value the sites in the search's box. One on an upper face belongs to the next box."""
-    items, prizes = request.items, request.prizes
+def price_medoid(subproblem: Subproblem, search: SearchBox, deadline: Deadline) -> PricerResult:
+    """Price the sites in the search's box. One on an upper face belongs to the next box."""
+    items, prizes = subproblem.items, subproblem.prizes
     assert items.sites is not None
     sites = items.sites[((search.low <= items.sites) & (items.sites < search.high)).all(axis=1)]
     reach = block_maxima(prizes / items.weights) * (1 + 4 * EPSILON)
@@ -27,9 +27,9 @@ def price_medoid(request: Request, search: Search, deadline: Deadline) -> Proof:
         if deadline.expired():
             break
         some = parts[first : first + _CALLS_AT_ONCE]
-        request.workers.run(_value, [(*problem, sites[part], values[part]) for part in some])
+        subproblem.workers.run(_value, [(*problem, sites[part], values[part]) for part in some])
     best = np.argsort(values, kind="stable")[:_CENTRES_KEPT]
-    return Proof(sites[best], float(values.min(initial=np.inf)))
+    return PricerResult(sites[best], float(values.min(initial=np.inf)))
 
 
 @kernel

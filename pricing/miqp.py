@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from pricing.execution import Deadline
 from pricing.kernels import Bools, Floats, Ints, squared_distances
 from pricing.scip import MAX_STEEPNESS, Centre, CheckedSearch, search_model
-from pricing.subproblem import Proof, Request, Search
+from pricing.subproblem import PricerResult, SearchBox, Subproblem
 
 # The most items × (dimension + 3), which counts the entries of the big-M rows. A larger LP would
 # keep SCIP from the deadline for over a second.
@@ -27,7 +27,7 @@ MAX_SIZE = 10_000
 _LEAST_RADIUS = MAX_STEEPNESS**-0.5
 # A row for each pair of balls that do not meet pays off only in small models.
 _MAX_ITEMS_FOR_PAIRS = 100
-# Prizes that come to this share of the total are conceded to the bound, and not modelled.
+# Prizes that come to this share of the total are taken off the bound, and not modelled.
 _NEGLIGIBLE = 1e-10
 
 
@@ -41,12 +41,12 @@ class _Part:
     high: Floats
 
 
-def price_miqp(request: Request, search: Search, deadline: Deadline) -> Proof:
-    """Solve the pricing problem for means, to within the request's tolerance."""
-    if request.items.sites is not None:
+def price_miqp(subproblem: Subproblem, search: SearchBox, deadline: Deadline) -> PricerResult:
+    """Solve the pricing problem for means, to within the subproblem's tolerance."""
+    if subproblem.items.sites is not None:
         raise ValueError('pricer="miqp" cannot price medoids; use pricer="auto"')
-    check_miqp_size(*request.items.positions.shape)
-    return _Pricing(request, search, deadline).solve()
+    check_miqp_size(*subproblem.items.positions.shape)
+    return _Pricing(subproblem, search, deadline).solve()
 
 
 def check_miqp_size(n_points: int, dimension: int) -> None:
@@ -62,9 +62,9 @@ def check_miqp_size(n_points: int, dimension: int) -> None:
 class _Pricing:
     """One pricing problem, split into parts that SCIP can handle."""
 
-    def __init__(self, request: Request, search: Search, deadline: Deadline) -> None:
-        self.request, self.items, self.deadline = request, request.items, deadline
-        self.prizes = np.maximum(request.prizes, 0.0)
+    def __init__(self, subproblem: Subproblem, search: SearchBox, deadline: Deadline) -> None:
+        self.subproblem, self.items, self.deadline = subproblem, subproblem.items, deadline
+        self.prizes = np.maximum(subproblem.prizes, 0.0)
         self.radii = np.sqrt(self.prizes / self.items.weights) * (1 + 1e-9)  # rounded outwards
         distances = np.sqrt(squared_distances(self.items.positions, self.items.positions))
         self.compatible = distances <= self.radii[:, None] + self.radii
@@ -74,12 +74,12 @@ class _Pricing:
         self.low, self.high, self.best = search[:3]
         self.centres: list[Floats] = []
 
-    def solve(self) -> Proof:
+    def solve(self) -> PricerResult:
         modelled = self.prizes * len(self.prizes) > _NEGLIGIBLE * self.prizes.sum()
         bound = min(map(self._bound, self._parts(np.flatnonzero(modelled))), default=0.0)
         bound = min(bound, self.best) - self.prizes[~modelled].sum()
         centres = np.reshape(self.centres, (-1, self.items.positions.shape[1]))
-        return Proof(centres, float(bound))
+        return PricerResult(centres, float(bound))
 
     def _parts(self, items: Ints) -> Iterator[_Part]:
         """Parts that between them hold a best column, each with balls of a workable size."""
@@ -106,7 +106,7 @@ class _Pricing:
         return _Part(items, offsets, low, high)
 
     def _bound(self, part: _Part) -> float:
-        """A lower bound on the values of the part's columns."""
+        """A lower bound on the reduced costs of the part's columns."""
         total = float(self.prizes[part.items].sum())
         if -total >= self.best:
             return -total
@@ -123,7 +123,7 @@ class _Pricing:
             def value_of(taken: Bools) -> float:
                 return self._value(part.items[taken])
 
-            tolerance = self.request.tolerance / 2
+            tolerance = self.subproblem.tolerance / 2
             search = CheckedSearch(
                 model, chosen, objective, total, value_of, self.best, lambda _: tolerance
             )
@@ -158,14 +158,14 @@ class _Pricing:
         return quicksum(terms)
 
     def _value(self, taken: Ints) -> float:
-        """The value of a column, whose centre is kept if it is the best so far."""
+        """The reduced cost of a column, whose centre is kept if it is the best so far."""
         members = np.isin(np.arange(len(self.items)), taken)
         if members[self.items.conflicts.edges].all(axis=1).any():
             return math.inf
         if not len(taken):
             return 0.0
         centre = self.items.best_centre(members).clip(self.low, self.high)
-        value = self.items.cost(members, centre) - self.request.pi[members].sum()
+        value = self.items.cost(members, centre) - self.subproblem.pi[members].sum()
         if value < self.best:
             self.best = float(value)
             self.centres.append(centre)

@@ -1,4 +1,4 @@
-"""Limits on the centres in a box: rows for the master, and tolls for pricing.
+"""Limits on the centres in a box: rows for the master, and their duals for pricing.
 
 A box holds its lower faces and not its upper ones, so every centre is plainly in or out.
 """
@@ -13,19 +13,19 @@ from pricing.kernels import Floats, subroutine
 
 
 class Cell(NamedTuple):
-    """A box in which the toll is the same everywhere."""
+    """A box in which the duals of the regions have the same sum everywhere."""
 
     low: Floats
     high: Floats
-    toll: float
+    dual: float
 
     def hold(self, centres: Floats) -> Floats:
-        """The nearest places inside."""
+        """The nearest points of the cell."""
         return np.clip(centres, self.low, np.nextafter(self.high, -np.inf))
 
 
-class Tolls(NamedTuple):
-    """A column pays `amounts[r]`, of either sign, if its centre is in box r."""
+class RegionDuals(NamedTuple):
+    """A column's reduced cost includes `amounts[r]`, of either sign, if its centre is in box r."""
 
     lows: Floats  # (R, L)
     highs: Floats
@@ -40,7 +40,7 @@ class Tolls(NamedTuple):
         cells = [Cell(-everywhere, everywhere, 0.0)]
         for low, high, amount in zip(*self, strict=True):
             cells = [piece for cell in cells for piece in _cut(cell, low, high, float(amount))]
-        return sorted(cells, key=lambda cell: cell.toll)
+        return sorted(cells, key=lambda cell: cell.dual)
 
 
 class Regions(NamedTuple):
@@ -55,8 +55,8 @@ class Regions(NamedTuple):
         """The (centres, R) coefficients."""
         return _contain(self.lows, self.highs, centres) * self.signs
 
-    def tolls(self, nu: Floats) -> Tolls:
-        return Tolls(self.lows[nu > 0], self.highs[nu > 0], (self.signs * nu)[nu > 0])
+    def duals(self, nu: Floats) -> RegionDuals:
+        return RegionDuals(self.lows[nu > 0], self.highs[nu > 0], (self.signs * nu)[nu > 0])
 
 
 def build_regions(counts: Sequence[Count], dimension: int) -> Regions:
@@ -85,34 +85,38 @@ def _cut(cell: Cell, low: Floats, high: Floats, amount: float) -> Iterator[Cell]
         rest_low = np.where(done, inner_low, cell.low)
         rest_high = np.where(done, inner_high, cell.high)
         if cell.low[axis] < inner_low[axis]:
-            yield Cell(rest_low, np.where(here, inner_low, rest_high), cell.toll)
+            yield Cell(rest_low, np.where(here, inner_low, rest_high), cell.dual)
         if inner_high[axis] < cell.high[axis]:
-            yield Cell(np.where(here, inner_high, rest_low), rest_high, cell.toll)
-    yield Cell(inner_low, inner_high, cell.toll + amount)
+            yield Cell(np.where(here, inner_high, rest_low), rest_high, cell.dual)
+    yield Cell(inner_low, inner_high, cell.dual + amount)
 
 
 @subroutine
-def price_of_place(tolls: Tolls, weight: float, centroid: Floats, centre: Floats) -> float:
-    """What a cluster pays for standing at `centre`: its toll, and for being off its centroid."""
-    lows, highs, amounts = tolls
-    price = 0.0
+def placement_cost(
+    region_duals: RegionDuals, weight: float, centroid: Floats, centre: Floats
+) -> float:
+    """The region duals at `centre`, plus the cost of moving a cluster there from its centroid."""
+    lows, highs, amounts = region_duals
+    cost = 0.0
     for axis in range(len(centre)):
-        price += weight * (centre[axis] - centroid[axis]) ** 2
+        cost += weight * (centre[axis] - centroid[axis]) ** 2
     for box in range(len(amounts)):
         is_inside = True
         for axis in range(len(centre)):
             is_inside &= (lows[box, axis] <= centre[axis]) & (centre[axis] < highs[box, axis])
-        price += amounts[box] if is_inside else 0.0
-    return price
+        cost += amounts[box] if is_inside else 0.0
+    return cost
 
 
 @subroutine
-def seek_place(tolls: Tolls, weight: float, centroid: Floats, centre: Floats) -> None:
-    """Lower the price of `centre`, axis by axis: it belongs at the centroid or against a face."""
-    lows, highs, amounts = tolls
-    least, at_stake = price_of_place(tolls, weight, centroid, centre), 0.0
+def improve_placement(
+    region_duals: RegionDuals, weight: float, centroid: Floats, centre: Floats
+) -> None:
+    """Lower the placement cost axis by axis. The best centre is at the centroid or on a face."""
+    lows, highs, amounts = region_duals
+    least, all_duals = placement_cost(region_duals, weight, centroid, centre), 0.0
     for box in range(len(amounts)):
-        at_stake += abs(amounts[box])
+        all_duals += abs(amounts[box])
     for axis in range(len(centre)):
         best = centre[axis]
         for box in range(-1, 2 * len(amounts)):
@@ -120,9 +124,9 @@ def seek_place(tolls: Tolls, weight: float, centroid: Floats, centre: Floats) ->
             if box >= 0:
                 face = highs[box // 2, axis] if box % 2 else lows[box // 2, axis]
                 place = face if face > place else np.nextafter(face, -np.inf)
-            if box < 0 or weight * (place - centroid[axis]) ** 2 < at_stake:
+            if box < 0 or weight * (place - centroid[axis]) ** 2 < all_duals:
                 centre[axis] = place
-                price = price_of_place(tolls, weight, centroid, centre)
-                if price < least:
-                    best, least = place, price
+                cost = placement_cost(region_duals, weight, centroid, centre)
+                if cost < least:
+                    best, least = place, cost
         centre[axis] = best

@@ -1,22 +1,23 @@
 """Exact pricing in any dimension, by branch and bound on boxes of the centre (`pricing.boxes`).
 
-The search runs in lanes, which even out their boxes after each burst of work. The lanes and bursts
-are the same for any number of threads, and so is the answer.
+The open boxes are shared among eight depth-first searches, or lanes, and shared out again after
+each batch of work. The lanes and batches are the same for any number of threads, and so is the
+answer.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.boxes import Balls, Orders, Stack, new_stack, search_boxes
+from pricing.boxes import Balls, BoxLimits, Stack, new_stack, search_boxes
 from pricing.execution import Deadline
 from pricing.kernels import WORK_PER_CALL, Floats, Ints
-from pricing.subproblem import Proof, Request, Search
+from pricing.subproblem import PricerResult, SearchBox, Subproblem
 
 _LANES = 8
 _CENTRES_KEPT = 64
-# For each item. A search that is shorter may as well finish, and find more columns.
-_LEAST_WORK_TO_SPARE = 20_000
+# A search with less work than this for each item runs to its end, and finds more columns.
+_LEAST_WORK_TO_STOP_EARLY = 20_000
 
 
 @dataclass
@@ -43,46 +44,49 @@ class _Lane:
         return _Lane(stack, undecided, np.full_like(self.centres, np.inf), 1, self.best)
 
 
-def price_spatial(request: Request, search: Search, deadline: Deadline) -> Proof:
-    """Bound f over the search's box, to the request's tolerance."""
-    items, live = request.items, np.flatnonzero(request.prizes > 0)
+def price_spatial(subproblem: Subproblem, search: SearchBox, deadline: Deadline) -> PricerResult:
+    """Bound f over the search's box, to the subproblem's tolerance."""
+    items, live = subproblem.items, np.flatnonzero(subproblem.prizes > 0)
     if not len(live):
-        return Proof(items.positions[:0], 0.0)
+        return PricerResult(items.positions[:0], 0.0)
 
     in_conflict = np.zeros(len(items), dtype=np.bool_)
     in_conflict[items.conflicts.items] = True
     balls = Balls(
-        items.positions, items.weights, request.prizes, items.conflicts.edges, in_conflict
+        items.positions, items.weights, subproblem.prizes, items.conflicts.edges, in_conflict
     )
     stack = new_stack(balls, items.extent.clip(search.low, search.high), live)
     centres = np.full((_CENTRES_KEPT, len(search.low) + 1), np.inf)
     lanes, found = [_Lane(stack, np.tile(live, 8), centres, 1, search.best)], []
-    tolerance, burst = max(request.tolerance, request.allowance), max(WORK_PER_CALL // _LANES, 1)
-    orders = Orders(search.best, tolerance, (request.n_districts - 1).bit_length(), burst)
+    tolerance, batch = (
+        max(subproblem.tolerance, subproblem.allowance),
+        max(WORK_PER_CALL // _LANES, 1),
+    )
+    limits = BoxLimits(search.best, tolerance, (subproblem.n_subtrees - 1).bit_length(), batch)
 
     bound, work = 0.0, 0
-    while lanes and work < search.most_work and not deadline.expired():
+    while lanes and work < search.work_limit and not deadline.expired():
         for lane in lanes:
             lane.make_room()
         calls = [
-            (balls, lane.stack, lane.undecided, lane.centres, lane.size, lane.best, orders)
+            (balls, lane.stack, lane.undecided, lane.centres, lane.size, lane.best, limits)
             for lane in lanes
         ]
-        for lane, answer in zip(lanes, request.workers.run(search_boxes, calls), strict=True):
+        for lane, answer in zip(lanes, subproblem.workers.run(search_boxes, calls), strict=True):
             lane.size, lane.best, lane_bound, lane_work = answer
             bound, work = min(bound, lane_bound), work + lane_work
         found += [lane.centres[lane.centres[:, -1] < np.inf] for lane in lanes if not lane.size]
         best = min(lane.centres[:, -1].min() for lane in lanes)
         lanes = _evened_out([lane for lane in lanes if lane.size])
-        if best <= search.good_enough and work > _LEAST_WORK_TO_SPARE * len(live):
+        if best <= search.good_enough and work > _LEAST_WORK_TO_STOP_EARLY * len(live):
             break
 
     centres = np.concatenate(found + [lane.centres for lane in lanes])
     bound = min([bound, *(lane.stack.bounds[: lane.size].min() for lane in lanes)])
-    return Proof(centres[centres[:, -1] < np.inf, :-1], float(bound), work)
+    return PricerResult(centres[centres[:, -1] < np.inf, :-1], float(bound), work)
 
 
 def _evened_out(lanes: list[_Lane]) -> list[_Lane]:
-    while len(lanes) < _LANES and (rich := [lane for lane in lanes if lane.size > 1]):
-        lanes.append(min(rich, key=lambda lane: lane.stack.depths[0]).give_away())
+    while len(lanes) < _LANES and (donors := [lane for lane in lanes if lane.size > 1]):
+        lanes.append(min(donors, key=lambda lane: lane.stack.depths[0]).give_away())
     return lanes

@@ -1,11 +1,14 @@
-"""What a pricer is asked, and what it answers.
+"""The pricing subproblem: what a pricer is asked, and what it answers.
 
-At a centre c the best column takes the conflict-free items that gain most, and has the value
+The reduced cost of a column p is c_p − Σ_{i∈p} π_i + σ. Since σ is the same for every column,
+"reduced cost" leaves it out throughout `pricing`. At a centre c, item i *gains*
+prize_i − w_i |x_i − c|². The best column there takes the conflict-free items that gain most, so its
+reduced cost is
 
     f(c) = Σ min(0, w_i |x_i − c|² − prize_i).
 
-The pricing problem is P = min(0, min_c f(c) + toll(c)). An exact pricer need only bound f over a
-box; `pricing.exact` adds the tolls.
+The subproblem is P = min(0, min_c f(c) + ν(c)), where ν(c) sums the duals of the regions that hold
+c. An exact pricer need only bound f over a box; `pricing.exact` adds the region duals.
 """
 
 from dataclasses import dataclass
@@ -18,11 +21,11 @@ from pricing.conflicts import best_options
 from pricing.execution import ONE_THREAD, Deadline, Workers
 from pricing.items import Items
 from pricing.kernels import EPSILON, Bools, Floats
-from pricing.regions import Tolls
+from pricing.regions import RegionDuals
 
 
 @dataclass(frozen=True)
-class Request:
+class Subproblem:
     """One pricing problem.
 
     Attributes
@@ -31,25 +34,26 @@ class Request:
         A non-negative dual for each item.
     tolerance
         How far an exact pricer's bound may fall short of its best column.
-    most_work, good_enough
-        An exact pricer may stop after this many inner steps, or at a column of this value.
-    n_districts
-        In about how many places a best column is wanted, if the pricer can find several.
+    work_limit, good_enough
+        An exact pricer may stop after this many inner steps, or at a column of this reduced cost.
+    n_subtrees
+        A pricer that branches may return the best column of each of about this many subtrees.
     """
 
     items: Items
     pi: Floats
-    tolls: Tolls
+    region_duals: RegionDuals
     tolerance: float = 0.0
     workers: Workers = ONE_THREAD
-    most_work: float = np.inf
+    work_limit: float = np.inf
     good_enough: float = -np.inf
-    n_districts: int = 1
+    n_subtrees: int = 1
 
     def __post_init__(self) -> None:
         # Every comparison with a NaN is false, and a search that rests on them could skip anything.
         if not (
-            0 <= self.tolerance < np.inf and np.isfinite(self.pi.sum() + self.tolls.amounts.sum())
+            0 <= self.tolerance < np.inf
+            and np.isfinite(self.pi.sum() + self.region_duals.amounts.sum())
         ):
             raise ArithmeticError("pricing needs finite duals and a finite tolerance")
 
@@ -61,12 +65,14 @@ class Request:
     @cached_property
     def allowance(self) -> float:
         """How much rounding can add to a computed bound on P. See docs/bounds.md."""
-        items, tolls = self.items, np.abs(self.tolls.amounts)
+        items, region_duals = self.items, np.abs(self.region_duals.amounts)
         moved = np.sqrt(items.weights) * items.position_errors
         n_operations = len(items.of_point) + 256 * items.positions.shape[1]
         in_sums = 8 * n_operations * EPSILON * self.pi.sum()
         in_positions = (moved * (2 * np.sqrt(self.pi) + moved)).sum()
-        return float(in_sums + in_positions + (len(tolls) + 2) * EPSILON * tolls.sum())
+        return float(
+            in_sums + in_positions + (len(region_duals) + 2) * EPSILON * region_duals.sum()
+        )
 
     def members_at(self, centres: Floats) -> Bools:
         """The (centres, items) membership of the best column at each centre."""
@@ -75,29 +81,29 @@ class Request:
         members[:, conflicts.items] &= best_options(conflicts, gains[:, conflicts.items])
         return members
 
-    def value_at(self, centre: Floats) -> float:
+    def reduced_cost_at(self, centre: Floats) -> float:
         """f(c)."""
         members = self.members_at(centre[None])[0]
         return self.items.cost(members, centre) - float(self.pi[members].sum())
 
 
-class Search(NamedTuple):
+class SearchBox(NamedTuple):
     """Where an exact pricer looks: for values of f below `best` ≤ 0, with `low` ≤ c ≤ `high`.
 
-    The last two are what is left here of the request's.
+    `work_limit` and `good_enough` are the subproblem's, adjusted for this box.
     """
 
     low: Floats
     high: Floats
     best: float
-    most_work: float
+    work_limit: float
     good_enough: float
 
 
-class Proof(NamedTuple):
-    """(S, L) centres that beat the search's best, and a bound on f over its box.
+class PricerResult(NamedTuple):
+    """(S, L) centres that beat `SearchBox.best`, and a bound on f over the box.
 
-    The bound need not allow for rounding, nor come nearer than the tolerance to the best value.
+    The bound need not allow for rounding, and may fall short of the best f by the tolerance.
     """
 
     centres: Floats
@@ -108,36 +114,43 @@ class Proof(NamedTuple):
 class Pricer(Protocol):
     """An exact pricer. Past the deadline it returns what it has found and proved."""
 
-    def __call__(self, request: Request, search: Search, deadline: Deadline, /) -> Proof: ...
+    def __call__(
+        self, subproblem: Subproblem, search: SearchBox, deadline: Deadline, /
+    ) -> PricerResult: ...
 
 
 @dataclass(frozen=True)
 class Priced:
-    """The answer to a request.
+    """The answer to a subproblem.
 
     Attributes
     ----------
-    centres, values
-        Centres, best first, and for each a value that its best column reaches, toll included.
+    centres, reduced_costs
+        Centres, best first, and the reduced cost of a column at each, region duals included.
     bound
         A proved lower bound on P, rounding allowed for; minus infinity from a heuristic.
     work
         The inner steps that the proof took, if its pricer counts them.
     """
 
-    request: Request
+    subproblem: Subproblem
     centres: Floats
-    values: Floats
+    reduced_costs: Floats
     bound: float = -np.inf
     work: float = 0.0
+
+    @classmethod
+    def empty(cls, subproblem: Subproblem) -> "Priced":
+        return cls(subproblem, subproblem.items.positions[:0], np.zeros(0))
 
     @property
     def best(self) -> float:
         """An upper bound on P."""
-        return float(self.values.min(initial=0.0))
+        return float(self.reduced_costs.min(initial=0.0))
 
     def __add__(self, other: "Priced") -> "Priced":
         """Two answers at the same duals, as one."""
-        values, distinct = np.unique(np.append(self.values, other.values), return_index=True)
+        both = np.append(self.reduced_costs, other.reduced_costs)
+        reduced_costs, distinct = np.unique(both, return_index=True)
         centres = np.concatenate([self.centres, other.centres])[distinct]
-        return Priced(self.request, centres, values, max(self.bound, other.bound))
+        return Priced(self.subproblem, centres, reduced_costs, max(self.bound, other.bound))

@@ -3,23 +3,33 @@
 import itertools
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from bnp.files import read_table
+from bnp.params import current_params, tuned
 from bnp.problem import Problem
 from pricing.decisions import Count, Decisions
 from pricing.exact import price_exactly
 from pricing.execution import Deadline
 from pricing.items import build_items
 from pricing.regions import build_regions
-from pricing.subproblem import Priced, Request
+from pricing.subproblem import Priced, Subproblem
 from tests import truth
 
 DATA = Path(os.environ.get("BNP_DATA") or "missing")
 needs_data = pytest.mark.skipif(not os.environ.get("BNP_DATA"), reason="BNP_DATA is not set")
+FULL = bool(os.environ.get("BNP_FULL_TESTS"))
+slow = pytest.mark.skipif(not FULL, reason="BNP_FULL_TESTS is not set")
+
+
+def with_params(part, **changes):
+    """A block in which one group of tuning constants has these changes."""
+    params = current_params()
+    return tuned(replace(params, **{part: replace(getattr(params, part), **changes)}))
 
 
 def hard_cases():
@@ -85,7 +95,7 @@ def random_counts(rng, points, n_clusters):
 
 
 def random_case(name, seed):
-    """A request to a pricer, and the value of every subset: infinite if it breaks a decision."""
+    """A subproblem to a pricer, and the value of every subset: infinite if it breaks a decision."""
     rng = np.random.default_rng(seed)
     points, options = random_instance(seed, dimension=1 if name == "interval" else None)
     weights = options.get("weights", np.ones(len(points)))
@@ -102,18 +112,19 @@ def random_case(name, seed):
     values[0] = min(values[0], 0)
     values[~truth.obey(decisions, len(points))] = np.inf
     items = build_items(points, weights, decisions, medoids=name == "medoid")
-    return Request(items, items.total(pi), build_regions(counts, points.shape[1]).tolls(nu)), values
+    return Subproblem(
+        items, items.total(pi), build_regions(counts, points.shape[1]).region_duals(nu)
+    ), values
 
 
-def toll_free(items, pi, tolerance=0.0):
-    tolls = build_regions([], items.positions.shape[1]).tolls(np.zeros(0))
-    return Request(items, pi, tolls, tolerance)
+def without_regions(items, pi, tolerance=0.0):
+    region_duals = build_regions([], items.positions.shape[1]).region_duals(np.zeros(0))
+    return Subproblem(items, pi, region_duals, tolerance)
 
 
-def price(pricer, request, deadline=None):
+def price(pricer, subproblem, deadline=None):
     """An exact answer, from no known columns."""
-    nothing = Priced(request, request.items.positions[:0], np.zeros(0))
-    return price_exactly(pricer, nothing, deadline or Deadline())
+    return price_exactly(pricer, Priced.empty(subproblem), deadline or Deadline())
 
 
 def make_problem(points, n_clusters, n_outliers=0, weights=None, outlier_costs=None, center="mean"):
@@ -143,11 +154,11 @@ def case_options(case):
     }
 
 
-def instances_with_a_root_gap(count, first_seed=10_000):
+def instances_with_a_root_gap(count, first_seed=10_000, dimension=None):
     """Random instances whose LP bound falls short, each with its optimum."""
     seeds = itertools.count(first_seed)
     while count:
-        points, options = random_instance(next(seeds))
+        points, options = random_instance(next(seeds), dimension)
         if options["n_outliers"] and options["n_clusters"] > 1:
             optimum = truth.optimum(points, **options)
             if truth.lp_bound(points, **options) < optimum * (1 - 1e-4):

@@ -129,7 +129,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         """Label the rows as `predict` would. That settles ties, and improves a run cut short."""
         nearest, squares = nearest_centres(points, result.centers)
         costs, was_outlier = weights * squares, result.labels == OUTLIER
-        is_outlier = dearest(costs, was_outlier)
+        is_outlier = costliest(costs, was_outlier)
         self.cluster_centers_ = result.centers
         self.labels_ = np.where(is_outlier, OUTLIER, nearest)
 
@@ -227,8 +227,8 @@ def nearest_centres(points: Floats, centres: Floats) -> tuple[Ints, Floats]:
     return nearest, squares
 
 
-def dearest(costs: Floats, preferred: Bools) -> Bools:
-    """As many of the dearest points as are `preferred`; those win ties."""
+def costliest(costs: Floats, preferred: Bools) -> Bools:
+    """As many of the costliest points as are `preferred`; those win ties."""
     chosen = np.zeros(len(costs), dtype=np.bool_)
     chosen[np.lexsort((preferred, costs))[len(costs) - preferred.sum() :]] = True
     return chosen

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from bnp.certificates.record import keep_record
+from bnp.certificates.record import Record
+from bnp.certificates.schema import numbers_of
 from bnp.inputs.data import Data
 from bnp.problem import OUTLIER, Problem
 from bnp.result import Bound, Result, Stats, Status, column_names, relative_gap
 from bnp.runtime.clock import Clock
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.lloyd import nearest_centres
-from bnp.solvers.methods import Outcome, Root
-from bnp.solvers.tree.bounders import choose_master, choose_pricer
+from bnp.solvers.methods import Outcome
+from bnp.solvers.tree.branch_and_price import Tree
+from master.node import Duals
 from pricing.kernels import Floats, Ints
 
 _STOPS = {
@@ -49,26 +51,29 @@ def make_result(
         outliers=np.flatnonzero(labels == OUTLIER),
         medoids=None if clustering.medoids is None else data.rows[clustering.medoids[order]],
         ranges=_ranges(problem.points, present) + data.origin if problem.dimension == 1 else None,
-        stats=_stats(outcome.method, problem, run, clock),
+        stats=_stats(outcome.method, run, clock),
         message="" if status == Status.OPTIMAL else _why_open(status, outcome, run),
         _points=data.points + data.origin if data.origin.any() else data.points,
         _names=column_names(X),
-        _record=keep_record(data, problem, run.options.gap, outcome.tree),
+        _record=_record(data, problem, run.options.gap, outcome.tree),
     )
 
 
-def make_bound(data: Data, problem: Problem, root: Root, run: Run, clock: Clock) -> Bound:
-    """Give the rows of weight zero a π of zero, and sum the duals."""
-    pi = np.zeros(len(data.points))
-    pi[data.rows] = root.pi
+def make_bound(
+    data: Data, problem: Problem, duals: Duals | None, converged: bool, run: Run, clock: Clock
+) -> Bound:
+    """Give the rows of weight zero a π of zero, and sum the duals. Without duals, all are zero."""
+    pi, lam, sigma = np.zeros(len(data.points)), 0.0, 0.0
+    if duals:
+        pi[data.rows], lam, sigma = duals.pi, duals.lam, duals.sigma
     return Bound(
-        value=float(pi.sum() - problem.n_clusters * root.sigma - problem.budget * root.lam),
+        value=float(pi.sum() - problem.n_clusters * sigma - problem.budget * lam),
         pi=pi,
-        lam=root.lam,
-        sigma=root.sigma,
-        converged=root.converged,
+        lam=lam,
+        sigma=sigma,
+        converged=converged,
         interrupted=clock.interrupted,
-        stats=_stats("bnp", problem, run, clock),
+        stats=_stats("bnp", run, clock),
     )
 
 
@@ -93,21 +98,35 @@ def _why_open(status: Status, outcome: Outcome, run: Run) -> str:
     return " ".join([*sentences, outcome.remark]).rstrip()
 
 
-def _stats(method: str, problem: Problem, run: Run, clock: Clock) -> Stats:
+def _record(data: Data, problem: Problem, gap: float, tree: Tree | None) -> Record:
+    return Record(
+        numbers_of(data),
+        problem.n_clusters,
+        problem.budget,
+        "medoid" if problem.medoids else "mean",
+        gap,
+        tree.normalised if tree else None,
+        [(leaf.path, leaf.proved_at, leaf.duals) for leaf in tree.leaves] if tree else [],
+    )
+
+
+def _stats(method: str, run: Run, clock: Clock) -> Stats:
     run.progress.note(clock.seconds)
+    pricer = run.options.pricer
+    pricer = pricer if isinstance(pricer, str) else type(pricer).__name__
     return Stats(
         method=method,
-        master=choose_master(problem, run.options) if method == "bnp" else None,
-        pricer=choose_pricer(problem, run.options) if method == "bnp" else None,
+        master=run.options.master if method == "bnp" else None,
+        pricer=pricer if method == "bnp" else None,
         seconds=clock.seconds,
         compile_seconds=clock.compile_seconds,
         nodes=run.progress.nodes,
-        depth=run.depth,
-        rounds=run.effort.rounds,
-        exact_pricings=run.effort.exact_pricings,
-        master_seconds=run.effort.seconds["master"],
-        pricing_seconds=run.effort.seconds["pricing"],
-        columns=run.effort.columns,
+        depth=run.progress.depth,
+        rounds=run.progress.rounds,
+        exact_pricings=run.progress.exact_pricings,
+        master_seconds=run.progress.seconds["master"],
+        pricing_seconds=run.progress.seconds["pricing"],
+        columns=run.progress.columns,
         root_bound=run.progress.root_bound,
         history=tuple(run.progress.history),
     )

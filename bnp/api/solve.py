@@ -62,9 +62,9 @@ def solve(
         Exact: "bnp" (branch-and-price), "dp" (on a line), "compact" (the big-M model), or "auto"
         for the fastest of them. Without proof: "heuristic" and "dp-heuristic".
     pricer, master, branching
-        The parts of branch-and-price: "spatial", "interval" or "miqp"; "proximal" or "simplex";
-        "ryan-foster" or "region". Naming one selects that method. `pricer` and `branching` also
-        take your own `bnp.Pricer` and `bnp.BranchingRule`.
+        The parts of branch-and-price: "spatial", "interval" or "miqp"; "proximal", "simplex" or
+        the paper's "textbook"; "ryan-foster" or "region". Naming one selects that method. `pricer`
+        and `branching` also take your own `bnp.Pricer` and `bnp.BranchingRule`.
     gap
         The relative gap at which a result is optimal.
     time_limit, node_limit
@@ -164,9 +164,9 @@ def lower_bound(
         callback=_with_every_row(callback, data),
     )
     with running(options, clock, problem.dimension) as run:
-        root = relax_root(problem, hints, run)
+        duals, converged = relax_root(problem, hints, run)
         finish_compiling("bnp", clock)
-        return make_bound(data, problem, root, run, clock)
+        return make_bound(data, problem, duals, converged, run, clock)
 
 
 def _with_every_row(

@@ -18,7 +18,7 @@ from bnp.result import Status, relative_gap
 from bnp.runtime.clock import Clock, Share
 from bnp.runtime.run import Run, running
 from bnp.solvers import line
-from bnp.solvers.methods import Hints, run_method
+from bnp.solvers.methods import Hints, check_method, run_method
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -154,6 +154,8 @@ def _entries(
     """Results for the table. The first place always has one, however soon the run is stopped."""
     places = [(i, j) for i in range(len(counts)) for j in range(len(budgets))]
     known = _from_one_programme(largest, counts, budgets, run)
+    if not known:
+        check_method(largest, run.options)
     hints, first_of_row = Hints(), Hints()
     for n_done, (i, j) in enumerate(places):
         if (counts[i], budgets[j]) in known:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp.certificates.check_leaf import LeafChecker, OutOfTime
-from bnp.certificates.schema import Certificate, Leaf, Path, write_decision
+from bnp.certificates.schema import Certificate, Path, StoredLeaf, write_decision
 from bnp.certificates.verdict import Failed, Unchecked, require
 from bnp.inputs.choices import METHODS
 from bnp.normalise import Frame, apply_frame
@@ -42,12 +42,12 @@ class BoundClaim:
 
     @property
     def needed(self) -> float:
-        """What must be proved. Even a wild objective cannot stretch the leeway far."""
+        """What must be proved. The leeway is small even if the claimed objective is huge."""
         bound = self.result.lower_bound
         return bound - min(LEEWAY * abs(self.result.objective), 1e-4 * bound)
 
     def by_certificate(self, certificate: Certificate) -> str:
-        self._require_a_cost()
+        self._require_positive_optimum()
         problem, unit = problem_in(certificate.frame, self.problem), certificate.frame.cost_unit
         needed = max(self.needed / unit, _LEAST_PROVABLE)
         aim = (needed + max(self.result.lower_bound / unit, needed)) / 2
@@ -64,13 +64,13 @@ class BoundClaim:
                 ) from None
             except OutOfTime:
                 raise Unchecked(f"{self._why_stopped()} after {number:,} of {leaves}") from None
-        if any(leaf.duals and leaf.duals.grade for leaf in certificate.leaves):
+        if any(leaf.duals and leaf.duals.level for leaf in certificate.leaves):
             return f"{self._shown}, by rebuilding the matrices that prove the root's duals"
         return f"{self._shown}, by pricing the duals of {leaves} afresh"
 
     def by_programme(self, gap: float) -> str:
         """The programmes leave no certificate, but they are quick and need no LP."""
-        self._require_a_cost()
+        self._require_positive_optimum()
         own_gap = relative_gap(self.result.objective, self.result.lower_bound)
         for rough in (min(max(gap, own_gap), 0.5), 0.0):
             if self.clock.expired():
@@ -97,7 +97,7 @@ class BoundClaim:
     def _shown(self) -> str:
         return f"{self.result.lower_bound:.10g}"
 
-    def _require_a_cost(self) -> None:
+    def _require_positive_optimum(self) -> None:
         is_free = self.problem.spendable >= self.problem.outlier_costs.sum()
         require(not is_free, f"{self._shown} is false: every point may be an outlier")
 
@@ -107,15 +107,15 @@ class BoundClaim:
         return f"the time limit of {self.clock.limit:.3g} s was reached"
 
 
-def _identity(leaf: Leaf) -> object:
+def _identity(leaf: StoredLeaf) -> object:
     """The same for leaves that share an ancestor's duals."""
     if (duals := leaf.duals) is None:
         return None
     return leaf.path[: duals.depth], duals.pi.tobytes(), duals.nu.tobytes(), duals.is_ray
 
 
-def check_cover(leaves: list[Leaf]) -> str:
-    """They do if the tree that their paths make has both sides of every split."""
+def check_cover(leaves: list[StoredLeaf]) -> str:
+    """The leaves hold every clustering if the tree of their paths has both sides of every split."""
     require(leaves, "the certificate has no leaves")
     root: _Tree = {}
     for leaf in leaves:
@@ -154,7 +154,7 @@ def _opposite(decision: Decisions) -> Decisions:
 
 
 def problem_in(frame: Frame, problem: Problem) -> Problem:
-    """No clustering costs more in it, times `cost_unit`, than in `problem`.
+    """The problem in a frame where no clustering costs more, times `cost_unit`, than before.
 
     The weights are derived from the units here, so no choice of units can inflate a cost.
     """

@@ -2,28 +2,23 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bnp.certificates.schema import (
     Certificate,
-    Leaf,
     Numbers,
     Path,
     Statement,
+    StoredLeaf,
     Witness,
-    numbers_of,
     write_certificate,
 )
-from bnp.inputs.data import Data
 from bnp.normalise import Normalised
 from bnp.problem import Problem, tree_node
 from master.node import Duals
 from pricing.decisions import Decisions
-
-if TYPE_CHECKING:
-    from bnp.solvers.tree.search import Relaxer
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +33,10 @@ class Record:
     normalised: Normalised | None
     leaves: list[tuple[Path, int, Duals | None]]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle as plain values in the format of a file, which names no internal class."""
+        return dict, (self.fields(),)
+
     def fields(self) -> dict[str, Any]:
         """The `problem` and the `certificate` of a file."""
         checksums = self.numbers.checksums()
@@ -50,24 +49,12 @@ class Record:
         for path, depth, duals in self.leaves:
             if duals is not None and id(duals) not in witnesses:
                 witnesses[id(duals)] = _by_point(normalised.problem, path[:depth], duals)
-        leaves = [Leaf(path, witnesses.get(id(duals))) for path, _, duals in self.leaves]
+        leaves = [StoredLeaf(path, witnesses.get(id(duals))) for path, _, duals in self.leaves]
         return Certificate(normalised.frame, leaves)
-
-
-def keep_record(data: Data, problem: Problem, gap: float, tree: "Relaxer | None") -> Record:
-    return Record(
-        numbers_of(data),
-        problem.n_clusters,
-        problem.budget,
-        "medoid" if problem.medoids else "mean",
-        gap,
-        tree.normalised if tree else None,
-        [(leaf.path, leaf.proved_at, leaf.duals) for leaf in tree.ledger.leaves] if tree else [],
-    )
 
 
 def _by_point(problem: Problem, path: Path, duals: Duals) -> Witness:
     """An item's π goes whole to its first point, so that summing gives it back to the last bit."""
     pi = np.zeros(len(problem))
     pi[tree_node(problem, sum(path, Decisions())).items.a_point] = duals.pi
-    return Witness(len(path), pi, duals.nu, math.isinf(duals.bound), duals.grade)
+    return Witness(len(path), pi, duals.nu, math.isinf(duals.bound), duals.level)

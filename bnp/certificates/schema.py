@@ -12,7 +12,7 @@ from bnp.inputs.choices import CENTERS
 from bnp.inputs.data import Data
 from bnp.normalise import Frame
 from bnp.plugins import FARTHEST_FACE
-from master.node import Grade
+from master.node import Level
 from master.sdp import LARGEST_PART
 from pricing.decisions import Count, Decisions
 from pricing.kernels import Floats
@@ -27,18 +27,18 @@ class Witness:
     """Duals for the node that the first `depth` decisions of a leaf make.
 
     They hold a π for each point and a ν for each region. A ray shows that the node is empty. With
-    a `grade`, they are the root's, and matrices of that grade prove them.
+    a `level`, they are the root's, and the SDP at that level proves them.
     """
 
     depth: int
     pi: Floats
     nu: Floats
     is_ray: bool
-    grade: Grade | None = None
+    level: Level | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Leaf:
+class StoredLeaf:
     """One decision for each level of the tree. Without duals, its bound is 0."""
 
     path: Path
@@ -50,7 +50,7 @@ class Certificate:
     """Regions and duals are in the frame. It holds no bound, λ or σ: they are worked out afresh."""
 
     frame: Frame
-    leaves: list[Leaf]
+    leaves: list[StoredLeaf]
 
 
 def write_certificate(certificate: Certificate) -> dict[str, Any]:
@@ -59,7 +59,7 @@ def write_certificate(certificate: Certificate) -> dict[str, Any]:
     leaves = [
         {
             "decisions": list(map(write_decision, leaf.path)),
-            "duals": leaf.duals and vars(leaf.duals),
+            "duals": leaf.duals and _write_witness(leaf.duals),
         }
         for leaf in certificate.leaves
     ]
@@ -72,7 +72,7 @@ def read_certificate(entry: Entry) -> Certificate:
     length_unit, cost_unit, widest_gap = units
     rotation = frame["rotation"].optional(Entry.matrix)
     leaves = [
-        Leaf(
+        StoredLeaf(
             tuple(map(_read_decision, leaf["decisions"].items())), leaf["duals"].optional(_witness)
         )
         for leaf in entry["leaves"].items()
@@ -111,17 +111,23 @@ def _corner(entry: Entry, open_end: float) -> tuple[float, ...]:
     )
 
 
+def _write_witness(witness: Witness) -> dict[str, Any]:
+    fields = dict(vars(witness))
+    level = fields.pop("level")
+    return fields | {"grade": level and list(level)}
+
+
 def _witness(entry: Entry) -> Witness:
     pi, nu = entry["pi"].numbers(), entry["nu"].numbers()
-    grade = entry["grade"].optional(_grade) if "grade" in entry.mapping() else None
-    return Witness(entry["depth"].whole(least=0), pi, nu, entry["is_ray"].flag(), grade)
+    level = entry["grade"].optional(_level) if "grade" in entry.mapping() else None
+    return Witness(entry["depth"].whole(least=0), pi, nu, entry["is_ray"].flag(), level)
 
 
-def _grade(entry: Entry) -> Grade:
-    grade = Grade(*(number.whole(least=1) for number in entry.items(2)))
-    if grade.part_size > LARGEST_PART:
+def _level(entry: Entry) -> Level:
+    level = Level(*(number.whole(least=1) for number in entry.items(2)))
+    if level.part_size > LARGEST_PART:
         entry.refuse(f"a part size of at most {LARGEST_PART:,}, and a number of steps")
-    return grade
+    return level
 
 
 @dataclass(frozen=True)

@@ -71,16 +71,12 @@ def result_fields(result: Result, dropped_rows: Any) -> dict[str, Any]:
 def other_fields(result: Result) -> dict[str, Any]:
     """All that a result's file holds besides its own fields."""
     record = vars(result).get("_record")
-    if not isinstance(record, Record):
-        return dict(record or {})
+    fields = record.fields() if isinstance(record, Record) else dict(record or {})
+    if vars(result).get("_points") is None:  # it was loaded, and the file had all of them
+        return fields
     numbered = [str(axis + 1) for axis in range(result.centers.shape[1])]
     columns = list(vars(result).get("_names") or numbered)
-    return {
-        "columns": columns,
-        "dropped_rows": [],
-        "scaling": None,
-        "notices": [],
-    } | record.fields()
+    return {"columns": columns, "dropped_rows": [], "scaling": None, "notices": []} | fields
 
 
 def _parse(data: bytes) -> object:

@@ -3,5 +3,5 @@
 CENTERS = ("mean", "medoid")
 METHODS = ("auto", "bnp", "dp", "compact", "heuristic", "dp-heuristic")
 PRICERS = ("auto", "spatial", "interval", "miqp")
-MASTERS = ("auto", "simplex", "proximal")
+MASTERS = ("auto", "simplex", "proximal", "textbook")
 BRANCHINGS = ("auto", "ryan-foster", "region")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from bnp.result import relative_gap
 from bnp.runtime.clock import Clock
+from master.interface import Statistics
 
 _SECONDS_BETWEEN_REDRAWS = 0.1
 _SECONDS_BETWEEN_LINES = 2.0
@@ -15,10 +16,11 @@ _HEADER = f"{'time':>9} {'nodes':>8} {'incumbent':>16} {'bound':>16} {'gap':>9}"
 
 
 @dataclass
-class Progress:
-    """How far a solve has come, in the user's units."""
+class Progress(Statistics):
+    """All the statistics of a solve so far. Costs and bounds are in the user's units."""
 
     nodes: int = 0
+    depth: int = 0
     incumbent: float = math.inf
     bound: float = 0.0
     root_bound: float | None = None

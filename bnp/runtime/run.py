@@ -11,7 +11,6 @@ from bnp.options import Options
 from bnp.runtime.clock import Clock
 from bnp.runtime.jit import NOTICE, compiling_ahead, watching_compilation
 from bnp.runtime.progress import Display, Progress
-from master.interface import Effort
 from pricing.execution import ONE_THREAD, Deadline, Workers
 
 
@@ -23,8 +22,6 @@ class Run:
     deadline: Deadline
     progress: Progress = field(default_factory=Progress)
     workers: Workers = ONE_THREAD
-    effort: Effort = field(default_factory=Effort)
-    depth: int = 0
     rng: np.random.Generator = field(init=False)
 
     def __post_init__(self) -> None:

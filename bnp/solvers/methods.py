@@ -1,22 +1,28 @@
-"""Each method of `bnp.solve`, from a problem to a clustering and a bound."""
+"""Each method of `bnp.solve`: whether it applies, and how it finds a clustering and a bound."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-
-import numpy as np
+from typing import NamedTuple
 
 from bnp.normalise import normalise
-from bnp.problem import Clustering, Problem, evaluate, one_cluster_per_value
+from bnp.options import Options
+from bnp.problem import Clustering, Problem, Unsuitable, evaluate
 from bnp.runtime.clock import Share
 from bnp.runtime.run import Run
 from bnp.solvers import line
 from bnp.solvers.heuristics.incumbent import Incumbent
 from bnp.solvers.heuristics.initial import projected_labellings
-from bnp.solvers.tree.search import Relaxer
+from bnp.solvers.tree.branch_and_price import (
+    Tree,
+    branch_and_price,
+    check_branch_and_price,
+    solve_root,
+)
+from master.node import Duals
 from pricing.kernels import Floats, Ints
 
 _EFFORT_ALONE = 20
-# The tree holds several arrays of a few K columns by N points.
-_MOST_POINTS_TIMES_CLUSTERS = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -31,53 +37,43 @@ class Hints:
 class Outcome:
     """What a method found. `pi` holds the root's duals, if there was a root.
 
-    `tree` is the search that proved the bound, if branch-and-price did. `remark` says what
-    held the bound back, if more is known than the status tells.
+    `tree` proves the bound, if branch-and-price did. `remark` says what held the bound back, if
+    more is known than the status tells.
     """
 
     method: str
     clustering: Clustering
     bound: float = 0.0
     pi: Floats | None = None
-    tree: Relaxer | None = None
+    tree: Tree | None = None
     remark: str = ""
 
 
-@dataclass(frozen=True)
-class Root:
-    """Feasible duals of the root relaxation, and whether they are as good as was asked."""
-
-    pi: Floats
-    lam: float
-    sigma: float
-    converged: bool
-
-
 def run_method(problem: Problem, hints: Hints, run: Run) -> Outcome:
-    """Run the method that the options name."""
-    methods = {
-        "auto": _fastest_exact,
-        "bnp": _branch_and_price,
-        "compact": _compact,
-        "dp": _programme,
-        "dp-heuristic": _programme_heuristic,
-        "heuristic": _heuristic,
-    }
-    return methods[run.options.method](problem, hints, run)
+    """Run the method that the options name. For "auto", run the first that suits the problem."""
+
+    def attempt(name: str) -> Outcome:
+        _METHODS[name].check(problem, run.options)
+        return _METHODS[name].run(problem, hints, run)
+
+    if run.options.method != "auto":
+        return attempt(run.options.method)
+    for name in ("dp", "bnp"):
+        with suppress(Unsuitable):
+            return attempt(name)
+    return attempt("dp-heuristic" if problem.dimension == 1 else "heuristic")
 
 
-def relax_root(problem: Problem, hints: Hints, run: Run) -> Root:
-    """Solve the root relaxation alone. Duals of zero stand in until better ones are proved."""
-    require_fits_tree(problem)
-    best = _incumbent_for_tree(problem, hints, run).best
-    converged = best.cost == 0
-    if not converged and not run.deadline.expired():
-        normalised = normalise(problem, best)
-        relaxer = Relaxer(normalised, best.labels, None, run)
-        converged = bool(relaxer.converge())
-        if duals := relaxer.root_duals:
-            return Root(*normalised.restore(duals), converged)
-    return Root(np.zeros(len(problem)), 0.0, 0.0, converged)
+def check_method(problem: Problem, options: Options) -> None:
+    """Raise a `ValueError` if the method that the options name cannot take the problem."""
+    if options.method != "auto":
+        _METHODS[options.method].check(problem, options)
+
+
+def relax_root(problem: Problem, hints: Hints, run: Run) -> tuple[Duals | None, bool]:
+    """Feasible duals of the root relaxation, if any were proved, and whether they converged."""
+    check_method(problem, run.options)
+    return solve_root(problem, _incumbent_for_tree(problem, hints, run).best, run)
 
 
 def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) -> Incumbent:
@@ -96,60 +92,16 @@ def _incumbent_for_tree(problem: Problem, hints: Hints, run: Run) -> Incumbent:
     return _first_incumbent(problem, hints, replace(run, deadline=Share(run.deadline, 0.3)))
 
 
-def _fastest_exact(problem: Problem, hints: Hints, run: Run) -> Outcome:
-    if problem.dimension == 1:
-        try:
-            return _programme(problem, hints, run)
-        except line.Unsuitable:
-            pass
-    if _fits_tree(problem):
-        return _branch_and_price(problem, hints, run)
-    return (_programme_heuristic if problem.dimension == 1 else _heuristic)(problem, hints, run)
-
-
-def _fits_tree(problem: Problem) -> bool:
-    is_small = len(problem) * problem.n_clusters <= _MOST_POINTS_TIMES_CLUSTERS
-    return is_small or one_cluster_per_value(problem) is not None
-
-
-def require_fits_tree(problem: Problem) -> None:
-    if not _fits_tree(problem):
-        raise ValueError(
-            f"column generation needs rows × n_clusters to be at most "
-            f"{_MOST_POINTS_TIMES_CLUSTERS:,}; use solve with method='heuristic', or fewer rows"
-        )
-
-
 def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
-    require_fits_tree(problem)
-    incumbent, bound, pi = _incumbent_for_tree(problem, hints, run), 0.0, hints.pi
-    tree, remark = None, ""
-    while incumbent.best.cost > 0 and not run.deadline.expired() and not run.is_out_of_nodes:
-        before = incumbent.best
-        normalised = normalise(problem.tightened(), before)
-        if run.deadline.expired():
-            break
-        unit = normalised.cost_unit
-        relaxer = Relaxer(normalised, before.labels, None if pi is None else pi / unit, run)
-        root = relaxer.ledger.root
-        children, clusters = relaxer.explore(root, relaxer.root_node)
-        run.progress.root_bound = float(min(root.bound, relaxer.incumbent.best.cost) * unit)
-        if children and not run.is_out_of_nodes and not run.deadline.expired():
-            from bnp.solvers.tree.scip import search_tree  # slow to load, and most roots close
+    incumbent = _incumbent_for_tree(problem, hints, run)
+    tree, pi, remark = branch_and_price(problem, incumbent, hints.pi, run)
+    return Outcome("bnp", incumbent.best, tree.bound if tree else 0.0, pi, tree, remark)
 
-            search_tree(relaxer, children, clusters)
 
-        incumbent.offer(relaxer.incumbent.best.labels)
-        if relaxer.ledger.bound * unit > bound:
-            bound, tree = relaxer.ledger.bound * unit, relaxer
-        remark = relaxer.explain()
-        pi = duals.pi * unit if (duals := relaxer.root_duals) else None
-        # If the first incumbent was far off, so was the scale, and tolerances may have left a gap.
-        if relaxer.ledger.bound >= relaxer.cutoff or incumbent.best.cost > before.cost / 2:
-            break
-    if not bound and not run.is_out_of_nodes and run.deadline.expired():
-        remark = "No bound had been proved yet."
-    return Outcome("bnp", incumbent.best, bound, pi, tree, remark)
+def _check_compact(problem: Problem, _: Options) -> None:
+    from bnp.solvers.compact import check_compact  # slow to load
+
+    check_compact(problem)
 
 
 def _compact(problem: Problem, hints: Hints, run: Run) -> Outcome:
@@ -177,6 +129,15 @@ def _compact(problem: Problem, hints: Hints, run: Run) -> Outcome:
     return Outcome("compact", incumbent.best, solution.lower_bound * unit)
 
 
+def _check_programme(problem: Problem, _: Options) -> None:
+    if problem.dimension > 1:
+        raise Unsuitable(
+            f"method='dp' needs 1-D data, but X has {problem.dimension} columns; "
+            "use method='bnp' or 'dp-heuristic'"
+        )
+    line.require_suitable(problem)
+
+
 def _programme(problem: Problem, hints: Hints, run: Run) -> Outcome:
     solution = line.solve_line(problem, run.deadline, run.options.gap)
     found = evaluate(problem, solution.labels)
@@ -200,3 +161,17 @@ def _programme_heuristic(problem: Problem, hints: Hints, run: Run) -> Outcome:
 
 def _heuristic(problem: Problem, hints: Hints, run: Run) -> Outcome:
     return Outcome("heuristic", _first_incumbent(problem, hints, run, _EFFORT_ALONE).best)
+
+
+class _Method(NamedTuple):
+    run: Callable[[Problem, Hints, Run], Outcome]
+    check: Callable[[Problem, Options], None] = lambda *_: None
+
+
+_METHODS = {
+    "bnp": _Method(_branch_and_price, check_branch_and_price),
+    "compact": _Method(_compact, _check_compact),
+    "dp": _Method(_programme, _check_programme),
+    "dp-heuristic": _Method(_programme_heuristic),
+    "heuristic": _Method(_heuristic),
+}

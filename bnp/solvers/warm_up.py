@@ -5,7 +5,7 @@ As a program, it is the second process of `bnp.runtime.jit.compiling_ahead`.
 
 import numpy as np
 
-from bnp.options import Options
+from bnp.options import Options, fastest_pricer
 from bnp.problem import Problem, plain_node
 from bnp.runtime.clock import Clock
 from bnp.runtime.run import Run
@@ -17,7 +17,7 @@ from pricing.decisions import Decisions
 from pricing.execution import Deadline
 from pricing.heuristic import descend
 from pricing.spatial import price_spatial
-from pricing.subproblem import Request, Search
+from pricing.subproblem import SearchBox, Subproblem
 
 
 def finish_compiling(method: str, clock: Clock) -> None:
@@ -33,8 +33,9 @@ def finish_compiling(method: str, clock: Clock) -> None:
             values = np.array([0, 10, 10.1, 20, 20.1, 50, 50.1])
             for dimension, medoids in ((1, False), (2, False), (2, True)):
                 points, ones = np.tile(values[:, None], dimension), np.ones(len(values))
-                run = Run(Options(method="bnp", master="proximal"), deadline)
-                run_method(Problem(points, ones, ones, 2, 2.0, medoids), Hints(), run)
+                problem = Problem(points, ones, ones, 2, 2.0, medoids)
+                options = Options(method="bnp", pricer=fastest_pricer(problem), master="proximal")
+                run_method(problem, Hints(), Run(options, deadline))
 
 
 class _UntilCtrlC(Deadline):
@@ -49,9 +50,9 @@ def compile_late_kernels() -> None:
     """Call the tree's kernels on two points: those that a solve needs last."""
     points, ones, none = np.eye(2), np.ones(2), np.zeros(0)
     node = plain_node(Problem(points, ones, ones, 1, 0.0), Decisions())
-    request = Request(node.items, ones, node.regions.tolls(none))
-    price_spatial(request, Search(-ones, ones, 0.0, np.inf, -np.inf), Deadline())
-    descend(request, points, Deadline())
+    subproblem = Subproblem(node.items, ones, node.regions.duals(none))
+    price_spatial(subproblem, SearchBox(-ones, ones, 0.0, np.inf, -np.inf), Deadline())
+    descend(subproblem, points, Deadline())
     assign_to_centres(node, points, np.zeros((2, 0), dtype=np.bool_), ones, ones, none)
     round_centres(points, ones, 1, 1, np.random.default_rng(0))
 

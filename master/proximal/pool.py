@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from master.interface import Columns
 from master.node import Node
+from master.restricted import Columns
 from pricing.conflicts import best_options
 from pricing.kernels import Bools, Floats, Ints, kernel, squared_distance
-
-_MOST_IDLE_ROUNDS = 4
 
 
 class Pool:
@@ -30,7 +28,7 @@ class Pool:
         self.z = np.append(self.z, np.zeros(len(centres)))
         self._idle_rounds = np.append(self._idle_rounds, np.zeros(len(centres)))
 
-    def thin(self, tolerance: float) -> None:
+    def thin(self, tolerance: float, most_idle_rounds: int) -> None:
         """Drop centres that are long unused, and merge those within `tolerance` a point in cost."""
         idle_rounds = np.where(self.z > 0, 0, self._idle_rounds + 1)
         # An average of medoids is no medoid, so only their exact copies merge.
@@ -38,7 +36,7 @@ class Pool:
         order = np.argsort(-self.z, kind="stable")
         kinds = np.hstack([self.allowed, self._regions.rows(self.centres) != 0])
         stays = _merge(self.centres, kinds, self.z, order, radius)
-        stays &= idle_rounds < _MOST_IDLE_ROUNDS
+        stays &= idle_rounds < most_idle_rounds
         self.centres, self.allowed = self.centres[stays], self.allowed[stays]
         self.z, self._idle_rounds = self.z[stays], idle_rounds[stays]
 

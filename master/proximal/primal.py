@@ -24,7 +24,7 @@ class _Parts(NamedTuple):
 def assign_to_centres(
     node: Node, centres: Floats, allowed: Bools, z: Floats, pi: Floats, nu: Floats
 ) -> Fractional:
-    """Fill each item from its cheapest centres, then spend the budget on the dearest parts.
+    """Fill each item from its cheapest centres, then spend the budget on the costliest parts.
 
     `allowed` says which items in conflict each centre may take. What they leave uncovered is
     charged at π, and the regions' excess at ν, which makes the value an estimate.
@@ -54,9 +54,9 @@ def _spend_budget(node: Node, item: Ints, amount: Floats, cost: Floats) -> Float
     # Sorting all the parts would be slow, and the budget reaches few of them.
     order, size = np.arange(len(keys)), 256
     while size < len(keys):
-        dearest = np.argpartition(keys, size)[:size]
-        if spend[dearest].sum() > node.budget:
-            order = dearest
+        costliest = np.argpartition(keys, size)[:size]
+        if spend[costliest].sum() > node.budget:
+            order = costliest
             break
         size *= 8
     order = order[np.argsort(keys[order])]

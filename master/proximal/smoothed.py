@@ -4,8 +4,8 @@
     + t·ν + max_s [−s·ν − |s − s_old|²/2ρ] + κ|π − π_old|²/2
 
 over z ≥ 0 with Σz ≤ K, 0 ≤ y ≤ 1 within the budget, and the regions' slacks s ≥ 0. A centre's
-profit f_j sums the hinge max(0, π_i − cost_ij), rounded over a width μ, less its toll. Nothing
-here enters a bound: any duals are priced exactly before they count.
+profit f_j sums the hinge max(0, π_i − cost_ij), rounded over a width μ, less its region duals.
+Nothing here enters a bound: any duals are priced exactly before they count.
 """
 
 from typing import NamedTuple
@@ -71,7 +71,7 @@ class Smoothed(NamedTuple):
     neighbours: Neighbours
     ceilings: Floats
     pi_old: Floats
-    stiffness: float  # κ, which keeps π from straying to where the pool has no centres
+    stiffness: float  # κ, which keeps π from moving to where the pool has no centres
     z_old: Floats
     y_old: Floats
     y_limits: Floats

@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
-from master.interface import Fractional, Start
+from master.interface import Fractional
 from master.node import Node
+from master.params import ProximalParams
 from master.proximal.pool import Pool
 from master.proximal.primal import assign_to_centres
 from master.proximal.smoothed import (
@@ -22,22 +23,18 @@ from master.proximal.smoothed import (
     lagrangian_cost,
     minimise,
 )
+from master.restricted import WarmStart
 from pricing.blocks import block_maxima
 from pricing.execution import Deadline
 from pricing.kernels import WORK_PER_CALL, Floats
 from pricing.subproblem import Priced
 
-_STEPS_PER_ROUND = 30
-_NARROWEST, _WIDEST = 1e-3, 0.5
-_GREATEST_BOOST = 100.0
-_STALL_WINDOW = 16
-
 
 class ProximalMaster:
     """A `Master` whose rounds are cheap at any cluster size, down to a gap of about 1e-6."""
 
-    def __init__(self, node: Node, start: Start) -> None:
-        self._node = node
+    def __init__(self, node: Node, start: WarmStart, params: ProximalParams) -> None:
+        self._node, self._params = node, params
         self._pi, self._nu = start.duals_for(node)
         columns, z = start.columns_for(node, node.items.conflicts.items)
         self._pool = Pool(node, columns, z)
@@ -45,21 +42,21 @@ class ProximalMaster:
             self._pool.extend(start.spares, self._pi - node.items.inner_costs)
         self._slacks = np.maximum(node.regions.limits - z @ node.regions.rows(columns.centres), 0)
         self._y = start.uncovered[node.items.a_point] * node.droppable
-        self._prices = np.zeros(2)
+        self._sigma_lambda = np.zeros(2)
         self._mu, self._boost = self._width_for(start.gap), 1.0
         self._z_moved = self._pool_excess = 0.0
-        self._hopes: list[float] = []
+        self._estimated_bounds: list[float] = []
         self._value = math.inf
 
     def solve(self, deadline: Deadline) -> tuple[Floats, Floats]:
         model, pool = self._model(), self._pool
         z, y, slacks = pool.z.copy(), self._y.copy(), self._slacks.copy()
-        found = Maximisers(z, y, slacks, np.zeros(len(z)), self._prices)
+        found = Maximisers(z, y, slacks, np.zeros(len(z)), self._sigma_lambda)
         duals = np.append(self._pi, self._nu / model.nu_unit)
         work_per_step = int(model.neighbours.starts[-1]) + 10 * len(self._pi)
-        # Rounds that no longer raise the hope are too short to solve their model.
-        idle_rounds = np.argmax(self._hopes[::-1]) if self._hopes else 0
-        n_steps = _STEPS_PER_ROUND * int(min(1 + idle_rounds // 4, 4))
+        # Rounds that no longer raise the estimated bound are too short to solve their model.
+        idle_rounds = np.argmax(self._estimated_bounds[::-1]) if self._estimated_bounds else 0
+        n_steps = self._params.steps_per_round * int(min(1 + idle_rounds // 4, 4))
         batch = min(max(5 * WORK_PER_CALL // work_per_step, 3), n_steps)
         for _ in range(n_steps // batch):
             if deadline.expired():
@@ -88,33 +85,36 @@ class ProximalMaster:
     def is_optimal(self, priced: Priced) -> bool:
         return False
 
-    def add(self, priced: Priced, hoped: float) -> int:
-        self._hopes.append(hoped)
+    def add(self, priced: Priced, estimated_bound: float) -> int:
+        self._estimated_bounds.append(estimated_bound)
         excess = max(-priced.best - self._sigma, 0.0)  # of the best centre over those in use
         needed = self._width_for(self._node.n_clusters * excess)
         self._mu = min(max(needed, 0.7 * self._mu), 1.3 * self._mu)
 
-        # If the pool already holds the better centres but z only creeps to them, lengthen its step.
-        is_creeping = self._z_moved < 0.3 and self._pool_excess > 0.3 * excess
-        self._boost = min(max(self._boost * (1.5 if is_creeping else 0.8), 1), _GREATEST_BOOST)
+        # If the pool holds the better centres but z moves to them slowly, lengthen its step.
+        is_slow = self._z_moved < 0.3 and self._pool_excess > 0.3 * excess
+        self._boost = min(
+            max(self._boost * (1.5 if is_slow else 0.8), 1), self._params.greatest_boost
+        )
 
-        gap_per_item = max(self._value - max(self._hopes[-5:]), 0) / len(self._pi)
-        self._pool.thin(tolerance=0.1 * min(gap_per_item, self._mu))
-        promising = priced.centres[-priced.values > self._sigma - 4 * excess]
+        gap_per_item = max(self._value - max(self._estimated_bounds[-5:]), 0) / len(self._pi)
+        self._pool.thin(0.1 * min(gap_per_item, self._mu), self._params.most_idle_rounds)
+        promising = priced.centres[-priced.reduced_costs > self._sigma - 4 * excess]
         promising = promising[: 4 * self._node.n_clusters + 10]
-        self._pool.extend(promising, priced.request.prizes)
+        self._pool.extend(promising, priced.subproblem.prizes)
         return len(promising)
 
     @property
     def is_stalled(self) -> bool:
-        if len(self._hopes) < 3 * _STALL_WINDOW:
+        window = self._params.stall_window
+        if len(self._estimated_bounds) < 3 * window:
             return False
-        before, now = np.median(np.reshape(self._hopes[-2 * _STALL_WINDOW :], (2, -1)), axis=1)
+        before, now = np.median(np.reshape(self._estimated_bounds[-2 * window :], (2, -1)), axis=1)
         return not now - before > 0.1 * abs(self._value - now)
 
     @property
     def _sigma(self) -> float:
-        return self._prices[0]
+        return self._sigma_lambda[0]
 
     def _model(self) -> Smoothed:
         node, items, pool = self._node, self._node.items, self._pool
@@ -151,4 +151,7 @@ class ProximalMaster:
 
     def _width_for(self, gap: float) -> float:
         """Smoothing over a width μ costs the bound about μ²/4 a point."""
-        return min(max(2 * math.sqrt(max(gap, 0) / len(self._pi)), _NARROWEST), _WIDEST)
+        return min(
+            max(2 * math.sqrt(max(gap, 0) / len(self._pi)), self._params.narrowest),
+            self._params.widest,
+        )

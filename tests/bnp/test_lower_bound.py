@@ -20,7 +20,7 @@ def assert_duals_prove_the_value(bound, points, options):
     assert bound.value == pytest.approx(bound.pi.sum() - charges, rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize("master", ["simplex", "proximal"])
+@pytest.mark.parametrize("master", ["simplex", "proximal", "textbook"])
 @pytest.mark.parametrize("center", ["mean", "medoid"])
 def test_converges_to_the_lp_with_duals_feasible_for_every_subset(master, center):
     for seed in range(80):
@@ -36,7 +36,7 @@ def test_converges_to_the_lp_with_duals_feasible_for_every_subset(master, center
         )
 
 
-@pytest.mark.parametrize("master", ["simplex", "proximal"])
+@pytest.mark.parametrize("master", ["simplex", "proximal", "textbook"])
 def test_duals_are_feasible_wherever_it_stops(master, monkeypatch):
     points, options = random_instance(3)
     value, n_partial = truth.lp_bound(points, **options), 0

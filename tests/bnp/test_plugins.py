@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 
 import bnp
+from pricing.exact import PRICERS
 from pricing.subproblem import Priced
 from tests import truth
 from tests.support import assert_is_optimal, instances_with_a_root_gap, random_instance
 
-pytestmark = pytest.mark.usefixtures("no_swap_search")
+pytestmark = pytest.mark.usefixtures("no_local_search")
 MASTERS = ["simplex", "proximal"]
 
 
@@ -88,7 +89,8 @@ def test_a_pricer_under_conflicts(heeds):
 
 
 def test_an_exact_pricer_needs_no_help(monkeypatch):
-    monkeypatch.setattr("bnp.solvers.tree.bounders.built_in_pricer", lambda _: pytest.fail)
+    for name in PRICERS:
+        monkeypatch.setitem(PRICERS, name, pytest.fail)
     for points, options, optimum in hard_instances():
         result = bnp.solve(points, **options, pricer=Enumerator(), branching="ryan-foster")
         assert_is_optimal(result, points, options, optimum, gap=1e-4)
@@ -133,11 +135,11 @@ def test_a_lying_or_malformed_answer_is_an_error(answer, message):
 
 
 def test_a_lie_that_the_solver_cannot_see_does_not_verify(monkeypatch):
-    monkeypatch.setattr("bnp.solvers.tree.search._CONTRADICTION", np.inf)
     """With the heuristic blinded, nothing refutes the claim that no column gains anything."""
+    monkeypatch.setattr("bnp.solvers.tree.search._CONTRADICTION", np.inf)
 
-    def blind(request, starts, deadline):
-        return Priced(request, starts[:0], np.zeros(0))
+    def blind(subproblem, starts, deadline):
+        return Priced(subproblem, starts[:0], np.zeros(0))
 
     points, options, optimum = hard_instances()[0]
     with monkeypatch.context() as patch:

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import bnp
-from bnp.solvers import line, methods
+from bnp.solvers import line
 from bnp.solvers.heuristics.lloyd import nearest_centres
 from bnp.solvers.line.reference import interval_programme
+from bnp.solvers.tree import branch_and_price
 from tests import truth
 from tests.support import assert_is_optimal, assert_is_sound, random_instance
 
@@ -87,7 +88,7 @@ def test_auto_falls_back_to_the_tree_when_the_programme_refuses(monkeypatch):
 
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_past_the_trees_limit_auto_is_heuristic_and_the_rest_refuse(dimension, monkeypatch):
-    monkeypatch.setattr(methods, "_MOST_POINTS_TIMES_CLUSTERS", 10)
+    monkeypatch.setattr(branch_and_price, "_MOST_POINTS_TIMES_CLUSTERS", 10)
     points, options = blobs(20, dimension), {"n_outliers": 2, "outlier_costs": [1, 2] * 10}
     assert bnp.solve(points, 3, **options).status == "feasible"
     assert bnp.solve(points, 20, **options, method="bnp").status == "optimal"

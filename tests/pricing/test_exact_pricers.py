@@ -14,9 +14,9 @@ from pricing.exact import price_farkas
 from pricing.execution import Deadline, Workers
 from pricing.heuristic import descend
 from pricing.items import build_items
-from pricing.subproblem import Proof
+from pricing.subproblem import PricerResult
 from tests import truth
-from tests.support import StopAfter, price, random_case, random_decisions, toll_free
+from tests.support import StopAfter, price, random_case, random_decisions, without_regions
 
 PRICERS = {
     "spatial": spatial.price_spatial,
@@ -25,31 +25,35 @@ PRICERS = {
 }
 
 
-def assert_columns_reach_their_values(request, priced, values):
+def assert_columns_reach_their_values(subproblem, priced, values):
     """The best column at each centre obeys the decisions, and is as good as was said."""
-    members = request.items.to_points(request.members_at(priced.centres))
+    members = subproblem.items.to_points(subproblem.members_at(priced.centres))
     assert np.isfinite(values[members @ (1 << np.arange(members.shape[1]))]).all()
-    reached = [request.value_at(c) for c in priced.centres] + request.tolls.at(priced.centres)
-    assert (reached <= priced.values + 1e-8 * (1 + request.pi.sum())).all()
+    reached = [subproblem.reduced_cost_at(c) for c in priced.centres] + subproblem.region_duals.at(
+        priced.centres
+    )
+    assert (reached <= priced.reduced_costs + 1e-8 * (1 + subproblem.pi.sum())).all()
 
 
 @pytest.mark.parametrize("name", PRICERS)
 def test_agrees_with_enumeration(name):
     for seed in range(400):
-        request, values = random_case(name, seed)
-        priced = price(PRICERS[name], request, Deadline())
-        precision = 1e-8 * (1 + request.pi.sum())
+        subproblem, values = random_case(name, seed)
+        priced = price(PRICERS[name], subproblem, Deadline())
+        precision = 1e-8 * (1 + subproblem.pi.sum())
         assert values.min() - precision <= priced.bound <= values.min(), seed
         assert priced.best == pytest.approx(values.min(), abs=precision), seed
-        assert_columns_reach_their_values(request, priced, values)
+        assert_columns_reach_their_values(subproblem, priced, values)
 
 
 @pytest.mark.parametrize("name", PRICERS)
 @given(seed=st.integers(0, 10**6), tolerance=st.floats(0, 100))
 def test_a_tolerance_weakens_the_bound_by_no_more_than_itself(name, seed, tolerance):
-    request, values = random_case(name, seed)
-    priced = price(PRICERS[name], replace(request, tolerance=tolerance))
-    assert priced.best - tolerance - 1e-8 * (1 + request.pi.sum()) <= priced.bound <= values.min()
+    subproblem, values = random_case(name, seed)
+    priced = price(PRICERS[name], replace(subproblem, tolerance=tolerance))
+    assert (
+        priced.best - tolerance - 1e-8 * (1 + subproblem.pi.sum()) <= priced.bound <= values.min()
+    )
 
 
 @pytest.mark.parametrize("name", PRICERS)
@@ -59,9 +63,9 @@ def test_a_pricer_stopped_at_any_step_still_gives_a_bound(name, monkeypatch):
     monkeypatch.setattr(interval, "_EVENTS_PER_CALL", 5)
     n_cut_short = 0
     for seed in range(30):
-        request, values = random_case(name, seed)
+        subproblem, values = random_case(name, seed)
         for calls in [*range(12), 20, 40, 80]:
-            priced = price(PRICERS[name], request, StopAfter(calls))
+            priced = price(PRICERS[name], subproblem, StopAfter(calls))
             assert -np.inf < priced.bound <= values.min()
             n_cut_short += priced.bound < values.min() - 1e-3
     assert n_cut_short > 50
@@ -69,16 +73,16 @@ def test_a_pricer_stopped_at_any_step_still_gives_a_bound(name, monkeypatch):
 
 @given(seed=st.integers(0, 10**6))
 def test_the_heuristic_finds_real_columns_and_proves_nothing(seed):
-    request, values = random_case("spatial", seed)
-    priced = descend(request, request.items.positions, Deadline())
+    subproblem, values = random_case("spatial", seed)
+    priced = descend(subproblem, subproblem.items.positions, Deadline())
     assert priced.bound == -np.inf
-    assert_columns_reach_their_values(request, priced, values)
+    assert_columns_reach_their_values(subproblem, priced, values)
 
 
 @given(seed=st.integers(0, 10**6))
 def test_farkas_pricing_finds_the_heaviest_allowed_set(seed):
-    request, values = random_case("spatial", seed)
-    items, ray = request.items, request.pi
+    subproblem, values = random_case("spatial", seed)
+    items, ray = subproblem.items, subproblem.pi
     allowed = truth.subsets(len(items.of_point))[np.isfinite(values)]
     heaviest = max(ray[np.unique(items.of_point[members])].sum() for members in allowed)
     members = price_farkas(items, ray)
@@ -89,9 +93,9 @@ def test_farkas_pricing_finds_the_heaviest_allowed_set(seed):
 @pytest.mark.parametrize("name", ["interval", "spatial"])
 def test_the_best_column_on_a_line_may_skip_a_point(name):
     items = build_items(np.array([[0.0], [1.0], [3.0]]), np.ones(3), Decisions())
-    request = toll_free(items, np.array([9.0, 0.0, 9.0]))
-    priced = price(PRICERS[name], request)
-    assert request.members_at(priced.centres)[0].tolist() == [True, False, True]
+    subproblem = without_regions(items, np.array([9.0, 0.0, 9.0]))
+    priced = price(PRICERS[name], subproblem)
+    assert subproblem.members_at(priced.centres)[0].tolist() == [True, False, True]
     assert priced.bound == pytest.approx(4.5 - 18)
 
 
@@ -103,22 +107,22 @@ def test_the_answer_does_not_depend_on_the_threads(name, monkeypatch):
     items = build_items(
         rng.normal(size=(300, 3)), np.ones(300), Decisions(), medoids=name == "medoid"
     )
-    request = toll_free(items, rng.exponential(size=300))
-    alone = price(PRICERS[name], request)
+    subproblem = without_regions(items, rng.exponential(size=300))
+    alone = price(PRICERS[name], subproblem)
     with closing(Workers(3)) as workers:
-        shared = price(PRICERS[name], replace(request, workers=workers))
+        shared = price(PRICERS[name], replace(subproblem, workers=workers))
     assert (alone.bound, alone.centres.tolist()) == (shared.bound, shared.centres.tolist())
-    assert alone.bound <= min(map(request.value_at, items.positions))
-    assert alone.bound == pytest.approx(request.value_at(alone.centres[0]))
+    assert alone.bound <= min(map(subproblem.reduced_cost_at, items.positions))
+    assert alone.bound == pytest.approx(subproblem.reduced_cost_at(alone.centres[0]))
 
 
 def test_a_nan_never_passes_for_a_bound():
-    request, _ = random_case("spatial", 2)
+    subproblem, _ = random_case("spatial", 2)
     with pytest.raises(ArithmeticError):
-        replace(request, tolerance=np.nan)
+        replace(subproblem, tolerance=np.nan)
     with pytest.raises(ArithmeticError):
-        replace(request, pi=request.pi * np.nan)
-    assert price(lambda *_: Proof(np.zeros((0, 1)), np.nan), request).bound == -np.inf
+        replace(subproblem, pi=subproblem.pi * np.nan)
+    assert price(lambda *_: PricerResult(np.zeros((0, 1)), np.nan), subproblem).bound == -np.inf
 
 
 @pytest.mark.parametrize("dimension", [3, 6, 12, 40])
@@ -132,5 +136,7 @@ def test_many_axes_and_districts_against_enumeration(dimension):
         values = truth.subset_costs(points, weights) - truth.subsets(13) @ pi
         least = values[truth.obey(decisions, 13)].min()
         items = build_items(points, weights, decisions)
-        request = replace(toll_free(items, items.total(pi)), n_districts=1 + 20 * (seed % 3))
-        assert least - 1e-7 <= price(spatial.price_spatial, request).bound <= least, seed
+        subproblem = replace(
+            without_regions(items, items.total(pi)), n_subtrees=1 + 20 * (seed % 3)
+        )
+        assert least - 1e-7 <= price(spatial.price_spatial, subproblem).bound <= least, seed

@@ -7,16 +7,16 @@ from pricing.decisions import Decisions
 from pricing.items import build_items
 from pricing.miqp import MAX_SIZE, price_miqp
 from tests import support, truth
-from tests.support import StopAfter, price, random_decisions, random_instance, toll_free
+from tests.support import StopAfter, price, random_decisions, random_instance, without_regions
 
 
 class Case:
-    """A request, and by enumeration the value of each subset of points (infinite if forbidden)."""
+    """A subproblem, and the reduced cost of each subset of points (infinite if forbidden)."""
 
     def __init__(self, points, weights, pi, decisions=None, tolerance=0.0):
         points, decisions = np.array(points, dtype=float), decisions or Decisions()
         items = build_items(points, np.array(weights, dtype=float), decisions)
-        self.request = toll_free(items, items.total(pi), tolerance)
+        self.subproblem = without_regions(items, items.total(pi), tolerance)
         members = truth.subsets(len(points))
         self.values = truth.subset_costs(points, weights) - members @ pi
         for a, b in decisions.together:
@@ -27,14 +27,14 @@ class Case:
         self.least = self.values.min()
 
     def check(self, shortfall=1e-9):
-        request = self.request
-        priced = price(price_miqp, request)
-        slack = shortfall * request.pi.sum() + 2 * request.allowance
-        assert self.least - request.tolerance - slack <= priced.bound <= self.least
-        assert priced.best - priced.bound <= request.tolerance + slack
-        members = request.items.to_points(request.members_at(priced.centres))
+        subproblem = self.subproblem
+        priced = price(price_miqp, subproblem)
+        slack = shortfall * subproblem.pi.sum() + 2 * subproblem.allowance
+        assert self.least - subproblem.tolerance - slack <= priced.bound <= self.least
+        assert priced.best - priced.bound <= subproblem.tolerance + slack
+        members = subproblem.items.to_points(subproblem.members_at(priced.centres))
         subsets = members @ (1 << np.arange(members.shape[1]))
-        assert (self.values[subsets] <= priced.values + slack).all()
+        assert (self.values[subsets] <= priced.reduced_costs + slack).all()
 
 
 def random_case(seed, *, far=False, decades=0, tolerance=0.0):
@@ -58,9 +58,9 @@ def test_agrees_with_enumeration(seed, far, decades):
 
 @pytest.mark.parametrize("seed", range(1, 60, 2))
 def test_agrees_with_enumeration_under_tolls(seed):
-    request, values = support.random_case("miqp", seed)
-    priced = price(price_miqp, request)
-    assert values.min() - 1e-5 * (1 + request.pi.sum()) <= priced.bound <= values.min()
+    subproblem, values = support.random_case("miqp", seed)
+    priced = price(price_miqp, subproblem)
+    assert values.min() - 1e-5 * (1 + subproblem.pi.sum()) <= priced.bound <= values.min()
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -78,7 +78,7 @@ def test_columns_that_differ_by_less_than_scips_tolerances_are_told_apart(seed):
 
 def test_the_best_column_may_skip_a_point():
     case = Case([[0], [1], [3]], np.ones(3), np.array([9.0, 0, 9]))
-    assert case.request.members_at(price(price_miqp, case.request).centres)[0].tolist() == [
+    assert case.subproblem.members_at(price(price_miqp, case.subproblem).centres)[0].tolist() == [
         True,
         False,
         True,
@@ -88,7 +88,7 @@ def test_the_best_column_may_skip_a_point():
 @pytest.mark.parametrize("decisions", [Decisions(), Decisions(dropped=(0, 1))])
 def test_nothing_to_gain_gives_no_column(decisions):
     case = Case([[0], [1]], np.ones(2), np.zeros(2), decisions)
-    priced = price(price_miqp, case.request)
+    priced = price(price_miqp, case.subproblem)
     assert len(priced.centres) == 0
     assert -1e-20 < priced.bound <= 0
 
@@ -98,14 +98,14 @@ def test_countless_ties_cost_a_few_margins_and_no_more():
     pi = np.append([1.0, 1.0], np.full(30, 1e-9))
     points = np.append([0.0, 1.0], np.full(30, 0.5))[:, None]
     items = build_items(points, pi, Decisions())
-    bound = price(price_miqp, toll_free(items, items.total(pi))).bound
+    bound = price(price_miqp, without_regions(items, items.total(pi))).bound
     assert 0.5 - pi.sum() - 1e-4 <= bound <= 0.5 - pi.sum()
 
 
 def test_conflicts_hold_in_a_model_too_large_for_pair_rows():
     pi = np.linspace(1, 2, 120)
     items = build_items(np.zeros((120, 2)), np.ones(120), Decisions(apart=((0, 119), (5, 7))))
-    priced = price(price_miqp, toll_free(items, items.total(pi)))
+    priced = price(price_miqp, without_regions(items, items.total(pi)))
     assert priced.bound == pytest.approx(pi[0] + pi[5] - pi.sum(), rel=1e-9)
 
 
@@ -113,15 +113,15 @@ def test_conflicts_hold_in_a_model_too_large_for_pair_rows():
 def test_the_bound_is_true_wherever_it_is_stopped(seed, capfd):
     case = random_case(seed, decades=4 * seed)
     for calls in [*range(0, 30, 3), 40, 60, 90, 140]:
-        bound = price(price_miqp, case.request, StopAfter(calls)).bound
-        assert -1.001 * case.request.pi.sum() <= bound <= case.least
+        bound = price(price_miqp, case.subproblem, StopAfter(calls)).bound
+        assert -1.001 * case.subproblem.pi.sum() <= bound <= case.least
     assert capfd.readouterr() == ("", "")
 
 
 def large_request(n_points):
     points = np.random.default_rng(0).normal(size=(n_points, 5))
     items = build_items(points, np.ones(n_points), Decisions())
-    return toll_free(items, np.full(n_points, 5.0))
+    return without_regions(items, np.full(n_points, 5.0))
 
 
 def test_an_exception_inside_scip_reaches_the_caller(capfd):
@@ -146,4 +146,4 @@ def test_what_it_cannot_price_is_refused():
         price(price_miqp, large_request(MAX_SIZE // 8 + 1))
     items = build_items(np.eye(2), np.ones(2), Decisions(), medoids=True)
     with pytest.raises(ValueError, match="medoids"):
-        price(price_miqp, toll_free(items, np.ones(2)))
+        price(price_miqp, without_regions(items, np.ones(2)))

@@ -20,7 +20,7 @@ class Incumbent:
         self._problem, self._rng, self._deadline = problem, run.rng, run.deadline
         self._run, self._cost_unit = run, cost_unit
         self._population = Population(LocalSearch(problem, run.deadline, run.workers), run.rng)
-        self._calls_in_vain, self._has_bred = 0, False
+        self._calls_since_improvement, self._has_evolved = 0, False
         self.best = evaluate(problem, np.zeros(len(problem), dtype=np.int64))
         self._publish(self.best.cost)
 
@@ -53,7 +53,7 @@ class Incumbent:
 
     def search(self, effort: int) -> None:
         """Try swaps on the best clustering."""
-        if self.best.cost > 0 and not self._deadline.expired():
+        if self._may_improve():
             start = self._local_optimum(self.best.labels)
             self._consider(self._swap(self._problem, start, effort))
 
@@ -68,26 +68,33 @@ class Incumbent:
                 )
                 self._consider(lloyd(problem, centres, self._deadline, dropped=dropped))
 
-    def graft(self, solution: Fractional) -> None:
-        """Try districts of other clusterings in the best one."""
-        if len(solution.z) and self.best.cost > 0 and not self._deadline.expired():
+    def cross_over(self, solution: Fractional) -> None:
+        """Cross the best clustering with others, one neighbourhood at a time."""
+        if len(solution.z) and self._may_improve():
             start = self._local_optimum(self.best.labels)
             self._consider(self._population.improve(start, solution, effort=0.3))
 
-    def breed(self, solution: Fractional, until: float) -> None:
-        """Breed while it pays, or `until` some cost. After a gain, only at call 1, 2, 4, 8…"""
-        self._calls_in_vain += 1
-        if not len(solution.z) or self._calls_in_vain.bit_count() > 1:
+    def evolve(self, solution: Fractional, until: float) -> None:
+        """Evolve the population while that improves the incumbent, or `until` some cost.
+
+        After an improvement, only calls 1, 2, 4, 8 and so on do any work.
+        """
+        self._calls_since_improvement += 1
+        if not len(solution.z) or self._calls_since_improvement.bit_count() > 1:
             return
-        patience, failures = self._population.size * (1 if self._has_bred else 2), 0
-        self._has_bred = True
-        while failures < patience and self.best.cost > until and not self._deadline.expired():
+        most_failures, failures = self._population.size * (1 if self._has_evolved else 2), 0
+        self._has_evolved = True
+        while failures < most_failures and self.best.cost > until and self._may_improve():
             before = self.best.cost
             self._consider(self._population.breed(solution))
-            self.graft(solution)
+            self.cross_over(solution)
             failures += 1
             if self.best.cost < before * (1 - 3e-5):
-                failures = self._calls_in_vain = 0
+                failures = self._calls_since_improvement = 0
+
+    def _may_improve(self) -> bool:
+        is_wanted = self._run.options.params.search.local_search
+        return is_wanted and self.best.cost > 0 and not self._deadline.expired()
 
     def _swap(self, problem: Problem, start: Assignment, effort: float) -> Assignment:
         def moves(current: Assignment, n_trials: int) -> Floats:

@@ -1,4 +1,4 @@
-"""Put a caller's pricer or branching rule to work, and check what it answers."""
+"""Run a caller's pricer or branching rule, and check what it answers."""
 
 import math
 import operator
@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from bnp import plugins
 from bnp.plugins import OutlierSplit, PairSplit, RegionSplit, Split
 from bnp.solvers.tree.leaves import Leaf, children_of
-from master.column_generation import Relaxation
-from master.interface import Fractional
+from master.interface import Fractional, NodeResult
 from master.node import Node
 from pricing.execution import Deadline
 from pricing.heuristic import descend
 from pricing.kernels import Floats
-from pricing.subproblem import Pricer, Proof, Request, Search
+from pricing.subproblem import Pricer, PricerResult, SearchBox, Subproblem
 
 # A caller's arithmetic may be off by this share of the duals, which its bounds give up.
 _LEEWAY = 1e-10
@@ -33,32 +32,34 @@ class OwnPricer:
     own: plugins.Pricer
     built_in: Pricer
 
-    def __call__(self, request: Request, search: Search, deadline: Deadline) -> Proof:
-        items = request.items
+    def __call__(
+        self, subproblem: Subproblem, search: SearchBox, deadline: Deadline
+    ) -> PricerResult:
+        items = subproblem.items
         if not len(items):
-            return self.built_in(request, search, deadline)
+            return self.built_in(subproblem, search, deadline)
         low, high = items.extent.clip(search.low, search.high)
         answer = self.own.price(
             plugins.PricingProblem(
                 points=_frozen(items.positions),
                 weights=_frozen(items.weights),
-                prizes=_frozen(request.prizes),
+                prizes=_frozen(subproblem.prizes),
                 low=_frozen(low),
                 high=_frozen(high),
                 conflicts=_frozen(items.conflicts.edges),
-                tolerance=request.tolerance,
+                tolerance=subproblem.tolerance,
                 should_stop=deadline.expired,
             )
         )
         centres, claimed = _read_answer(answer, len(low))
         centres = centres.clip(low, high)
-        leeway = _LEEWAY * float(request.pi.sum())
-        if claimed > -math.inf:  # a heuristic's value, passed off as a bound, seldom survives this
-            better = descend(request, centres, deadline).centres[:1]
+        leeway = _LEEWAY * float(subproblem.pi.sum())
+        if claimed > -math.inf:  # this refutes most bounds that came from a heuristic
+            better = descend(subproblem, centres, deadline).centres[:1]
             centres = np.concatenate([centres, better.clip(low, high)])
-        reached = min((request.value_at(centre) for centre in centres), default=0.0)
-        # Under tolls, the search's best may be that of another box.
-        known = reached if len(request.tolls.amounts) else min(reached, search.best)
+        reached = min((subproblem.reduced_cost_at(centre) for centre in centres), default=0.0)
+        # With region duals, the best reduced cost so far may be that of another box.
+        known = reached if len(subproblem.region_duals.amounts) else min(reached, search.best)
         if claimed - leeway > known:
             raise ValueError(
                 f"{type(self.own).__name__}.price gave the bound {claimed:.10g}, but a centre has "
@@ -66,19 +67,19 @@ class OwnPricer:
             )
 
         best = min(reached, search.best)
-        if claimed + leeway >= best - request.tolerance:
-            return Proof(centres, claimed - leeway)
-        rest = self.built_in(request, search._replace(best=best), deadline)
-        return Proof(
+        if claimed + leeway >= best - subproblem.tolerance:
+            return PricerResult(centres, claimed - leeway)
+        rest = self.built_in(subproblem, search._replace(best=best), deadline)
+        return PricerResult(
             np.concatenate([centres, rest.centres]), max(claimed - leeway, rest.bound), rest.work
         )
 
 
 def ask_rule(
-    rule: plugins.BranchingRule, points: Floats, leaf: Leaf, node: Node, relaxation: Relaxation
+    rule: plugins.BranchingRule, points: Floats, leaf: Leaf, node: Node, result: NodeResult
 ) -> Split | None:
-    """The rule's split, or None if it has none that would make headway."""
-    items, solution = node.items, relaxation.solution
+    """The rule's split, or None if it has none that would make progress."""
+    items, solution = node.items, result.solution
     split = rule.branch(
         plugins.NodeSolution(
             points=_frozen(points),
@@ -86,7 +87,7 @@ def ask_rule(
             members=_frozen(items.to_points(solution.members)),
             z=_frozen(solution.z),
             y=_frozen(np.append(solution.y, 1.0)[items.of_point]),
-            pi=_frozen(items.spread(relaxation.prices.pi)),
+            pi=_frozen(items.spread(result.pi)),
             depth=leaf.depth,
         )
     )

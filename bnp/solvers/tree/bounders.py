@@ -1,84 +1,101 @@
-"""The pricer and the master that the options name."""
+"""Which bounders a search runs.
+
+To add one, implement `master.interface.Bounder`, and return it from `make_bounders`.
+"""
 
 import math
-from importlib import import_module
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from bnp.options import Options
-from bnp.problem import Clustering, Problem
+from bnp.options import fastest_pricer
+from bnp.params import BounderParams
+from bnp.problem import Clustering
 from bnp.solvers.tree.adapters import OwnPricer
-from bnp.solvers.tree.leaves import Leaf
-from master.column_generation import Relaxation
-from master.interface import Columns, Start
+from bnp.solvers.tree.search import RootSearch, Search
+from master.column_generation import ColumnGeneration
+from master.interface import Bounder, Context, Goal, OutOfWork, Report
 from master.node import Node
-from master.sdp import grades, semidefinite_duals, work_for
-from pricing.execution import Deadline
+from master.proximal.solver import ProximalMaster
+from master.restricted import Columns, Master, WarmStart
+from master.schedule import ProofWork
+from master.sdp import SemidefiniteBounder
+from master.simplex import SimplexMaster
+from pricing.exact import PRICERS
 from pricing.kernels import Floats
 from pricing.subproblem import Pricer
 
-_MOST_POINTS_FOR_SIMPLEX = 20
 
+def make_bounders(search: Search, pi: Floats | None) -> list[Bounder]:
+    """The bounders of each node, in order. A later one runs only if the one before has stalled.
 
-def built_in_pricer(problem: Problem, name: str = "auto") -> Pricer:
-    name = _fastest_pricer(problem) if name == "auto" else name
-    # Loaded on demand, since `miqp` brings in much of SciPy.
-    return getattr(import_module(f"pricing.{name}"), f"price_{name}")
-
-
-def make_pricer(problem: Problem, options: Options) -> Pricer:
-    if isinstance(options.pricer, str):
-        return built_in_pricer(problem, options.pricer)
-    return OwnPricer(options.pricer, built_in_pricer(problem))
-
-
-def choose_pricer(problem: Problem, options: Options) -> str:
-    """The name of the pricer that runs."""
-    if not isinstance(options.pricer, str):
-        return type(options.pricer).__name__
-    return _fastest_pricer(problem) if options.pricer == "auto" else options.pricer
-
-
-def choose_master(problem: Problem, options: Options) -> str:
-    if options.master != "auto":
-        return options.master
-    return "simplex" if len(problem) <= _MOST_POINTS_FOR_SIMPLEX else "proximal"
-
-
-def _fastest_pricer(problem: Problem) -> str:
-    if problem.medoids:
-        return "medoid"
-    return "interval" if problem.dimension == 1 else "spatial"
-
-
-# From here on even the first exact pricing may not end, so a cheap bound comes before it.
-_MANY_AXES = 7
-_TIMES_A_FAILED_PROOF = 4
-
-
-class Fallback:
-    """Climbs the semidefinite grades, spending on each a few times what a failed proof did.
-
-    A medoid costs no less than a mean, so the bounds hold for medoids too.
+    `pi` holds the duals of a similar problem, if there are any.
     """
-
-    def __init__(self, root: Leaf, deadline: Deadline) -> None:
-        self._root, self._deadline = root, deadline
-        self._n_done = 0
-
-    def begin(self, node: Node) -> None:
-        if node.items.positions.shape[1] >= _MANY_AXES:
-            self.spend(node, work=0)
-
-    def spend(self, node: Node, work: float) -> None:
-        for grade in grades(node)[self._n_done :]:
-            if self._n_done and work_for(node, grade) > _TIMES_A_FAILED_PROOF * work:
-                break
-            self._root.record(semidefinite_duals(node, grade, self._deadline))
-            self._n_done += 1
+    params, context, pricer = search.run.options.params, make_context(search), make_pricer(search)
+    proof_work = ProofWork(params.pricing.first_work_limit)
+    semidefinite = SemidefiniteBounder(context.deadline)
+    first_start = partial(_first_start, best=search.incumbent.best, pi=pi)
+    return [
+        _WithSemidefinite(
+            ColumnGeneration(make_master, pricer, context, params.pricing, proof_work),
+            semidefinite,
+            first_start,
+            params.bounders,
+        )
+        for make_master in _masters(search)
+    ]
 
 
-def first_start(root: Node, best: Clustering, pi: Floats | None) -> Start:
+def make_context(search: Search) -> Context:
+    run = search.run
+    return Context(search.gap, run.rng, run.deadline, run.workers, run.progress)
+
+
+def make_pricer(search: Search) -> Pricer:
+    if isinstance(pricer := search.run.options.pricer, str):
+        return PRICERS[pricer]
+    return OwnPricer(pricer, PRICERS[fastest_pricer(search.problem)])
+
+
+def _masters(search: Search) -> list[Callable[[Node, WarmStart], Master]]:
+    """The simplex master finishes what the proximal one leaves, if that is too little to split."""
+    params = search.run.options.params
+    simplex = partial(SimplexMaster, params=params.simplex)
+    proximal = partial(ProximalMaster, params=params.proximal)
+    if search.run.options.master == "simplex":
+        return [simplex]
+    is_large = len(search.problem) > params.bounders.most_points_to_finish_by_simplex
+    if is_large and isinstance(search, RootSearch):
+        return [proximal] * 3
+    return [proximal, partial(simplex, max_rounds=params.bounders.rounds_to_finish_by_simplex)]
+
+
+@dataclass(frozen=True)
+class _WithSemidefinite:
+    """Column generation. At the root, the SDP takes a turn whenever exact pricing is too slow."""
+
+    column_generation: ColumnGeneration
+    semidefinite: SemidefiniteBounder
+    first_start: Callable[[Node], WarmStart]
+    params: BounderParams
+
+    def bound(self, node: Node, warm_start: WarmStart | None, goal: Goal) -> Iterator[Report]:
+        if node.is_root and node.items.positions.shape[1] >= self.params.fewest_axes_for_sdp_first:
+            yield from self.semidefinite.bound(node, None, Goal(work_limit=0))
+        if self.column_generation.context.deadline.expired():
+            return
+        for report in self.column_generation.bound(
+            node, warm_start or self.first_start(node), goal
+        ):
+            yield report
+            if isinstance(report, OutOfWork) and node.is_root:
+                work_limit = self.params.sdp_work_per_failed_proof * report.work
+                yield from self.semidefinite.bound(node, None, Goal(work_limit=work_limit))
+
+
+def _first_start(root: Node, best: Clustering, pi: Floats | None) -> WarmStart:
     """Start from the incumbent, with each π between the costs at its two nearest centres."""
     if pi is None or pi.mean() > 1e3:  # duals on another scale would only mislead
         nearest, second = np.full((2, len(root.items)), np.inf)
@@ -90,10 +107,4 @@ def first_start(root: Node, best: Clustering, pi: Floats | None) -> Start:
         pi = root.items.total(pi)
     pi, _, nu = root.cap(pi, np.zeros(0))
     columns = Columns(best.centres, best.labels == np.arange(len(best.centres))[:, None])
-    return Start(root.items.spread(pi), nu, columns, np.ones(len(columns)), math.inf)
-
-
-def resume_from(node: Node, relaxation: Relaxation, gap: float) -> Start:
-    items, solution, (pi, _, nu) = node.items, relaxation.solution, relaxation.prices
-    columns = Columns(solution.centres, items.to_points(solution.members))
-    return Start(items.spread(pi), nu, columns, solution.z, gap, relaxation.spares)
+    return WarmStart(root.items.spread(pi), nu, columns, np.ones(len(columns)), math.inf)

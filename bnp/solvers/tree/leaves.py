@@ -1,11 +1,11 @@
 """The leaves of the tree and what is proved of each. Reported bounds come from here alone."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bnp.plugins import OutlierSplit, PairSplit, RegionSplit, Split
-from master.interface import Start
 from master.node import Duals
 from pricing.decisions import Count, Decisions
 
@@ -18,6 +18,7 @@ class Candidate(NamedTuple):
 
 
 def children_of(split: Split) -> list[Decisions]:
+    """Two decisions, of which every clustering obeys one."""
     match split:
         case PairSplit(a, b):
             return [Decisions(together=((a, b),)), Decisions(apart=((a, b),))]
@@ -38,7 +39,7 @@ class Leaf:
     """
 
     path: tuple[Decisions, ...]
-    start: Start | None
+    warm_start: Any = None
     duals: Duals | None = None
     proved_at: int = 0
 
@@ -60,15 +61,15 @@ class Leaf:
             self.duals, self.proved_at = duals, self.depth
 
 
-class Ledger:
+class Leaves:
     """Leaves that together hold every clustering.
 
     A leaf goes only when its children replace it, so whatever SCIP prunes or forgets, and wherever
     a run stops, the least of their bounds is true.
     """
 
-    def __init__(self, start: Start | None = None) -> None:
-        self.root = Leaf((), start)
+    def __init__(self) -> None:
+        self.root = Leaf(())
         self._open = {self.root: None}  # a set that keeps its order
         self._closed: list[Leaf] = []
         self._least_closed = math.inf
@@ -77,14 +78,13 @@ class Ledger:
     def bound(self) -> float:
         return min([self._least_closed, *(leaf.bound for leaf in self._open)])
 
-    @property
-    def leaves(self) -> list[Leaf]:
-        return [*self._closed, *self._open]
+    def __iter__(self) -> Iterator[Leaf]:
+        return iter([*self._closed, *self._open])
 
     def split(self, leaf: Leaf, branches: list[Decisions]) -> list[Leaf]:
         """Replace a leaf by one child for each of `branches`, which must cover it."""
         children = [
-            Leaf((*leaf.path, branch), leaf.start, leaf.duals, leaf.proved_at)
+            Leaf((*leaf.path, branch), leaf.warm_start, leaf.duals, leaf.proved_at)
             for branch in branches
         ]
         self._open.update(dict.fromkeys(children))
@@ -93,7 +93,7 @@ class Ledger:
 
     def close(self, leaf: Leaf) -> None:
         """Stop working on a leaf. Its bound still counts."""
-        leaf.start = None
+        leaf.warm_start = None
         self._closed.append(leaf)
         self._least_closed = min(self._least_closed, leaf.bound)
         del self._open[leaf]

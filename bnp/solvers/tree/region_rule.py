@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnp.params import BranchingParams
 from bnp.plugins import RegionSplit
 from bnp.solvers.tree.leaves import Candidate
 from master.interface import Fractional
@@ -17,10 +18,6 @@ from master.node import Node
 from pricing.kernels import Floats, Ints
 
 _SAMPLES_PER_CENTRE = 32
-_BOXES_PER_CLUSTER, _FEWEST_BOXES, _MOST_BOXES = 8, 60, 1000
-_MOST_CENTRES_IN_BOX = 12
-# Pricing searches each cell that the faces make, and faces on many axes make very many.
-_MOST_AXES_OF_A_BOX, _MOST_CELLS = 3, 200
 # A shift that costs less than this, at costs of 1 a point, only parts copies of one centre.
 _LEAST_COST = 1e-6
 # Two splits are much the same if they part all but this much z alike.
@@ -36,23 +33,23 @@ class _Faces(NamedTuple):
 
 
 def region_candidates(
-    node: Node, solution: Fractional, most: int, rng: np.random.Generator
+    node: Node, solution: Fractional, params: BranchingParams, rng: np.random.Generator
 ) -> list[Candidate]:
     """Splits that are unlike each other, the most promising first."""
     centres, z = solution.centres, solution.z
     n_centres, dimension = int(z.sum() + 0.5 / _SAMPLES_PER_CENTRE), centres.shape[1]
-    all_tolls = node.regions.tolls(np.ones(len(node.regions.limits)))
-    if n_centres == 0 or len(all_tolls.cells()) > _MOST_CELLS:
+    every_region = node.regions.duals(np.ones(len(node.regions.limits)))
+    if n_centres == 0 or len(every_region.cells()) > params.most_cells:
         return []
     weights = np.einsum("ji,i->j", solution.members, node.items.weights)
 
     halves = _best_faces(centres.T, z, weights, n_centres)
-    middles, margins = _draw_boxes(node, solution, rng)
+    middles, margins = _draw_boxes(node, solution, params, rng)
     radii = np.full((len(middles), len(z)), -np.inf)
     for axis in range(dimension):
         offsets = np.abs(centres[:, axis] - middles[:, axis, None]) - margins[:, axis, None]
         np.maximum(radii, offsets, out=radii)
-    boxes = _best_faces(radii, z, weights, min(n_centres, _MOST_CENTRES_IN_BOX))
+    boxes = _best_faces(radii, z, weights, min(n_centres, params.most_centres_in_a_box))
 
     reach = boxes.places[:, None] + margins
     lows = np.vstack([np.full((dimension, dimension), -np.inf), middles - reach])
@@ -61,7 +58,7 @@ def region_candidates(
     holds = np.vstack([halves.places[:, None] > centres.T, radii < boxes.places[:, None]])
 
     found: list[Candidate] = []
-    while len(found) < most and scores[best := scores.argmax()] > _LEAST_COST**2:
+    while len(found) < params.most_regions and scores[best := scores.argmax()] > _LEAST_COST**2:
         split = RegionSplit(lows[best].tolist(), highs[best].tolist(), int(counts[best]))
         found.append(Candidate(float(scores[best]), split))
         scores[np.einsum("sj,j->s", holds != holds[best], z) < _LEAST_DIFFERENCE] = 0
@@ -69,17 +66,24 @@ def region_candidates(
 
 
 def _draw_boxes(
-    node: Node, solution: Fractional, rng: np.random.Generator
+    node: Node, solution: Fractional, params: BranchingParams, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Middles at centres and at items, and how much longer each box is on each axis."""
     items, z = node.items, solution.z
-    half = int(np.clip(_BOXES_PER_CLUSTER * node.n_clusters, _FEWEST_BOXES, _MOST_BOXES)) // 2
+    half = (
+        int(
+            np.clip(
+                params.boxes_per_cluster * node.n_clusters, params.fewest_boxes, params.most_boxes
+            )
+        )
+        // 2
+    )
     at_centres = solution.centres[rng.choice(len(z), half, p=z / z.sum())]
     middles = np.concatenate([at_centres, items.positions[rng.integers(len(items), size=half)]])
     margins = rng.exponential(size=middles.shape) * (rng.random(middles.shape) < 0.5)
-    if middles.shape[1] > _MOST_AXES_OF_A_BOX:
-        appeal = solution.centres.std(axis=0) * rng.exponential(size=middles.shape)
-        unbounded = np.argsort(-appeal, axis=1)[:, _MOST_AXES_OF_A_BOX:]
+    if middles.shape[1] > params.most_axes_of_a_box:
+        priority = solution.centres.std(axis=0) * rng.exponential(size=middles.shape)
+        unbounded = np.argsort(-priority, axis=1)[:, params.most_axes_of_a_box :]
         np.put_along_axis(margins, unbounded, np.inf, axis=1)
     return middles, margins / np.sqrt(items.typical_weight)
 

@@ -1,7 +1,9 @@
-"""Choose how to split a node: on a pair of points (Ryan–Foster), or on one point's y.
+"""The Ryan–Foster rule: branch on a pair of points, which are together or apart in the children.
+
+With outliers a whole cluster can be partly dropped, so the rule also branches on one point's y.
 
 A point on a cluster's border changes sides for almost nothing. So each candidate is scored by what
-its two children would cost at the node's duals, and the greatest product wins.
+its two children would add to the reduced costs at the node's duals, and the greatest product wins.
 """
 
 import numpy as np
@@ -12,15 +14,17 @@ from master.interface import Fractional
 from master.node import Node
 from pricing.kernels import Bools, Floats, Ints, kernel
 
-_MAX_COLUMNS = 16
 _FRACTIONAL = 1e-9
 # Keeps a point on the very border of a cluster eligible, so that the rule is complete.
 _LEAST_DEPTH = 1e-6
 
 
-def best_on_points(node: Node, solution: Fractional, pi: Floats) -> Candidate | None:
-    """A split whose children each cut off `solution`; None if it is integral."""
-    pair, outlier = _best_pair(node, solution, pi), _best_outlier(node, solution, pi)
+def ryan_foster(node: Node, solution: Fractional, pi: Floats, n_columns: int) -> Candidate | None:
+    """A split whose children each cut off `solution`; None if it is integral.
+
+    Pairs are drawn from the `n_columns` most fractional columns, and as many that overlap each.
+    """
+    pair, outlier = _best_pair(node, solution, pi, n_columns), _best_outlier(node, solution, pi)
     useful = [candidate for candidate in (pair, outlier) if candidate and candidate.score > 0]
     return max(useful, key=lambda candidate: candidate.score, default=None)
 
@@ -33,8 +37,8 @@ def _depths(node: Node, solution: Fractional, pi: Floats, items: Ints) -> Floats
     return np.maximum(np.where(solution.members[:, items], gains, -gains), _LEAST_DEPTH)
 
 
-def _best_pair(node: Node, solution: Fractional, pi: Floats) -> Candidate | None:
-    items = _deep_items(node, solution, pi)
+def _best_pair(node: Node, solution: Fractional, pi: Floats, n_columns: int) -> Candidate | None:
+    items = _deep_items(node, solution, pi, n_columns)
     if len(items) < 2:
         return None
     members, depths = solution.members[:, items], _depths(node, solution, pi, items)
@@ -48,10 +52,10 @@ def _best_pair(node: Node, solution: Fractional, pi: Floats) -> Candidate | None
 
 def _best_outlier(node: Node, solution: Fractional, pi: Floats) -> Candidate | None:
     members, y = solution.members, solution.y
-    is_doubtful = np.minimum(y, 1 - y) > _FRACTIONAL
-    if node.outlier_costs[y > 0.5].sum() > node.budget and not is_doubtful.any():
-        is_doubtful = y > 0.5  # they fit the budget only within the LP's tolerance
-    items = np.flatnonzero(is_doubtful & node.droppable)
+    is_fractional = np.minimum(y, 1 - y) > _FRACTIONAL
+    if node.outlier_costs[y > 0.5].sum() > node.budget and not is_fractional.any():
+        is_fractional = y > 0.5  # they fit the budget only within the LP's tolerance
+    items = np.flatnonzero(is_fractional & node.droppable)
     if not len(items):
         return None
 
@@ -66,20 +70,20 @@ def _best_outlier(node: Node, solution: Fractional, pi: Floats) -> Candidate | N
     )
 
 
-def _deep_items(node: Node, solution: Fractional, pi: Floats) -> Ints:
+def _deep_items(node: Node, solution: Fractional, pi: Floats, n_columns: int) -> Ints:
     """For overlapping columns, the item deepest in both and the deepest in one alone."""
     members, z = solution.members, solution.z
-    contested = np.flatnonzero(members[:, members.sum(axis=0) > 1].any(axis=1))
-    by_doubt = np.argsort(-np.minimum(z, np.abs(1 - z))[contested], kind="stable")
+    shared_columns = np.flatnonzero(members[:, members.sum(axis=0) > 1].any(axis=1))
+    most_fractional = np.argsort(-np.minimum(z, np.abs(1 - z))[shared_columns], kind="stable")
     found: set[int] = set()
-    for j in contested[by_doubt[:_MAX_COLUMNS]]:
+    for j in shared_columns[most_fractional[:n_columns]]:
         own = np.flatnonzero(members[j])
         shared = members[:, own]
-        rivals = np.flatnonzero(shared.any(axis=1))
-        rivals = rivals[np.argsort(-z[rivals], kind="stable")[:_MAX_COLUMNS]]
+        overlapping = np.flatnonzero(shared.any(axis=1))
+        overlapping = overlapping[np.argsort(-z[overlapping], kind="stable")[:n_columns]]
         depths = _depths(node, solution, pi, own)
-        depth = np.minimum(depths[j], depths[rivals])
-        for side in (shared[rivals], ~shared[rivals]):
+        depth = np.minimum(depths[j], depths[overlapping])
+        for side in (shared[overlapping], ~shared[overlapping]):
             found.update(own[(depth * side).argmax(axis=1)].tolist())
     return np.array(sorted(found), dtype=np.int64)
 

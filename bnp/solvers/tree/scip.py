@@ -1,14 +1,19 @@
-"""The search tree in SCIP: its plug-ins, and what they do at a node.
+"""The adapter through which SCIP drives the search: its plug-ins, and what they do at a node.
 
-SCIP picks the next node, solves the LP over the columns so far and calls the pricer, which runs
-column generation once for the node and hands SCIP the bound. A constraint handler then cuts the
-node off or branches. It does so ahead of integrality, because SCIP's LP holds only a few of the
-columns and may look integral when the relaxation is not.
+SCIP picks the next node, solves its LP over the columns so far, and calls the pricer. Under the
+textbook master that LP is the restricted master, and the pricer does one iteration. Under the
+others the pricer runs all of the node's column generation, and SCIP's LP only finds infeasible
+nodes and integral solutions.
+
+A constraint handler then cuts the node off or branches. It does so ahead of integrality, because
+SCIP must never branch on a column, and its LP may look integral when the relaxation is not.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,60 +21,63 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Model
 from pyscipopt import Pricer as ScipPricer
 
 from bnp.problem import tree_node
+from bnp.solvers.tree.bounders import make_context, make_pricer
 from bnp.solvers.tree.leaves import Leaf
-from bnp.solvers.tree.search import Relaxer
-from master.node import Node
-from master.textbook import ScipMaster
+from bnp.solvers.tree.search import Search, Visit
+from master.interface import Bounder
+from master.restricted import WarmStart
+from master.textbook import TOLERANCE, RestrictedMaster, Textbook
 from pricing.exact import price_farkas
-from pricing.kernels import Bools
 from pricing.scip import Answer, Enforcer, quiet_model
 
 _FIRST = 100_000_000
-_SETTINGS = {
-    "nodeselection/bfs/stdpriority": _FIRST,
-    "nodeselection/bfs/maxplungedepth": 0,
-}
-# Past this SCIP's degenerate LP costs more than the node itself, and is deaf to Ctrl-C meanwhile.
-_MOST_POINTS_FOR_LP = 1000
+_BEST_FIRST = {"nodeselection/bfs/stdpriority": _FIRST, "nodeselection/bfs/maxplungedepth": 0}
+_TIGHT = {"numerics/feastol": TOLERANCE, "numerics/dualfeastol": TOLERANCE}
 
 
-@dataclass
-class _Visit:
-    """The node in focus. `children` is None until it has been explored."""
+def search_from_root(search: Search) -> None:
+    """Explore the whole tree with the textbook master, from the incumbent's columns."""
+    with quiet_model(_BEST_FIRST | _TIGHT) as model:
+        rmp, best = RestrictedMaster(model, search.root.node), search.incumbent.best
+        for cluster in range(len(best.centres)):
+            rmp.add(best.labels == cluster, is_priced=False)
+        textbook = Textbook(rmp, make_pricer(search), make_context(search))
+        _Tree(model, rmp, search, [textbook], children=None).solve()
 
-    leaf: Leaf
-    node: Node
-    children: list[Leaf] | None = None
 
-
-def search_tree(relaxer: Relaxer, children: list[Leaf], clusters: list[Bools]) -> None:
-    """Explore everything below a root that was split into `children`, or stop at a limit."""
-    with quiet_model(_SETTINGS) as model:
-        _Tree(model, relaxer, children, clusters).search()
+def search_below_root(search: Search, bounders: Sequence[Bounder], children: list[Leaf]) -> None:
+    """Explore everything below a root that was split into `children`."""
+    with quiet_model(_BEST_FIRST) as model:
+        if len(search.problem) > search.run.options.params.search.most_points_for_lp:
+            model.setParam("lp/solvefreq", -1)
+        _Tree(model, RestrictedMaster(model, search.root.node), search, bounders, children).solve()
 
 
 class _Tree:
+    """`children` are those of the node in focus, or None until it has been explored."""
+
     def __init__(
-        self, model: Model, relaxer: Relaxer, children: list[Leaf], clusters: list[Bools]
+        self,
+        model: Model,
+        rmp: RestrictedMaster,
+        search: Search,
+        bounders: Sequence[Bounder],
+        children: list[Leaf] | None,
     ) -> None:
-        self._model, self._relaxer = model, relaxer
-        self._master = ScipMaster(model, relaxer.problem)
-        self._visit = _Visit(relaxer.ledger.root, relaxer.root_node, children)
+        self._model, self._rmp, self._search, self._bounders = model, rmp, search, bounders
+        self._visit, self._children = search.root, children
         self._waiting: dict[int, Leaf] = {}
-        self._new_columns = clusters
         self._error: BaseException | None = None
         self._is_stopping = False
+        self._returned_at: float | None = None
 
-    def search(self) -> None:
+    def solve(self) -> None:
         model, guard = self._model, self._guarded
         model.disablePropagation()
-        if len(self._relaxer.problem) > _MOST_POINTS_FOR_LP:
-            model.setParam("lp/solvefreq", -1)
-
-        # Once stopping, these claim more than was proved. Only the ledger's bounds are reported.
+        # Once stopping, these claim more than was proved. Only the leaves' bounds are reported.
         priced, cut_off = {"result": SCIP_RESULT.SUCCESS}, {"result": SCIP_RESULT.CUTOFF}
         pricer = _Pricer(
-            guard(self._master.use_transformed, None),
+            guard(self._rmp.use_transformed, None),
             guard(self._price, priced),
             guard(self._price_farkas, priced),
         )
@@ -88,63 +96,60 @@ class _Tree:
             raise self._error
 
     def _focus(self) -> None:
-        current = self._model.getCurrentNode()
-        if current is not None and (leaf := self._waiting.pop(current.getNumber(), None)):
-            self._visit = _Visit(leaf, tree_node(self._relaxer.problem, leaf.decisions))
-            self._master.restrict(leaf.decisions, self._visit.node)
+        if (current := self._model.getCurrentNode()) is None:
+            return
+        if leaf := self._waiting.pop(current.getNumber(), None):
+            self._visit = Visit(leaf, tree_node(self._search.problem, leaf.decisions))
+            self._children = None
+        if self._children is None:
+            self._rmp.restrict(self._visit.node)
 
-    def _explore(self) -> list[Leaf]:
-        """The children of the node in focus, which is explored on the first call."""
-        visit, relaxer = self._visit, self._relaxer
-        if visit.children is None:
-            visit.children = []
-            if visit.leaf.bound >= relaxer.cutoff:
-                relaxer.ledger.close(visit.leaf)
-            elif relaxer.run.is_out_of_nodes:
-                self._stop()
-            else:
-                visit.children, self._new_columns = relaxer.explore(visit.leaf, visit.node)
-        return visit.children
+    def _explore(self) -> None:
+        visit, search = self._visit, self._search
+        if self._children is not None:
+            return
+        if not visit.has_begun and visit.leaf.bound >= search.cutoff:
+            search.leaves.close(visit.leaf)
+            self._children = []
+        elif not visit.has_begun and search.run.is_out_of_nodes:
+            self._stop()
+        else:
+            self._children = search.explore(visit, self._bounders)
 
     def _price(self) -> Answer:
-        is_open = bool(self._explore())
-        for members in self._new_columns:
-            self._add(members)
-        self._new_columns = []
-        bound = self._visit.leaf.bound if is_open else self._model.infinity()
+        self._explore()
+        if self._children is None:  # the LP has new columns, or the search is stopping
+            return {"result": SCIP_RESULT.SUCCESS}
+        if self._children and isinstance(start := self._children[0].warm_start, WarmStart):
+            most_used = np.argsort(-start.z, kind="stable")[: self._search.problem.n_clusters]
+            for members in start.columns.members[most_used]:
+                self._rmp.add(members)
+        bound = self._visit.leaf.bound if self._children else self._model.infinity()
         return {"result": SCIP_RESULT.SUCCESS, "lowerbound": bound, "stopearly": True}
 
     def _price_farkas(self) -> Answer:
         """Add a column that the ray says will help, or prove from the ray that none can."""
-        visit, node = self._visit, self._visit.node
-        ray, sigma = self._master.ray()
+        node, (ray, sigma) = self._visit.node, self._rmp.farkas_ray()
         ray = node.items.total(ray).clip(min=0)
         members = price_farkas(node.items, ray)
-        if ray[members].sum() > sigma + 1e-9 and self._add(node.items.to_points(members)):
+        if ray[members].sum() > sigma + TOLERANCE and self._rmp.add(node.items.to_points(members)):
             return {"result": SCIP_RESULT.SUCCESS}
 
         proof = node.ray_bound(node.cap(ray, np.zeros(len(node.regions.limits))))
-        if proof.bound > 0 and visit.children is None:
-            visit.leaf.record(replace(proof, bound=math.inf))
+        if proof.bound > 0 and self._children is None:
+            self._visit.leaf.record(replace(proof, bound=math.inf))
         self._explore()
         return {"result": SCIP_RESULT.SUCCESS}
 
     def _enforce(self) -> Answer:
-        children, relaxer = self._explore(), self._relaxer
+        self._explore()
         # Columns from different nodes may add up to a better clustering.
-        labels = self._master.integral_labels()
-        if labels is not None and labels.max() < relaxer.problem.n_clusters:
-            relaxer.incumbent.offer(labels)
-        for child in children:
+        labels = self._rmp.integral_labels()
+        if labels is not None and labels.max() < self._search.problem.n_clusters:
+            self._search.incumbent.offer(labels)
+        for child in self._children or []:
             self._waiting[self._model.createChild(0, child.bound).getNumber()] = child
-        return {"result": SCIP_RESULT.BRANCHED if children else SCIP_RESULT.CUTOFF}
-
-    def _add(self, members: Bools) -> bool:
-        if not members.any():
-            return False
-        items = self._relaxer.root_node.items
-        taken = items.total(members.astype(np.float64)) > 0
-        return self._master.add(members, items.cost(taken, items.best_centre(taken)))
+        return {"result": SCIP_RESULT.BRANCHED if self._children else SCIP_RESULT.CUTOFF}
 
     def _stop(self) -> None:
         self._is_stopping = True
@@ -155,14 +160,27 @@ class _Tree:
 
         def guarded(*_: object) -> Any:
             try:
-                if not self._is_stopping and not self._relaxer.run.deadline.expired():
-                    return callback()
+                if not self._is_stopping and not self._search.run.deadline.expired():
+                    with self._outside_scip():
+                        return callback()
             except BaseException as error:
                 self._error = error
             self._stop()
             return when_stopping
 
         return guarded
+
+    @contextmanager
+    def _outside_scip(self) -> Iterator[None]:
+        """Count SCIP's time between callbacks as the master's, and limit it by the deadline."""
+        run, model = self._search.run, self._model
+        if self._returned_at is not None:
+            run.progress.seconds["master"] += time.perf_counter() - self._returned_at
+        yield
+        # SCIP's clock runs during compilation too. Ours must expire first, to name the status.
+        limit = model.getSolvingTime() + run.deadline.remaining() + 0.05
+        model.setParam("limits/time", min(limit, model.infinity()))
+        self._returned_at = time.perf_counter()
 
 
 class _Pricer(ScipPricer):

@@ -18,7 +18,7 @@ import bnp
 from bnp.certificates.check_leaf import LeafChecker
 from bnp.plugins import OutlierSplit, PairSplit
 from bnp.runtime.clock import Clock
-from bnp.solvers.tree.leaves import Ledger, children_of
+from bnp.solvers.tree.leaves import Leaves, children_of
 from tests.bnp.certificates.harness import (
     CLOUD,
     LINE,
@@ -140,18 +140,18 @@ def test_runs_that_the_clock_stops_at_any_moment(monkeypatch):
 
 def test_a_leaf_that_a_farkas_ray_shows_empty(monkeypatch):
     """One cluster cannot hold two points that are apart, when both are kept."""
-    split = Ledger.split
+    split = Leaves.split
 
-    def with_an_empty_leaf(ledger, leaf, branches):
-        if leaf is not ledger.root:
-            return split(ledger, leaf, branches)
+    def with_an_empty_leaf(leaves, leaf, branches):
+        if leaf is not leaves.root:
+            return split(leaves, leaf, branches)
         others = []
         for choice in OutlierSplit(0), OutlierSplit(1), PairSplit(0, 1):
-            leaf, other = split(ledger, leaf, children_of(choice))
+            leaf, other = split(leaves, leaf, children_of(choice))
             others.append(other)
         return [leaf, *others]
 
-    monkeypatch.setattr(Ledger, "split", with_an_empty_leaf)
+    monkeypatch.setattr(Leaves, "split", with_an_empty_leaf)
     points, costs = [0, 1, 2, 30, 40], [3, 2, 2, 2, 2]
     file = saved(bnp.solve(points, 1, 3, outlier_costs=costs))
     rays = [leaf["duals"] for leaf in file["certificate"]["leaves"] if leaf["duals"]["is_ray"]]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import bnp
-from bnp.solvers.tree.search import Relaxer
+from bnp.solvers.tree.search import Search
 from tests.bnp.certificates.harness import PLANE, RUNS, SAMPLES, run, saved, subjects
 
 POINTS = np.loadtxt(SAMPLES / "plain.csv", delimiter=",", skiprows=1)
@@ -61,13 +61,13 @@ def test_a_bare_output_is_checked_but_for_its_bound(name, weights):
 
 
 def test_a_result_is_picklable_and_lets_the_solver_go(monkeypatch):
-    solvers, explore = [], Relaxer.explore
+    solvers, explore = [], Search.explore
 
-    def noting(relaxer, *arguments):
-        solvers.extend([weakref.ref(relaxer), weakref.ref(relaxer.ledger.root)])
-        return explore(relaxer, *arguments)
+    def noting(search, *arguments):
+        solvers.extend([weakref.ref(search), weakref.ref(search.leaves.root)])
+        return explore(search, *arguments)
 
-    monkeypatch.setattr(Relaxer, "explore", noting)
+    monkeypatch.setattr(Search, "explore", noting)
     result = bnp.solve(PLANE, 2, 2, callback=lambda _: None)
     gc.collect()
     assert {solver() for solver in solvers} == {None}

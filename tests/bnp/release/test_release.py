@@ -1,6 +1,7 @@
 """What release 75dc576 wrote and offered keeps working. Never write the samples again."""
 
 import inspect
+import io
 import json
 import pickle
 import shutil
@@ -68,13 +69,28 @@ def test_the_other_public_classes_unpickle():
     assert bnp.verify(loaded, PLANE)
 
 
+def test_new_pickles_name_only_public_classes():
+    named = set()
+
+    class Noting(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.partition(".")[0] in ("bnp", "master", "pricing"):
+                named.add(name)
+            return super().find_class(module, name)
+
+    stored = [*map(unpickled, [*POINTS, "assessment", "estimators"]), bnp.solve(PLANE, 3, 2)]
+    Noting(io.BytesIO(pickle.dumps(stored))).load()
+    assert "Result" in named
+    assert named <= set(bnp.__all__)
+
+
 def test_a_study_folder_counts_as_finished_and_reports(tmp_path):
     folder = shutil.copytree(SAMPLES / "study", tmp_path / "study")
     before = snapshot(folder)
     table = bnp.run_study(SAMPLES / "study.toml", folder)
     assert snapshot(folder) == before
     assert table.objective.tolist() == pytest.approx([OPTIMUM] * 2)
-    assert folder / "report.md" in bnp.report_study(folder)
+    assert folder / "report" / "report.md" in bnp.report_study(folder)
 
 
 @pytest.mark.parametrize(("name", "arguments"), INTERFACE["library"].items())

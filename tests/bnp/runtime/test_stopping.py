@@ -14,13 +14,13 @@ import bnp
 from bnp.runtime.clock import Clock
 from bnp.runtime.jit import NOTICE, compiling_ahead, watching_compilation
 from bnp.solvers.warm_up import compile_late_kernels
-from master.textbook import ScipMaster
-from pricing import spatial
+from master.textbook import RestrictedMaster
+from pricing.exact import PRICERS
 from pricing.spatial import price_spatial
 from tests import truth
 from tests.support import assert_is_sound, instances_with_a_root_gap, random_instance
 
-MASTERS = ["simplex", "proximal"]
+MASTERS = ["simplex", "proximal", "textbook"]
 POINTS, OPTIONS = [0, 10, 10.1, 20, 20.1, 50, 50.1], {"n_clusters": 2, "n_outliers": 2}
 
 
@@ -28,17 +28,17 @@ def at_pricing_call(monkeypatch, call, action):
     """Run `action` at the given exact pricing call, and note that in the list returned."""
     calls, reached = itertools.count(), []
 
-    def pricer(request, search, deadline):
+    def pricer(subproblem, search, deadline):
         if next(calls) == call:
             reached.append(call)
             action(deadline)
-        return price_spatial(request, search, deadline)
+        return price_spatial(subproblem, search, deadline)
 
-    monkeypatch.setattr(spatial, "price_spatial", pricer)
+    monkeypatch.setitem(PRICERS, "spatial", pricer)
     return reached
 
 
-@pytest.mark.usefixtures("no_swap_search")
+@pytest.mark.usefixtures("no_local_search")
 @pytest.mark.parametrize("master", MASTERS)
 @pytest.mark.parametrize("status", ["time_limit", "interrupted"])
 def test_stopped_at_any_pricing_call_the_bound_is_true(master, status, monkeypatch):
@@ -111,7 +111,7 @@ def test_a_traceback_from_the_tree_can_show_scips_variables(monkeypatch):
         variable = master._y[0]
         raise LookupError(variable.name)
 
-    monkeypatch.setattr(ScipMaster, "restrict", fail)
+    monkeypatch.setattr(RestrictedMaster, "restrict", fail)
     with pytest.raises(LookupError) as caught:
         bnp.solve(POINTS, **OPTIONS, method="bnp")
     assert repr(caught.traceback[-1].locals["variable"]) == str(caught.value)
@@ -133,7 +133,7 @@ def test_an_interrupted_bound_says_so(monkeypatch):
 def test_solves_in_other_threads():
     with ThreadPoolExecutor(2) as pool:
         results = list(pool.map(lambda m: bnp.solve(POINTS, **OPTIONS, master=m), MASTERS * 2))
-    assert [result.status for result in results] == ["optimal"] * 4
+    assert [result.status for result in results] == ["optimal"] * 6
 
 
 def test_compilation_is_announced_once_and_kept_off_the_clock():

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bnp.problem import plain_node
-from master.node import Grade, Prices
-from master.sdp import least_value, recheck, semidefinite_duals
+from master.node import Level, Prices
+from master.sdp import least_reduced_cost, recheck, semidefinite_duals
 from pricing.decisions import Decisions
 from pricing.execution import Deadline
 from tests import truth
@@ -24,25 +24,25 @@ def test_any_guess_gives_a_bound_on_every_set(seed, decades):
     points, weights = rng.normal(size=(8, 5)), 10 ** rng.uniform(-decades, decades, 8)
     prizes, guess = rng.normal(3, 3, 8), rng.normal(size=(8, 8)) * rng.choice([0, 1, 100])
     least = (truth.subset_costs(points, weights) - truth.subsets(8) @ prizes).min()
-    assert least_value(points, weights, prizes, guess) <= least
+    assert least_reduced_cost(points, weights, prizes, guess) <= least
 
 
 @given(
     seed=st.integers(0, 10**6),
-    grade=st.builds(Grade, st.sampled_from([5, 100]), st.sampled_from([1, 20])),
+    level=st.builds(Level, st.sampled_from([5, 100]), st.sampled_from([1, 20])),
     calls=st.sampled_from([1, 25, 1000]),
 )
-def test_the_duals_are_feasible_in_parts_and_when_cut_short(seed, grade, calls):
+def test_the_duals_are_feasible_in_parts_and_when_cut_short(seed, level, calls):
     points, options = random_instance(seed, dimension=9)
     points /= 10
     node = root_of(points, options)
-    duals = semidefinite_duals(node, grade, StopAfter(calls))
+    duals = semidefinite_duals(node, level, StopAfter(calls))
     gains = truth.subsets(len(points)) @ node.items.spread(duals.pi)
     assert (gains - truth.subset_costs(points, options.get("weights"))).max() <= duals.sigma
     assert (duals.pi <= duals.lam * node.outlier_costs).all()
     assert duals.bound <= truth.optimum(points, **options)
     prices = Prices(duals.pi, duals.lam, duals.nu)
-    assert recheck(node, prices, grade, Deadline()).bound >= duals.bound
+    assert recheck(node, prices, level, Deadline()).bound >= duals.bound
 
 
 @pytest.mark.parametrize(("steps", "share"), [(1, 0.5), (60, 0.95)])
@@ -54,6 +54,6 @@ def test_the_bound_is_near_the_optimum_in_many_dimensions(steps, share):
     points /= np.sqrt(truth.optimum(points, **options) / 12)
     assert (
         12 * share
-        < semidefinite_duals(root_of(points, options), Grade(12, steps), Deadline()).bound
+        < semidefinite_duals(root_of(points, options), Level(12, steps), Deadline()).bound
         <= 12
     )

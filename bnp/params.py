@@ -1,0 +1,84 @@
+"""The tuning constants of branch-and-price. They affect speed, and never a bound's truth.
+
+They are internal, and may change in any release. For an ablation:
+
+>>> import bnp
+>>> with tuned(Params(search=SearchParams(local_search=False))):
+...     print(bnp.solve([[0, 0], [0, 1], [9, 0], [9, 1]], 2).objective)
+1.0
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from master.params import PricingParams, ProximalParams, SimplexParams
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchParams:
+    # Without it, clusterings come only from seeding and from rounding, each followed by Lloyd.
+    local_search: bool = True
+    estimates_before_crossover: int = 5
+    estimates_before_branching: int = 3
+    # A node that would close by less than this share of the gap is split after so many estimates.
+    narrow_margin: float = 0.1
+    estimates_for_a_narrow_margin: int = 6
+    # Within this relative gap, a bounder that has stalled gives way to the next, if there is one.
+    too_fine_to_branch_on: float = 3e-5
+    # Past this, SCIP's degenerate LP costs more than the node, and ignores Ctrl-C meanwhile.
+    most_points_for_lp: int = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class BounderParams:
+    most_points_for_simplex: int = 20
+    rounds_to_finish_by_simplex: int = 500
+    # On more, a root alone is better served by starting the proximal master again.
+    most_points_to_finish_by_simplex: int = 1000
+    # From here on even the first exact pricing may not end, so a cheap SDP bound comes before it.
+    fewest_axes_for_sdp_first: int = 7
+    sdp_work_per_failed_proof: float = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class BranchingParams:
+    most_regions: int = 8
+    # Below this, a node costs no more than strong branching would.
+    fewest_items_for_strong_branching: int = 50
+    columns_for_pairs: int = 16
+    boxes_per_cluster: int = 8
+    fewest_boxes: int = 60
+    most_boxes: int = 1000
+    most_centres_in_a_box: int = 12
+    # Pricing searches each cell that the faces make, and faces on many axes make very many.
+    most_axes_of_a_box: int = 3
+    most_cells: int = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Params:
+    search: SearchParams = field(default_factory=SearchParams)
+    bounders: BounderParams = field(default_factory=BounderParams)
+    branching: BranchingParams = field(default_factory=BranchingParams)
+    pricing: PricingParams = field(default_factory=PricingParams)
+    proximal: ProximalParams = field(default_factory=ProximalParams)
+    simplex: SimplexParams = field(default_factory=SimplexParams)
+
+
+_TUNED: ContextVar[Params] = ContextVar("params")
+
+
+def current_params() -> Params:
+    return _TUNED.get(Params())
+
+
+@contextmanager
+def tuned(params: Params) -> Iterator[None]:
+    """Use these parameters for the solves that this thread starts inside the block."""
+    token = _TUNED.set(params)
+    try:
+        yield
+    finally:
+        _TUNED.reset(token)

@@ -1,0 +1,128 @@
+"""Branch-and-price, from a problem and a first clustering to the leaves that prove a bound."""
+
+from dataclasses import dataclass, replace
+
+from bnp.normalise import Normalised, normalise
+from bnp.options import Options
+from bnp.problem import Clustering, Problem, Unsuitable, one_cluster_per_value
+from bnp.runtime.run import Run
+from bnp.solvers.heuristics.incumbent import Incumbent
+from bnp.solvers.tree.bounders import make_bounders
+from bnp.solvers.tree.leaves import Leaves
+from bnp.solvers.tree.search import RootSearch, Search
+from master.node import Duals
+from pricing.kernels import Floats
+
+# The tree holds several arrays of a few K columns by N points.
+_MOST_POINTS_TIMES_CLUSTERS = 50_000_000
+# A larger model would keep SCIP from the deadline for over a second.
+_MOST_POINTS_FOR_TEXTBOOK = 5000
+
+
+@dataclass(frozen=True)
+class Tree:
+    """The leaves of a search, and the normalised problem that they are about."""
+
+    normalised: Normalised
+    leaves: Leaves
+
+    @property
+    def bound(self) -> float:
+        return self.leaves.bound * self.normalised.cost_unit
+
+
+def check_branch_and_price(problem: Problem, options: Options) -> None:
+    if problem.medoids and options.pricer != "medoid":
+        raise ValueError(f"pricer={options.pricer!r} cannot price medoids; use pricer='auto'")
+    if options.pricer == "interval" and problem.dimension > 1:
+        raise ValueError(
+            f"pricer='interval' needs 1-D data, but X has {problem.dimension} columns; "
+            "use pricer='spatial'"
+        )
+    if options.pricer == "miqp":
+        from pricing.miqp import check_miqp_size  # slow to load
+
+        check_miqp_size(len(problem), problem.dimension)
+    if options.master == "textbook" and len(problem) > _MOST_POINTS_FOR_TEXTBOOK:
+        raise ValueError(
+            f"master='textbook' takes at most {_MOST_POINTS_FOR_TEXTBOOK:,} points, and here there "
+            f"are {len(problem):,}; use master='auto'"
+        )
+    is_large = len(problem) * problem.n_clusters > _MOST_POINTS_TIMES_CLUSTERS
+    if is_large and one_cluster_per_value(problem) is None:
+        raise Unsuitable(
+            f"column generation needs rows × n_clusters to be at most "
+            f"{_MOST_POINTS_TIMES_CLUSTERS:,}; use solve with method='heuristic', or fewer rows"
+        )
+
+
+def branch_and_price(
+    problem: Problem, incumbent: Incumbent, pi: Floats | None, run: Run
+) -> tuple[Tree | None, Floats | None, str]:
+    """Improve the incumbent and prove a bound, starting from the duals `pi` if there are any.
+
+    Returns the tree with the best bound, the root's duals, and a remark on what kept the gap open.
+    """
+    best, remark = None, ""
+    while incumbent.best.cost > 0 and not run.deadline.expired() and not run.is_out_of_nodes:
+        before = incumbent.best
+        normalised = normalise(problem.tightened(), before)
+        if run.deadline.expired():
+            break
+        unit, search = normalised.cost_unit, Search(normalised, before.labels, run)
+        _search_tree(search, None if pi is None else pi / unit)
+
+        incumbent.offer(search.incumbent.best.labels)
+        tree, root = Tree(normalised, search.leaves), search.leaves.root
+        best = tree if tree.bound > (best.bound if best else 0) else best
+        run.progress.root_bound = float(min(root.bound, search.incumbent.best.cost) * unit)
+        pi, remark = duals.pi * unit if (duals := _root_duals(search)) else None, _explain(search)
+        # If the first incumbent was far off, so was the scale, and tolerances may have left a gap.
+        if search.leaves.bound >= search.cutoff or incumbent.best.cost > before.cost / 2:
+            break
+    if not best and not run.is_out_of_nodes and run.deadline.expired():
+        remark = "No bound had been proved yet."
+    return best, pi, remark
+
+
+def solve_root(problem: Problem, best: Clustering, run: Run) -> tuple[Duals | None, bool]:
+    """The root's feasible duals in the problem's units, and whether they converged."""
+    if best.cost == 0 or run.deadline.expired():
+        return None, best.cost == 0
+    search = RootSearch(normalise(problem, best), best.labels, run)
+    _search_tree(search, None)
+    duals = _root_duals(search)
+    return duals and search.normalised.restore(duals), search.converged
+
+
+def _search_tree(search: Search, pi: Floats | None) -> None:
+    """SCIP is slow to load and most roots close, so only the textbook master starts in SCIP."""
+    if search.run.options.master == "textbook":
+        from bnp.solvers.tree.scip import search_from_root
+
+        search_from_root(search)
+        return
+    bounders = make_bounders(search, pi)
+    children = search.explore(search.root, bounders)
+    if children and not search.run.is_out_of_nodes and not search.run.deadline.expired():
+        from bnp.solvers.tree.scip import search_below_root
+
+        search_below_root(search, bounders, children)
+
+
+def _root_duals(search: Search) -> Duals | None:
+    """The root's best duals, with π in the order of the points."""
+    duals = search.leaves.root.duals
+    return duals and replace(duals, pi=search.root.node.items.spread(duals.pi))
+
+
+def _explain(search: Search) -> str:
+    """What kept the gap open, if there is more to say than that a limit was reached."""
+    if (duals := search.leaves.root.duals) is not None and duals.level is not None:
+        return (
+            f"Exact pricing did not finish in {search.problem.dimension} dimensions, "
+            "so the bound is that of a weaker, semidefinite relaxation."
+        )
+    if (n_open := sum(leaf.bound < search.cutoff for leaf in search.leaves)) > 1:
+        return f"The relaxation has a gap, and {n_open} nodes of the tree are still open."
+    return ""
