@@ -136,8 +136,8 @@ class Iteration:
     round, node, depth
         Rounds and nodes so far, counting this one, and the node's depth.
     pi, lam, sigma
-        The round's duals, with a π for each row of X. σ is the greatest gain that pricing found,
-        so they need not be feasible.
+        The round's duals, with a π for each row of X. −σ is the least c_p − Σ π that pricing
+        found, so they need not be feasible.
     node_bound, lower_bound, objective
         What is proved of this node and of the whole problem, and the best cost so far.
     """

@@ -12,13 +12,14 @@ negative enter, and SCIP solves the LP again. Once SP ≥ −σ, the RMP is opti
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyscipopt import SCIP_LPSOLSTAT, Model, Variable, quicksum
 
 from master.interface import Context, Estimate, Fractional, Goal, NodeResult, Report, Round
 from master.node import Node
+from master.params import PricingParams
 from master.restricted import column_key
 from pricing.exact import best_columns_at, price_exactly
 from pricing.kernels import Bools, Floats, Ints
@@ -36,6 +37,7 @@ class Textbook:
     rmp: "RestrictedMaster"
     pricer: Pricer
     context: Context
+    params: PricingParams
 
     def bound(self, node: Node, warm_start: None, goal: Goal) -> Iterator[Report]:
         rmp, context, statistics = self.rmp, self.context, self.context.statistics
@@ -47,6 +49,7 @@ class Textbook:
         wanted = min(rmp.value, goal.target)
         tolerance = 0.1 * context.gap * max(wanted, 0.0) / node.n_clusters
         subproblem = node.subproblem(prices, tolerance, context.workers)
+        subproblem = replace(subproblem, n_subtrees=self.params.subtrees * node.n_clusters)
         statistics.rounds += 1
         statistics.exact_pricings += 1
         with statistics.timing("pricing"):

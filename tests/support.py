@@ -113,12 +113,12 @@ def random_case(name, seed):
     values[~truth.obey(decisions, len(points))] = np.inf
     items = build_items(points, weights, decisions, medoids=name == "medoid")
     return Subproblem(
-        items, items.total(pi), build_regions(counts, points.shape[1]).region_duals(nu)
+        items, items.total(pi), build_regions(counts, points.shape[1]).duals(nu)
     ), values
 
 
 def without_regions(items, pi, tolerance=0.0):
-    region_duals = build_regions([], items.positions.shape[1]).region_duals(np.zeros(0))
+    region_duals = build_regions([], items.positions.shape[1]).duals(np.zeros(0))
     return Subproblem(items, pi, region_duals, tolerance)
 
 

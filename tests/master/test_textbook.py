@@ -7,6 +7,7 @@ from pyscipopt import SCIP_RESULT, Pricer
 import bnp
 from bnp.problem import plain_node
 from master.interface import Context, Goal
+from master.params import PricingParams
 from master.textbook import RestrictedMaster, Textbook
 from pricing.decisions import Decisions
 from pricing.execution import Deadline
@@ -21,6 +22,7 @@ from tests.support import (
     make_problem,
     needs_data,
     random_instance,
+    slow,
 )
 
 pytestmark = pytest.mark.usefixtures("no_local_search")
@@ -51,7 +53,8 @@ def test_an_iteration_worked_by_hand():
         model.disablePropagation()
         rmp = RestrictedMaster(model, node)
         rmp.add(np.ones(3, dtype=bool), is_priced=False)
-        textbook = Textbook(rmp, price_interval, Context(0.0, np.random.default_rng(0), Deadline()))
+        context = Context(0.0, np.random.default_rng(0), Deadline())
+        textbook = Textbook(rmp, price_interval, context, PricingParams())
         model.includePricer(Watcher(), "watcher", "runs the textbook's iterations")
         model.optimize()
 
@@ -110,6 +113,7 @@ def test_what_it_cannot_take_is_refused(n_points, branching, message):
         bnp.solve(np.arange(n_points), 2, master="textbook", branching=branching)
 
 
+@slow
 @needs_data
 def test_iris():
     points = load("iris_fisher.csv")

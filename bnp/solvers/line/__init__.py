@@ -2,7 +2,7 @@
 
 from bnp.solvers.line.heuristic import interval_heuristic
 from bnp.solvers.line.solution import LineSolution, Unsuitable
-from bnp.solvers.line.solve import require_suitable, solve_line
+from bnp.solvers.line.solve import solve_line
 from bnp.solvers.line.tradeoff import line_tradeoff
 from bnp.solvers.line.warming import warm_up
 
@@ -11,7 +11,6 @@ __all__ = [
     "Unsuitable",
     "interval_heuristic",
     "line_tradeoff",
-    "require_suitable",
     "solve_line",
     "warm_up",
 ]

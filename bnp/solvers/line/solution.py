@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from bnp.problem import Unsuitable
 from pricing.kernels import Ints
 
 MEMORY_LIMIT = 2 * 2**30
@@ -15,6 +14,10 @@ class LineSolution:
     labels: Ints
     lower_bound: float
     finished: bool
+
+
+class Unsuitable(ValueError):
+    """The exact programmes cannot take this problem. The message says what can."""
 
 
 class Expired(Exception):

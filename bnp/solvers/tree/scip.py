@@ -41,7 +41,8 @@ def search_from_root(search: Search) -> None:
         rmp, best = RestrictedMaster(model, search.root.node), search.incumbent.best
         for cluster in range(len(best.centres)):
             rmp.add(best.labels == cluster, is_priced=False)
-        textbook = Textbook(rmp, make_pricer(search), make_context(search))
+        params = search.run.options.params.pricing
+        textbook = Textbook(rmp, make_pricer(search), make_context(search), params)
         _Tree(model, rmp, search, [textbook], children=None).solve()
 
 

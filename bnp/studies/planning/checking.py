@@ -9,7 +9,8 @@ from bnp.inputs.data import Data, read_init
 from bnp.inputs.values import as_whole_number
 from bnp.options import read_options
 from bnp.problem import Problem
-from bnp.solvers.methods import check_method
+from bnp.solvers.line.solve import require_suitable
+from bnp.solvers.methods import require_fits_tree
 from bnp.studies.planning.keys import BASELINE_DEFAULTS, SOLVE_DEFAULTS
 from bnp.studies.task import BASELINE, Settings, Task
 from pricing.kernels import Floats
@@ -59,8 +60,11 @@ def _budget(posed: Settings) -> tuple[object, object]:
 
 
 def _check_solver(problem: Problem, given: Settings) -> None:
-    options = read_options(problem, **{key: given[key] for key in _OPTIONS if key in given})
-    check_method(problem, options)
+    method = read_options(problem, **{key: given[key] for key in _OPTIONS if key in given}).method
+    if method == "dp":
+        require_suitable(problem)
+    elif method == "bnp":
+        require_fits_tree(problem)
 
 
 def _check_baseline(given: Settings) -> None:
