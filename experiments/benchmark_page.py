@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bnp.files.writing import write_text
+from bnp.files.atomic import write_text
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
 PROBLEM = ["instance", "n_clusters", "n_outliers"]

@@ -11,7 +11,7 @@ from PIL import Image
 
 import bnp
 from bnp.cli import main as command
-from bnp.files.writing import replacing, write_text
+from bnp.files.atomic import replacing, write_text
 
 HERE = Path(__file__).resolve().parent
 RECORDS = HERE.parent / "build" / "experiments"

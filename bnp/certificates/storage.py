@@ -12,8 +12,8 @@ from bnp.certificates.entries import Entry
 from bnp.certificates.record import Record
 from bnp.certificates.schema import read_certificate, read_statement
 from bnp.files import source
-from bnp.files.limits import check_size
-from bnp.files.writing import check_writable, write_text
+from bnp.files.atomic import check_writable, write_text
+from bnp.files.source import check_size
 from bnp.result import Result, Stats, Status
 from pricing.kernels import Ints
 

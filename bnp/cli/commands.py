@@ -14,10 +14,9 @@ from bnp.cli.budgets import budget_of, table_axes
 from bnp.cli.outputs import check_outputs
 from bnp.cli.reading import counting_rows_as_input, read_input, reading_options
 from bnp.cli.terminal import showing_log, tell, wants_progress
-from bnp.files.labelled import write_labelled
-from bnp.files.labels import label_of
+from bnp.files.clusterings import read_start, write_labelled
 from bnp.files.points import Points
-from bnp.files.start import read_start
+from bnp.files.side_files import label_of
 from bnp.plots import result_figure, save_figure, tradeoff_figure
 from bnp.result import Result, Status
 

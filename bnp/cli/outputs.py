@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TextIO
 
-from bnp.files.writing import check_writable, is_stream
+from bnp.files.atomic import check_writable, is_stream
 from bnp.plots import check_figure_path
 
 # By their names in the parsed arguments.

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from bnp.cli.terminal import tell
-from bnp.files.options import DIALECT, READING, SELECTION
+from bnp.files.dialect import DIALECT, READING, SELECTION
 from bnp.files.points import Points, read_points
 
 _ROW = re.compile(r"(?<=\brow )\d+")

@@ -11,8 +11,7 @@ from typing import Any
 from bnp.certificates.entries import Entry
 from bnp.certificates.schema import numbers_of, read_statement
 from bnp.cli.reading import announce_input, reading_options, tell_notices
-from bnp.files.dialect import Dialect
-from bnp.files.options import COLUMN_LISTS, DIALECT, READING, SIDE_FILES, SWITCHES
+from bnp.files.dialect import COLUMN_LISTS, DIALECT, READING, SIDE_FILES, SWITCHES, Dialect
 from bnp.files.points import Points, select_points
 from bnp.files.reader import parse_table
 from bnp.files.source import load

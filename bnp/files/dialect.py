@@ -1,7 +1,7 @@
-"""What the user has said about how a file is written."""
+"""The options for reading a file: its dialect, and the names of all the options."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 NO_DELIMITER = "\N{INFORMATION SEPARATOR ONE}"  # the parsers need one, and no table holds this
@@ -56,3 +56,12 @@ class Dialect:
                 raise ValueError(f"--skip-lines needs lines from 1, such as 1-3,152, not {text!r}")
             spans.append(range(int(span[1]), int(span[2] or span[1]) + 1))
         return spans
+
+
+# These names are also the command's flags and the keys of a study's config.
+DIALECT = tuple(field.name for field in fields(Dialect))
+COLUMN_LISTS = ("columns", "exclude")
+SIDE_FILES = ("weights", "outlier_costs")
+SELECTION = (*COLUMN_LISTS, *SIDE_FILES, "standardize", "drop_missing")
+READING = (*SELECTION, *DIALECT)
+SWITCHES = ("standardize", "drop_missing", "header", "decimal_comma", "comments")

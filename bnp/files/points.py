@@ -1,4 +1,4 @@
-"""From a file to the arrays of a problem."""
+"""From a table to the arrays of a problem: select columns, drop faulty rows, and standardise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,18 +8,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.files.choosing import choose_columns
-from bnp.files.faults import sound_rows
-from bnp.files.labels import read_labels
-from bnp.files.options import DIALECT
+from bnp.files.cells import Numbers
+from bnp.files.columns import choose_columns, kind_if_not_numeric
+from bnp.files.dialect import DIALECT
 from bnp.files.reader import read_table
-from bnp.files.side_files import Place, locate
+from bnp.files.side_files import Place, locate, read_labels
 from bnp.files.table import Table
-from bnp.files.values.numbers import Numbers
-from bnp.files.values.scaling import Scaling, standardized
+from bnp.wording import counted, listed
 
 Names = str | Sequence[str | int]
 _LARGEST_EXACT_INTEGER = 2**53
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """A standardised value is (value − mean) / scale."""
+
+    mean: NDArray[np.float64]
+    scale: NDArray[np.float64]
+
+    def apply(self, points: Numbers) -> NDArray[np.float64]:
+        return (points - self.mean) / self.scale
+
+    def undo(self, points: Numbers) -> NDArray[np.float64]:
+        return points * self.scale + self.mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,18 +128,18 @@ def select_points(
         raise ValueError(f"{table.source}: no column is left for the coordinates")
 
     numeric = [Place(table, n) for n in chosen] + [p for f, p in places.items() if f != "LABELS"]
-    faults = {place: ~np.isfinite(place.table.values(place.column)) for place in numeric}
+    faults = {place: ~np.isfinite(place.table.read_column(place.column)) for place in numeric}
     texts = None
     if labels is not None:
         texts, faults[places["LABELS"]] = read_labels(places["LABELS"], outlier_label)
-    rows, dropped = sound_rows(table, faults, drop_missing)
+    rows, dropped = _valid_rows(table, faults, drop_missing)
 
     def per_point(flag: str) -> NDArray[np.float64] | None:
         place = places.get(flag)
-        return None if place is None else place.table.values(place.column)[rows].astype(float)
+        return None if place is None else place.table.read_column(place.column)[rows].astype(float)
 
-    X, rounded = _matrix([table.values_in(n, rows) for n in chosen])
-    X, scaling = standardized(X) if standardize else (X, None)
+    X, rounded = _matrix([table.read_rows(n, rows) for n in chosen])
+    X, scaling = _standardized(X) if standardize else (X, None)
     others = {place.table for place in places.values()} - {table}
     aside = sorted(f"{other.source}: {notice}" for other in others for notice in other.notices)
     return Points(
@@ -164,3 +176,69 @@ def _matrix(columns: list[Numbers]) -> tuple[Numbers, list[str]]:
         return np.column_stack(columns), []
     notice = "rounded integers above 2^53 to 16 digits, since other columns have decimals"
     return np.column_stack(columns).astype(np.float64, copy=False), [notice] * is_large
+
+
+def _valid_rows(
+    table: Table, faults: dict[Place, NDArray[np.bool_]], drop_missing: bool
+) -> tuple[NDArray[np.intp], list[str]]:
+    """The rows without a fault, and a notice of the others if they may be dropped."""
+    is_bad = np.logical_or.reduce(list(faults.values()))
+    shifted = _shifted_rows(table)
+    is_bad[shifted] = True
+    bad = np.flatnonzero(is_bad).tolist()
+    if not bad:
+        return np.arange(len(table)), []
+    if drop_missing and len(bad) < len(table):
+        lines = table.places()
+        where = f"{table.place_name} {listed([lines[row] for row in bad])}"
+        count = f"{counted(len(bad), 'row')} of {len(table):,}"
+        return np.flatnonzero(~is_bad), [f"dropped {count} with a missing value: {where}"]
+
+    row = bad[0]
+    fix = "correct it, skip such rows with --drop-missing, or choose other --columns"
+    if len(bad) == len(table):
+        fix = "no row is without a fault, so choose other --columns"
+    elif row == 0:
+        fix += f"; pass {'--skip-lines' if table.names else '--header'} if the row is not data"
+    if row in shifted:
+        extra = len(table.row_label_names)
+        counts = f"is {table.short_rows[row] + extra}, not {table.n_columns + extra}"
+        lacking = table.place(row, max(table.short_rows[row], 0))
+        fix = "fill the row, or skip it with --drop-missing or --skip-lines"
+        raise ValueError(f"{lacking}: the number of fields {counts}; {fix}")
+    culprit = next(place for place, is_faulty in faults.items() if is_faulty[row])
+    raise ValueError(f"{culprit.table.describe_fault(row, culprit.column)}; {fix}")
+
+
+def _shifted_rows(table: Table) -> list[int]:
+    """Short rows that end before the last numeric column. Any of their cells may be misplaced."""
+    if not table.short_rows:
+        return []
+    numeric = (
+        n for n in reversed(range(table.n_columns)) if not kind_if_not_numeric(table.columns[n])
+    )
+    last = next(numeric, -1)
+    return [row for row, count in table.short_rows.items() if count <= last]
+
+
+def _standardized(points: Numbers) -> tuple[NDArray[np.float64], Scaling]:
+    """Columns of mean 0 and variance 1, dividing by N. A constant column becomes 0."""
+    origin, offsets = from_first_row(points)
+    # Divide by the largest offset first, so that no square overflows or underflows.
+    reach = np.abs(offsets).max(axis=0)
+    if not np.isfinite(reach).all():
+        raise ValueError("the values span too much to be standardized")
+    reach[reach == 0] = 1
+    offsets /= reach
+    mean, spread = offsets.mean(axis=0), offsets.std(axis=0)
+    spread[spread == 0] = 1
+    return (offsets - mean) / spread, Scaling(origin + mean * reach, spread * reach)
+
+
+def from_first_row(points: Numbers) -> tuple[Numbers, NDArray[np.float64]]:
+    """The first row, and each point's offset from it. Large integers keep their last digits."""
+    if points.dtype.kind == "i":
+        high, low = np.divmod(points, 2**32)
+        return points[0], (high - high[0]) * 2.0**32 + (low - low[0])
+    with np.errstate(over="ignore"):
+        return points[0], points - points[0]

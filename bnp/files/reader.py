@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from bnp.files.delimited import parse_delimited
 from bnp.files.dialect import Dialect
-from bnp.files.formats.delimited import parse_delimited
-from bnp.files.formats.npy import NPY_MAGIC, parse_npy
-from bnp.files.formats.tsplib import is_tsplib, parse_tsplib
+from bnp.files.npy import NPY_MAGIC, parse_npy
 from bnp.files.source import CODE_PAGE, decode, load
 from bnp.files.table import Table
+from bnp.files.tsplib import is_tsplib, parse_tsplib
 
 _ZIP_MAGIC = b"PK\x03\x04"
 _OTHER_FORMATS = {
@@ -39,7 +39,7 @@ def read_table(path: str | Path, **dialect: Any) -> Table:
 
 def parse_table(source: str, data: bytes, dialect: Dialect) -> Table:
     if data.startswith(_ZIP_MAGIC):
-        from bnp.files.formats.workbook import parse_workbook  # openpyxl is slow to load
+        from bnp.files.xlsx import parse_workbook  # openpyxl is slow to load
 
         return parse_workbook(source, data, dialect)
     if dialect.sheet is not None:

@@ -1,4 +1,4 @@
-"""Values for each row of the data, in one of its columns or in a file of their own."""
+"""Weights, outlier costs and labels, from a column of the data or from a file of their own."""
 
 import re
 from contextlib import suppress
@@ -6,15 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from bnp.files.choosing import is_row_numbers, kind_if_not_numeric
+import numpy as np
+from numpy.typing import NDArray
+
+from bnp.files.cells import is_missing, is_number, is_text, parse_number
+from bnp.files.columns import is_row_numbers, kind_if_not_numeric
 from bnp.files.dialect import Dialect
 from bnp.files.reader import parse_table
 from bnp.files.source import load
 from bnp.files.table import Table
-from bnp.files.values.cells import is_number, is_text
 from bnp.wording import listed
 
-LABEL_NAME = re.compile(r"\.?(cluster|label|class|group|assignment)(s|ing|es|_|_id|_\d+)?", re.I)
+_LABEL_NAME = re.compile(r"\.?(cluster|label|class|group|assignment)(s|ing|es|_|_id|_\d+)?", re.I)
+_MISSING_LABELS = {"", "na", "n/a", "<na>", "nan", "null", "#n/a"}
 
 
 class Place(NamedTuple):
@@ -44,7 +48,7 @@ def locate(flag: str, source: str | Path, data: Table, label_column: str | None 
 
 
 def read_side_table(path: str | Path, n_rows: int, decimal_comma: bool | None) -> Table:
-    """Read a file. That it has a row for each point, if it may, settles whether it has a header."""
+    """Read a file. If its header is in doubt, prefer the reading that gives `n_rows` rows."""
     source, data = load(path)
 
     def parse(header: bool | None) -> Table:
@@ -78,7 +82,7 @@ def read_side_table(path: str | Path, n_rows: int, decimal_comma: bool | None) -
 
 def named_label_column(table: Table) -> int | None:
     """The last column with a name such as "cluster", which is where `--labels` puts its own."""
-    named = [n for n, name in enumerate(table.names or ()) if LABEL_NAME.fullmatch(name)]
+    named = [n for n, name in enumerate(table.names or ()) if _LABEL_NAME.fullmatch(name)]
     if len(named) > 1 and not table.name(table.n_columns - 1).startswith("distance"):
         return None
     return named[-1] if named else None
@@ -111,4 +115,28 @@ def _is_split_text(table: Table) -> bool:
 
 def _starts_with_a_name(table: Table) -> bool:
     first, *rest = table.cells(table.n_columns - 1)
-    return is_text(first) and bool(LABEL_NAME.fullmatch(first.strip()) or all(map(is_number, rest)))
+    return is_text(first) and bool(
+        _LABEL_NAME.fullmatch(first.strip()) or all(map(is_number, rest))
+    )
+
+
+def label_of(cell: str) -> str:
+    """One spelling for each label, so that 1, 1.0 and 1e0 are the same."""
+    number = parse_number(cell, ".")
+    if number and not number.unit and not number.text.lstrip("-").isdigit():
+        value = float(number.text)
+        return str(int(value)) if value.is_integer() else cell.strip()
+    return cell.strip()
+
+
+def read_labels(place: Place, outlier_label: str) -> tuple[NDArray[np.str_], NDArray[np.bool_]]:
+    """Each row's label, and whether it lacks one. "none" or "-" may well be a label."""
+    cells = place.table.cells(place.column)
+    spelt = {cell: label_of(cell) for cell in set(cells)}
+    absent = {
+        cell for cell in spelt if is_missing(cell) and cell.strip().lower() in _MISSING_LABELS
+    }
+    if outlier_label.strip().lower() in _MISSING_LABELS:
+        spelt |= dict.fromkeys(absent, label_of(outlier_label))
+        absent = set()
+    return np.array([spelt[cell] for cell in cells]), np.array([c in absent for c in cells])

@@ -1,4 +1,4 @@
-"""From a path to bytes, and from bytes to text."""
+"""Load a file's bytes within the size limits, and decode them as text."""
 
 import codecs
 import gzip
@@ -8,8 +8,8 @@ import sys
 import zlib
 from pathlib import Path
 
-from bnp.files.limits import MOST, check_size
-
+# A larger file is refused before the work of parsing it.
+MOST = {"bytes": 2**30, "lines": 50_000_000, "columns": 100_000, "cells": 100_000_000}
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKED_ENCODINGS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -84,3 +84,9 @@ def _encoding(data: bytes) -> str:
         if padding.count(0) > 0.6 * len(padding):
             return encoding
     return "utf-8"
+
+
+def check_size(source: str, **counts: int) -> None:
+    for unit, count in counts.items():
+        if count > MOST[unit]:
+            raise ValueError(f"{source}: too large; the limit is {MOST[unit]:,} {unit}")

@@ -9,15 +9,19 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.files.values import marks
-from bnp.files.values.cells import (
+from bnp.files.cells import (
+    Numbers,
+    ambiguous_cell,
+    convert,
+    file_marks,
     fits_either_mark,
     is_missing,
     is_number,
+    own_mark,
     parse_number,
+    points_may_group,
     proved_mark,
 )
-from bnp.files.values.numbers import Numbers, convert
 from bnp.wording import listed
 
 Column = list[str] | Numbers
@@ -37,9 +41,9 @@ class Table:
     columns
         Each is a list of cells, or an array if they are known to be numbers.
     places, place_name
-        Gives where each row is in the file; and what such a place is called.
+        A function that returns each row's position in the file, and the word for a position.
     written
-        Gives the rows as the file has them, with the row labels in front.
+        A function that returns the rows as the file has them, with the row labels in front.
     row_label_names
         The heads of the columns of row labels, which are not among `columns`.
     short_rows
@@ -49,7 +53,7 @@ class Table:
     decimal_comma
         Whether the decimal mark is a comma, or None if the cells must show it.
     notices
-        What was skipped or assumed. Reading a column's values may add to it.
+        What was skipped or assumed. `read_column` may add to it.
     """
 
     source: str
@@ -104,14 +108,17 @@ class Table:
             return cells[:most]
         return [row[len(self.row_label_names) + column] for row in islice(self.written(), most)]
 
-    def values(self, column: int) -> Numbers:
-        """The column's values, with NaN for each cell that has none."""
+    def read_column(self, column: int) -> Numbers:
+        """Convert the column to numbers, with NaN for each cell that has none.
+
+        The first call records the column's decimal mark, and may add to `notices`.
+        """
         cells = self.columns[column]
         if not isinstance(cells, list):
             self._marks[column] = self.parsed_mark if cells.dtype.kind == "f" else "."
             return cells
         if column not in self._values:
-            self._marks[column] = self._decimal_mark(column, cells)
+            self._marks[column] = self._choose_decimal_mark(column, cells)
             values, row = convert(cells, self._marks[column])
             self._values[column] = values
             if row is not None:
@@ -119,16 +126,18 @@ class Table:
                 self.notices.append(f"read {reading} in column {self.name(column)}, and so on")
         return self._values[column]
 
-    def values_in(self, column: int, rows: NDArray[np.intp]) -> Numbers:
-        """The values in these rows. Large integers stay exact, whatever the other rows hold."""
-        values, cells = self.values(column)[rows], self.columns[column]
+    def read_rows(self, column: int, rows: NDArray[np.intp]) -> Numbers:
+        """Read these rows of a column. Large integers stay exact, whatever the other rows hold."""
+        values, cells = self.read_column(column)[rows], self.columns[column]
         if isinstance(cells, list) and len(rows) < len(cells) and np.abs(values).max() >= 2**53:
             return convert([cells[row] for row in rows], self._marks[column]).values
         return values
 
     def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
-        """The finite values in these 0-based columns, as an (N, len(columns)) array."""
-        values = np.column_stack([self.values(column) for column in columns]).astype(np.float64)
+        """Read these 0-based columns as an (N, len(columns)) array of finite values."""
+        values = np.column_stack([self.read_column(column) for column in columns]).astype(
+            np.float64
+        )
         faults = ~np.isfinite(values)
         if faults.any():
             row, slot = divmod(int(faults.argmax()), len(columns))
@@ -156,16 +165,16 @@ class Table:
             fault = "is not finite"
         return f"{self.place(row, column)}: {reprlib.repr(cell)} {fault}"
 
-    def _decimal_mark(self, column: int, cells: list[str]) -> str:
+    def _choose_decimal_mark(self, column: int, cells: list[str]) -> str:
         if self.decimal_comma is not None:
             return "," if self.decimal_comma else "."
-        if mark := marks.own_mark(cells):
-            doubtful = marks.doubt_within(cells, mark)
+        if mark := own_mark(cells):
+            doubtful = ambiguous_cell(cells, mark)
         elif doubtful := next(filter(fits_either_mark, cells), None):
             if len(self._file_marks) == 1:
                 (mark,) = self._file_marks
-                doubtful = marks.doubt_within(cells, mark)
-            elif not self._file_marks and not marks.points_may_group(cells, self.delimiter):
+                doubtful = ambiguous_cell(cells, mark)
+            elif not self._file_marks and not points_may_group(cells, self.delimiter):
                 doubtful = next((c for c in cells if "," in c and fits_either_mark(c)), None)
                 if self.delimiter == ";":
                     self.notices.append(f"took the points in column {self.name(column)} as decimal")
@@ -180,7 +189,7 @@ class Table:
     def _file_marks(self) -> set[str]:
         texts = [column for column in self.columns if isinstance(column, list)]
         has_floats = any(not isinstance(c, list) and c.dtype.kind == "f" for c in self.columns)
-        return marks.file_marks(texts) | ({self.parsed_mark} if has_floats else set())
+        return file_marks(texts) | ({self.parsed_mark} if has_floats else set())
 
     def _label(self, column: int) -> str:
         name = self.names and self.names[column]

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bnp.files.writing import replacing
+from bnp.files.atomic import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bnp.files.writing import replacing, write_text
+from bnp.files.atomic import replacing, write_text
 from bnp.studies.formats import FORMAT_VERSION, check_version
 from bnp.studies.task import Dataset, Record, Settings
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bnp.files.writing import as_spreadsheet_text, replacing
+from bnp.files.atomic import as_spreadsheet_text, replacing
 from bnp.studies.task import Record, Settings
 
 # Reference costs are taken to be rounded to about six digits.

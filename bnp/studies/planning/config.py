@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bnp.files.options import COLUMN_LISTS
+from bnp.files.dialect import COLUMN_LISTS
 from bnp.studies.formats import FORMAT_VERSION, check_version
 from bnp.studies.planning.keys import NOT_AXES, check_keys, check_value
 from bnp.studies.task import BASELINE, Settings

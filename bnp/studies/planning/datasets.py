@@ -4,10 +4,10 @@ import logging
 import os
 from pathlib import Path
 
-from bnp.files.formats.npy import table_of_array
-from bnp.files.options import READING, SIDE_FILES
+from bnp.files.clusterings import read_start
+from bnp.files.dialect import READING, SIDE_FILES
+from bnp.files.npy import table_of_array
 from bnp.files.points import Points, read_points, select_points
-from bnp.files.start import read_start
 from bnp.studies.planning import generators
 from bnp.studies.planning.spelling import suggestion
 from bnp.studies.task import Dataset, Settings

@@ -4,7 +4,7 @@ import inspect
 import reprlib
 
 from bnp.api.solve import solve
-from bnp.files.options import COLUMN_LISTS, READING, SIDE_FILES, SWITCHES
+from bnp.files.dialect import COLUMN_LISTS, READING, SIDE_FILES, SWITCHES
 from bnp.inputs import choices
 from bnp.studies.planning.generators import GENERATORS, defaults_of
 from bnp.studies.planning.spelling import check_word

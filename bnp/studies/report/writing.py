@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from bnp.files.writing import replacing, write_text
+from bnp.files.atomic import replacing, write_text
 from bnp.studies.folder import Folder
 from bnp.studies.report import figures, markup
 from bnp.studies.report.comparison import annotate

@@ -1,7 +1,6 @@
 import pytest
 
-from bnp.files import read_points
-from bnp.files.formats import delimited
+from bnp.files import delimited, read_points
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from bnp.files import limits, read_points
+from bnp.files import read_points
+from bnp.files.source import MOST
 
 ROWS = [["x", "y"], [1.234, -2], [3, 0.1]]
 
@@ -100,7 +101,7 @@ def test_a_workbook_that_would_swell_is_refused(read, monkeypatch):
     content = workbook(data=ROWS)
     with pytest.raises(ValueError, match="at most 1,048,576 rows"):
         read(edited(content, b'<row r="3"', b'<row r="999999999999"'))
-    monkeypatch.setitem(limits.MOST, "bytes", 100_000)
+    monkeypatch.setitem(MOST, "bytes", 100_000)
     with pytest.raises(ValueError, match="unpacked: too large"):
         read(edited(content, b"<sheetData>", b"<sheetData>" + b" " * 100_000))
 

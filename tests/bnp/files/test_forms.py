@@ -11,8 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from bnp.files import read_points
-from bnp.files.formats import delimited
+from bnp.files import delimited, read_points
 from tests.support import DATA, needs_data
 
 POINTS = [[1.5, -2.0], [3.0, 4.25], [1234.5, 6.0]]

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from sklearn.preprocessing import StandardScaler
 
 from bnp.files import read_table
+from bnp.files.clusterings import read_start
 from bnp.files.points import select_points
-from bnp.files.start import read_start
 
 DATA = "x,y\n1,2\n3,4\n5,9\n"
 

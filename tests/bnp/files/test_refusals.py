@@ -6,7 +6,8 @@ import sys
 
 import pytest
 
-from bnp.files import limits, read_points
+from bnp.files import read_points
+from bnp.files.source import MOST
 
 TSPLIB = "NAME : t\nDIMENSION : 2\nNODE_COORD_SECTION\n1 1.5 -2\n2 7.5 6\nEOF\n"
 
@@ -132,9 +133,9 @@ def test_a_path_that_is_no_file(tmp_path):
     ("unit", "size"), {"bytes": 12, "lines": 2, "columns": 3, "cells": 6}.items()
 )
 def test_a_file_may_reach_each_limit_but_not_pass_it(read, monkeypatch, unit, size):
-    monkeypatch.setitem(limits.MOST, unit, size)
+    monkeypatch.setitem(MOST, unit, size)
     assert read("5,2,3\n4,5,6\n").X.shape == (2, 3)
-    monkeypatch.setitem(limits.MOST, unit, size - 1)
+    monkeypatch.setitem(MOST, unit, size - 1)
     with pytest.raises(ValueError, match=f"the limit is {size - 1} {unit}"):
         read("5,2,3\n4,5,6\n")
 
@@ -147,7 +148,7 @@ def test_endless_and_compressed_input_stop_at_the_limit(read, monkeypatch):
         def read(self, size):
             return b"1" * size
 
-    monkeypatch.setitem(limits.MOST, "bytes", 1000)
+    monkeypatch.setitem(MOST, "bytes", 1000)
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(Endless()))
     with pytest.raises(ValueError, match="standard input: too large"):
         read_points("-")

@@ -12,12 +12,12 @@ from typing import Any
 
 import openpyxl
 
+from bnp.files.cells import Stored, is_number
 from bnp.files.dialect import NO_DELIMITER, Dialect
-from bnp.files.formats.gathering import Parsed, gather
-from bnp.files.formats.layout import SAMPLE, NumberedRow, find_layout, width_of
-from bnp.files.limits import check_size
+from bnp.files.layout import SAMPLE, NumberedRow, find_layout, width_of
+from bnp.files.rows import Parsed, gather
+from bnp.files.source import check_size
 from bnp.files.table import Table
-from bnp.files.values.cells import Stored, is_number
 from bnp.wording import listed
 
 _ROWS_IN_A_SHEET = 2**20

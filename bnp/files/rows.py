@@ -1,14 +1,20 @@
-"""From the rows of a text file or a sheet to a table."""
+"""Check the data rows of a text file or a sheet, and collect them into a table."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from bnp.files.formats.header import count_label_columns
-from bnp.files.formats.layout import SAMPLE, Layout, NumberedRow, width_of, without_footnotes
+from bnp.files.cells import Numbers
+from bnp.files.layout import (
+    SAMPLE,
+    Layout,
+    NumberedRow,
+    count_label_columns,
+    width_of,
+    without_footnotes,
+)
 from bnp.files.table import Column, Table
-from bnp.files.values.numbers import Numbers
 from bnp.wording import listed
 
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
@@ -41,12 +47,12 @@ def gather(
     columns: dict[int, Column] = dict(known)
     if not parsed.is_complete:
         unknown = [n for n in range(width) if n not in known]
-        even = _evened(where, layout, without_footnotes(rows(), width, skipped), delimiter, short)
+        even = _pad_rows(where, layout, without_footnotes(rows(), width, skipped), delimiter, short)
         places, texts = _by_column(even, unknown, width)
         _refuse_summary(where, texts, places)
         if any(len(values) != len(places) for values in known.values()):  # a footnote, say
             unknown = list(range(width))
-            even = _evened(where, layout, without_footnotes(rows(), width, []), delimiter, short)
+            even = _pad_rows(where, layout, without_footnotes(rows(), width, []), delimiter, short)
             places, texts = _by_column(even, unknown, width)
         columns |= dict(zip(unknown, texts, strict=True))
 
@@ -80,7 +86,7 @@ def gather(
     )
 
 
-def _evened(
+def _pad_rows(
     where: str, layout: Layout, rows: Iterable[NumberedRow], delimiter: str, short: dict[int, int]
 ) -> Iterator[NumberedRow]:
     """Refuse long rows. Short ones are filled, and noted in `short`."""

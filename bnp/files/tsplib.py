@@ -12,8 +12,10 @@ _DIMENSION = re.compile(r"^[ \t]*DIMENSION\b[ \t:]*(.*)", re.MULTILINE)
 
 
 def is_tsplib(text: str) -> bool:
-    opens_so = _OPENING.match(text) and ("_SECTION" in text or _DIMENSION.search(text, 0, 10_000))
-    return bool(opens_so or _SECTION.search(text, 0, 10_000))
+    has_keywords = _OPENING.match(text) and (
+        "_SECTION" in text or _DIMENSION.search(text, 0, 10_000)
+    )
+    return bool(has_keywords or _SECTION.search(text, 0, 10_000))
 
 
 def parse_tsplib(source: str, text: str, decimal_comma: bool | None) -> Table:

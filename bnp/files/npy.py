@@ -9,9 +9,9 @@ from tokenize import TokenError
 import numpy as np
 from numpy.lib import format as npy_format
 
-from bnp.files.limits import check_size
+from bnp.files.cells import Numbers
+from bnp.files.source import check_size
 from bnp.files.table import Column, Table
-from bnp.files.values.numbers import Numbers
 
 NPY_MAGIC = b"\x93NUMPY"
 

@@ -5,7 +5,7 @@ import stat
 
 import pytest
 
-from bnp.files.writing import check_writable, replacing
+from bnp.files.atomic import check_writable, replacing
 
 
 def test_a_failure_leaves_the_old_file_and_no_draft(tmp_path):

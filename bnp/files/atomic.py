@@ -1,4 +1,4 @@
-"""Write files whole or not at all, and keep users' text as text."""
+"""Write files atomically, and keep a spreadsheet from running users' text as a formula."""
 
 import os
 import secrets

@@ -1,4 +1,4 @@
-"""Which columns are coordinates, when the user has not said."""
+"""Choose the columns of coordinates when the user has not named them."""
 
 import re
 import reprlib
@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bnp.files.cells import is_integer, is_missing, is_number, parse_number
 from bnp.files.table import Column, Table
-from bnp.files.values.cells import is_integer, is_missing, is_number, parse_number
 from bnp.wording import listed
 
 _SAMPLE = 100
@@ -36,7 +36,7 @@ def choose_columns(table: Table, candidates: Sequence[int]) -> tuple[list[int], 
         elif table.n_columns > 1 and is_row_numbers(table, column):
             left_out.setdefault("row numbers", []).append(table.name(column))
         elif kind := kind_if_not_numeric(table.columns[column]):
-            _refuse_disguised_numbers(table, column)
+            _refuse_unparsed_numbers(table, column)
             left_out.setdefault(kind, []).append(table.name(column))
         else:
             chosen.append(column)
@@ -57,7 +57,7 @@ def is_row_numbers(table: Table, column: int) -> bool:
         return False
     name, cells = table.names[column], table.columns[column]
     if name.lower() == "id" or _IDENTIFIER.fullmatch(name):
-        # An inner diameter is an ID too.
+        # "ID" may also name a measurement, such as an inner diameter.
         if any(is_number(cell) and not is_integer(cell) for cell in table.cells(column, _SAMPLE)):
             return _counts_rows(cells)
         return name.lower() == "id" or len(set(table.cells(column))) == len(cells)
@@ -94,7 +94,7 @@ def _spells(cell: str, count: int) -> bool:
     return cell == str(count) or any(n and not n.unit and float(n.text) == count for n in readings)
 
 
-def _refuse_disguised_numbers(table: Table, column: int) -> None:
+def _refuse_unparsed_numbers(table: Table, column: int) -> None:
     """Leaving out a column of "5 kg", or of cells that were not split, would lose data."""
     cells = table.cells(column, _SAMPLE)
     filled = [cell.strip() for cell in cells if not is_missing(cell)]
