@@ -158,7 +158,7 @@ class Result:
 
     def plot_bounds(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the best cost and the lower bound over time, and return the Matplotlib axes."""
-        from bnp.plots.bounds import plot_bounds
+        from bnp.plots.curves import plot_bounds
 
         return plot_bounds(self.stats, ax)
 

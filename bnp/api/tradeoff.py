@@ -34,7 +34,7 @@ class TradeoffTable(np.recarray[Any, Any]):
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the cost against M, with a line for each K, and return the Matplotlib axes."""
-        from bnp.plots.tradeoff import plot_tradeoff
+        from bnp.plots.curves import plot_tradeoff
 
         return plot_tradeoff(self, ax)
 

@@ -4,7 +4,6 @@
 here make whole figures for files, without pyplot and so without a display.
 """
 
-from bnp.plots.figures import result_figure, tradeoff_figure
-from bnp.plots.saving import check_figure_path, save_figure
+from bnp.plots.export import check_figure_path, result_figure, save_figure, tradeoff_figure
 
 __all__ = ["check_figure_path", "result_figure", "save_figure", "tradeoff_figure"]

@@ -1,6 +1,7 @@
-"""Clusters, centres and outliers."""
+"""The plot of clusters, centres and outliers, projected to at most two dimensions."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,21 +14,32 @@ from bnp.plots.style import (
     INK,
     MOST_VECTOR_MARKS,
     PALETTE,
+    add_legend_below,
     amount,
     cluster_colours,
-    legend_below,
     percent,
-    prepared,
+    prepare_axes,
 )
-from bnp.plots.view import frame, project
 from bnp.problem import OUTLIER
 from bnp.result import Result
 from bnp.wording import counted
-from pricing.kernels import Floats, Ints
+from pricing.kernels import Bools, Floats, Ints
 
 _MOST_NUMBERED = 60
 # The room that a centre's number takes, as shares of the frame's width and height.
 _ROOM_FOR_NUMBER = 0.035, 0.045
+# Outliers may widen the frame by this many widths of the clusters, on each side.
+_MOST_WIDENING = 3
+_MARGIN = 0.04
+
+
+@dataclass(frozen=True)
+class _Projection:
+    """Points and centres in one or two dimensions, with a label for each axis."""
+
+    points: Floats
+    centres: Floats
+    axis_labels: Sequence[str]
 
 
 def plot_clusters(
@@ -35,11 +47,11 @@ def plot_clusters(
 ) -> Axes:
     points = _read_points(result, X)
     kept = result.labels != OUTLIER
-    view = project(points, result.centers, kept, _read_names(names, points.shape[1]))
-    low, high = frame(view.points, kept)
+    view = _project(points, result.centers, kept, _read_names(names, points.shape[1]))
+    low, high = _frame(view.points, kept)
     colours = cluster_colours(view.centres)[result.labels[kept]]
     x_label, y_label = [*view.axis_labels, "points"][:2]
-    ax = prepared(ax, _title(result), x_label, y_label)
+    ax = prepare_axes(ax, _title(result), x_label, y_label)
 
     # A far outlier is drawn where the frame ends.
     outliers, centres = np.clip(view.points[~kept], low, high), view.centres
@@ -54,8 +66,8 @@ def plot_clusters(
     _draw_outliers(ax, outliers[is_far], "d", f"outliers beyond the frame ({is_far.sum():,})")
     _draw_centres(ax, centres, "centres" if result.medoids is None else "medoids")
     _number_centres(ax, centres)
-    # Among many points the marks are too small to serve as keys.
-    for key in filter(None, legend_below(ax).legend_handles):
+    # With many points the markers are too small to be seen in the legend.
+    for key in filter(None, add_legend_below(ax).legend_handles):
         key.set(sizes=[36], linewidth=1.2)
     return ax
 
@@ -101,7 +113,7 @@ def _draw_points(ax: Axes, points: Floats, colours: Ints, low: Floats, high: Flo
             rasterized=len(points) > MOST_VECTOR_MARKS,
         )
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    # Equal scales show the distances that were minimised, unless they would leave only a sliver.
+    # Equal scales show the distances that were minimised, unless the plot would be too thin.
     width, height = high - low
     if width / 4 <= height <= width * 1.5:
         ax.set_aspect("equal")
@@ -113,7 +125,7 @@ def _draw_histogram(
     """Stack the clusters' counts, and return the tallest."""
     n_bins = int(np.clip(max(2 * len(values) ** 0.5, 8 * n_clusters), 50, 300))
     if (values % 1 == 0).all() and high - low > 30:
-        # Bins that held unequal numbers of whole values would make a comb.
+        # Bins that held unequal numbers of whole values would alternate in height.
         width = np.ceil((high - low) / n_bins)
         edges = np.floor(low) - 0.5 + width * np.arange(n_bins + 3)
     else:
@@ -171,3 +183,40 @@ def _number_centres(ax: Axes, centres: Floats) -> None:
                 fontsize="medium" if len(centres) <= 15 else "x-small",
                 path_effects=[withStroke(linewidth=2.5, foreground="white")],
             )
+
+
+def _project(
+    points: Floats, centres: Floats, kept: Bools, names: Sequence[str] | None
+) -> _Projection:
+    """Beyond two dimensions, use the principal axes, without the outliers that would skew them."""
+    dimension = points.shape[1]
+    if dimension <= 2:
+        return _Projection(points, centres, names or ["x", "y"][:dimension])
+    middle = points[kept].mean(axis=0)
+    axes, shares = _principal_axes(points[kept] - middle)
+    labels = [f"principal axis {i + 1} ({share:.0%} of variance)" for i, share in enumerate(shares)]
+    return _Projection((points - middle) @ axes, (centres - middle) @ axes, labels)
+
+
+def _frame(points: Floats, kept: Bools) -> tuple[Floats, Floats]:
+    """The corners of a box round the points, leaving out outliers that would dwarf the clusters."""
+    low, high = points[kept].min(axis=0), points[kept].max(axis=0)
+    widths = np.where(high > low, high - low, np.inf)
+    is_near = (
+        (points >= low - _MOST_WIDENING * widths) & (points <= high + _MOST_WIDENING * widths)
+    ).all(axis=1)
+    low, high = points[is_near].min(axis=0), points[is_near].max(axis=0)
+    margin = np.where(high > low, _MARGIN * (high - low), 0.5)
+    margin = np.maximum(margin, 1e-12 * np.abs(high))  # Matplotlib needs limits that differ
+    return low - margin, high + margin
+
+
+def _principal_axes(centred: Floats) -> tuple[Floats, Floats]:
+    """The first two principal axes as columns, and their shares of the variance."""
+    from sklearn.decomposition import PCA  # slow to load, and only needed beyond two dimensions
+
+    if (centred == centred[0]).all():
+        return np.eye(centred.shape[1], 2), np.zeros(2)
+    scaled = centred / np.abs(centred).max()
+    found = PCA(n_components=2, random_state=0).fit(scaled)
+    return found.components_.T, found.explained_variance_ratio_

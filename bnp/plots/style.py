@@ -20,13 +20,13 @@ MOST_VECTOR_MARKS = 5_000
 _LONGEST_LABEL = 60
 
 
-def prepared(ax: Axes | None, title: str, x_label: str, y_label: str) -> Axes:
-    """The given axes or new ones, labelled."""
+def prepare_axes(ax: Axes | None, title: str, x_label: str, y_label: str) -> Axes:
+    """Label the given axes, or new ones if there are none."""
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(figsize=(7, 5), layout="constrained")[1]
-    # A column called "$ in, $ out" is no formula.
+    # A column called "$ in, $ out" must not be parsed as mathematics.
     as_text: dict[str, Any] = {"parse_math": False, "usetex": False}
     ax.set_title(title, fontsize="medium", **as_text)
     ax.set_xlabel(_one_line(x_label), **as_text)
@@ -35,7 +35,7 @@ def prepared(ax: Axes | None, title: str, x_label: str, y_label: str) -> Axes:
     return ax
 
 
-def legend_below(ax: Axes) -> Legend:
+def add_legend_below(ax: Axes) -> Legend:
     """A legend under the axis label, where it hides nothing."""
     return ax.legend(
         loc="upper center",

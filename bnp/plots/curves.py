@@ -1,4 +1,4 @@
-"""The cost against the number of outliers."""
+"""Line plots: the bounds over time, and the cost against the number of outliers."""
 
 import numpy as np
 from matplotlib import colormaps
@@ -7,10 +7,47 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_hex
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from bnp.plots.style import INK, MOST_VECTOR_MARKS, PALETTE, amount, prepared
+from bnp.plots.style import (
+    INK,
+    MOST_VECTOR_MARKS,
+    PALETTE,
+    add_legend_below,
+    amount,
+    percent,
+    prepare_axes,
+)
+from bnp.result import Stats, relative_gap
 
+# Early bounds are far off, so the y axis shows only this many final gaps or this share of the cost.
+_GAPS_SHOWN, _SHARE_SHOWN = 10, 0.03
 _MOST_MARKED = 60
 _WIDEST_LINEAR_RANGE = 30
+
+
+def plot_bounds(stats: Stats, ax: Axes | None) -> Axes:
+    if not stats.history:
+        raise ValueError("the run recorded no bounds to plot")
+    end, cost, bound = stats.history[-1]
+    seconds, costs, bounds = np.array([*stats.history, (max(end, stats.seconds), cost, bound)]).T
+    ax = prepare_axes(ax, f"final gap {percent(relative_gap(cost, bound))}", "seconds", "cost")
+
+    ax.fill_between(seconds, bounds, costs, step="post", color="grey", alpha=0.12, linewidth=0)
+    lines = ("best clustering", costs, PALETTE[1], "v"), ("lower bound", bounds, PALETTE[0], "^")
+    for label, values, colour, marker in lines:
+        ax.step(
+            seconds, values, where="post", color=colour, marker=marker, markevery=[-1], label=label
+        )
+
+    reach = max(_GAPS_SHOWN * (cost - bound), _SHARE_SHOWN * cost)
+    if len(stats.history) < 10:  # a short history is shown whole
+        reach = cost
+    low, high = max(bound - reach, 0.0), min(costs.max(), cost + reach)
+    margin = 0.06 * (high - low) or 1.0
+    ax.set_ylim(low - margin, high + margin)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.locator_params(axis="x", nbins=5)  # times have many digits, and the panel may be narrow
+    add_legend_below(ax)
+    return ax
 
 
 def plot_tradeoff(table: np.recarray, ax: Axes | None) -> Axes:
@@ -21,7 +58,7 @@ def plot_tradeoff(table: np.recarray, ax: Axes | None) -> Axes:
     if np.ptp(along) == 0 and np.ptp(across) > 0:
         along, across, x_label, symbol = across, along, "clusters allowed, K", "M"
     is_open = table.status != "optimal"
-    ax = prepared(ax, "best cost found" if is_open.any() else "optimal cost", x_label, "cost")
+    ax = prepare_axes(ax, "best cost found" if is_open.any() else "optimal cost", x_label, "cost")
 
     levels = np.unique(across)
     is_named = len(levels) <= len(PALETTE)
