@@ -49,7 +49,7 @@ def _handler_in(module: str, name: str) -> Callable[[Namespace], int]:
 
 
 def _add_input(command: ArgumentParser) -> None:
-    """FILE, and the flags that `bnp.cli.reading.read_input` acts on."""
+    """FILE, and the flags that `bnp.cli.flags.read_input` acts on."""
     formats = "CSV, TSV, xlsx, .npy, TSPLIB or the like; - for standard input"
     command.add_argument("file", metavar="FILE", help=formats)
     add = command.add_argument_group("data").add_argument
@@ -94,7 +94,7 @@ def _add_verify(command: ArgumentParser) -> None:
     add("--threads", type=int, metavar="N", help="default: one for each core")
     add("--json", action="store_true", help="print the verdict as one JSON object")
     _add_verbosity(add, has_progress=False)
-    command.set_defaults(handler=_handler_in("bnp.cli.verifying", "verify"))
+    command.set_defaults(handler=_handler_in("bnp.cli.verify_command", "verify"))
 
 
 def _add_run(command: ArgumentParser) -> None:
@@ -105,13 +105,13 @@ def _add_run(command: ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     add("--dry-run", action="store_true", help="check the config and list the runs")
     _add_verbosity(add)
-    command.set_defaults(handler=_handler_in("bnp.cli.studies", "run"))
+    command.set_defaults(handler=_handler_in("bnp.cli.study_commands", "run"))
 
 
 def _add_report(command: ArgumentParser) -> None:
     command.add_argument("folder", metavar="DIR", help="the folder that bnp run wrote")
     command.add_argument("--out", metavar="OTHER", help="where to write; default: DIR/report")
-    command.set_defaults(handler=_handler_in("bnp.cli.studies", "report"))
+    command.set_defaults(handler=_handler_in("bnp.cli.study_commands", "report"))
 
 
 def _add_verbosity(add: Callable[..., object], has_progress: bool = True) -> None:

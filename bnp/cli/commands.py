@@ -1,4 +1,4 @@
-"""The handlers: from parsed flags to a library call, and on to what is printed and written."""
+"""The handlers of `bnp solve`, `bnp certify`, `bnp bound` and `bnp tradeoff`."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -9,11 +9,16 @@ import numpy as np
 
 import bnp
 from bnp.certificates.storage import save
-from bnp.cli import INTERRUPTED, documents, summaries
-from bnp.cli.budgets import budget_of, table_axes
-from bnp.cli.outputs import check_outputs
-from bnp.cli.reading import counting_rows_as_input, read_input, reading_options
-from bnp.cli.terminal import showing_log, tell, wants_progress
+from bnp.cli import formatting
+from bnp.cli.flags import (
+    budget_of,
+    check_outputs,
+    counting_rows_as_input,
+    read_input,
+    reading_options,
+    table_axes,
+)
+from bnp.cli.terminal import INTERRUPTED, showing_log, tell, wants_progress
 from bnp.files.clusterings import read_start, write_labelled
 from bnp.files.points import Points
 from bnp.files.side_files import label_of
@@ -37,11 +42,11 @@ def solve(arguments: Namespace) -> int:
     result = _call(bnp.solve, arguments, points, **_problem(arguments, points))
     try:
         if arguments.output:
-            about_input = documents.input_fields(points) | {"reading": reading_options(arguments)}
+            about_input = formatting.input_fields(points) | {"reading": reading_options(arguments)}
             save(result, arguments.output, **about_input)
         _write_clustering(arguments, points, result)
-    finally:  # a full disk must not cost the result
-        show = documents.of_result if arguments.json else summaries.of_result
+    finally:  # print the result even if writing a file fails
+        show = formatting.result_as_json if arguments.json else formatting.result_as_text
         print(show(result, points))
     return _exit_status(result.status == Status.INTERRUPTED)
 
@@ -63,7 +68,7 @@ def certify(arguments: Namespace) -> int:
             best = assessment.better or _given_as_result(arguments, points, assessment)
             _write_clustering(arguments, points, best)
     finally:
-        show = documents.of_assessment if arguments.json else summaries.of_assessment
+        show = formatting.assessment_as_json if arguments.json else formatting.assessment_as_text
         print(show(assessment, points))
     return _exit_status(assessment.search_status == Status.INTERRUPTED)
 
@@ -71,7 +76,7 @@ def certify(arguments: Namespace) -> int:
 def bound(arguments: Namespace) -> int:
     points = read_input(arguments)
     found = _call(bnp.lower_bound, arguments, points, **_problem(arguments, points))
-    print((documents.of_bound if arguments.json else summaries.of_bound)(found, points))
+    print((formatting.bound_as_json if arguments.json else formatting.bound_as_text)(found, points))
     return _exit_status(found.interrupted)
 
 
@@ -79,13 +84,17 @@ def tradeoff(arguments: Namespace) -> int:
     check_outputs(arguments)
     points = read_input(arguments)
     if not arguments.quiet and not arguments.json:  # standard output is the table alone
-        tell(f"columns: {summaries.columns_used(points)}")
+        tell(f"columns: {formatting.columns_used(points)}")
     table = _call(bnp.tradeoff, arguments, points, **table_axes(arguments, points))
     try:
         if arguments.plot:
             save_figure(tradeoff_figure(table), arguments.plot)
     finally:
-        print(documents.of_table(table, points) if arguments.json else summaries.of_table(table))
+        print(
+            formatting.table_as_json(table, points)
+            if arguments.json
+            else formatting.table_as_text(table)
+        )
     return _exit_status(Status.INTERRUPTED in table.status.tolist())
 
 

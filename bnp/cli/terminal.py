@@ -1,4 +1,4 @@
-"""Lines on standard error."""
+"""Exit statuses, and messages on standard error. `bnp --help` loads this, so it stays light."""
 
 import logging
 import sys
@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from bnp.wording import printable
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def tell(message: str) -> None:

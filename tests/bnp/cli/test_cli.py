@@ -12,7 +12,7 @@ import pytest
 from sklearn.datasets import load_iris
 
 import bnp
-from bnp.cli import main, summaries
+from bnp.cli import formatting, main
 from bnp.files import read_points
 from bnp.runtime.jit import NOTICE
 from bnp.solvers.heuristics.incumbent import Incumbent
@@ -154,7 +154,7 @@ def test_the_summary_gives_standardized_centres_in_the_files_units(run):
 def test_the_summary_says_why_a_gap_is_open():
     points = read_points(EXAMPLE)
     result = replace(bnp.solve(points.X, 3, method="heuristic"), message="no proof was sought")
-    assert "why open     no proof was sought" in summaries.of_result(result, points)
+    assert "why open     no proof was sought" in formatting.result_as_text(result, points)
 
 
 def test_the_summary_fits_a_narrow_terminal(capsys, monkeypatch):

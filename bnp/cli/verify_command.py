@@ -1,16 +1,22 @@
-"""Read FILE for `bnp verify` as it was read for `bnp solve`."""
+"""The handler of `bnp verify`, which reads FILE again as it was read for `bnp solve`."""
 
 import os
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+import bnp
 from bnp.certificates.entries import Entry
 from bnp.certificates.schema import numbers_of, read_statement
-from bnp.cli.reading import announce_input, reading_options, tell_notices
+from bnp.certificates.storage import as_json, other_fields
+from bnp.cli.flags import announce_input, counting_rows_as_input, reading_options, tell_notices
+from bnp.cli.terminal import FAILED, INTERRUPTED, showing_log
 from bnp.files.dialect import COLUMN_LISTS, DIALECT, READING, SIDE_FILES, SWITCHES, Dialect
 from bnp.files.points import Points, select_points
 from bnp.files.reader import parse_table
@@ -19,7 +25,45 @@ from bnp.files.table import Table
 from bnp.inputs.data import read_data
 
 
-def read_again(arguments: Namespace, saved: Entry) -> Points:
+def verify(arguments: Namespace) -> int:
+    if arguments.result == arguments.file == "-":
+        raise ValueError("RESULT and FILE cannot both be standard input")
+    result = bnp.load(arguments.result)
+    saved = Entry(other_fields(result))
+    points = _read_again(arguments, saved)
+    with showing_log(not arguments.quiet), counting_rows_as_input(points):
+        verdict = bnp.verify(
+            result,
+            points.X,
+            weights=points.weights,
+            outlier_costs=points.outlier_costs,
+            time_limit=arguments.time_limit,
+            threads=arguments.threads,
+        )
+    if not verdict.failed:
+        verdict = replace(verdict, failed=_faults_about_input(saved, points))
+    print(as_json({"ok": verdict.ok, **asdict(verdict)}) if arguments.json else verdict)
+    return 0 if verdict.ok else INTERRUPTED if verdict.interrupted else FAILED
+
+
+def _faults_about_input(saved: Entry, points: Points) -> tuple[str, ...]:
+    """Check the saved dropped rows and scaling, as far as this FILE allows."""
+    faults = []
+    dropped = saved.get("dropped_rows", []).wholes()
+    if (
+        len(dropped)
+        and len(points.dropped_rows)
+        and not np.array_equal(dropped, points.dropped_rows)
+    ):
+        faults.append("dropped_rows: they are not the rows of FILE with a missing cell")
+    if points.scaling and (scaling := saved.get("scaling")).value is not None:
+        for name, values in asdict(points.scaling).items():
+            if not np.array_equal(scaling[name].numbers(), values):
+                faults.append(f"scaling: its {name} is not that of the columns")
+    return tuple(faults)
+
+
+def _read_again(arguments: Namespace, saved: Entry) -> Points:
     """The reading that gives the numbers that were solved; failing that, the first that works."""
     try:
         stored = _stored_options(saved)
@@ -55,7 +99,7 @@ def read_again(arguments: Namespace, saved: Entry) -> Points:
 
 def _stored_options(saved: Entry) -> dict[str, Any]:
     reading = saved.get("reading")
-    if reading.value is None:  # from the library or from --json, which say this much
+    if reading.value is None:  # the library and --json save only these fields
         columns = saved.get("columns").optional(Entry.items)
         return {
             "columns": columns and [name.text() for name in columns],

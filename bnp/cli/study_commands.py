@@ -1,4 +1,4 @@
-"""`bnp run` and `bnp report`."""
+"""The handlers of `bnp run` and `bnp report`."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -6,8 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import bnp
-from bnp.cli import FAILED
-from bnp.cli.terminal import showing_log, tell, wants_progress
+from bnp.cli.terminal import FAILED, showing_log, tell, wants_progress
 from bnp.studies.task import FAILURES
 from bnp.wording import counted, printable
 
@@ -30,7 +29,7 @@ def run(arguments: Namespace) -> int:
         print(_listing(table), summary, sep="\n")
         return 0
     print(summary, Path(arguments.out, "results.csv"), sep="\n")
-    return FAILED if _name_faults(table) else 0
+    return FAILED if _report_faults(table) else 0
 
 
 def report(arguments: Namespace) -> int:
@@ -45,7 +44,7 @@ def _listing(table: pd.DataFrame) -> str:
     return shown.rename(columns=short).to_string(index=False)
 
 
-def _name_faults(table: pd.DataFrame) -> bool:
+def _report_faults(table: pd.DataFrame) -> bool:
     """Print the runs that failed or contradict their reference. Returns whether there are any."""
     faults = table[table["status"].isin(FAILURES) | ~table["consistent"].fillna(True)]
     for row in faults.head(_MOST_FAILURES_SHOWN).to_dict("records"):

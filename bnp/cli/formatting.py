@@ -1,13 +1,16 @@
-"""Results as text, for people. Rows are those of the input, dropped ones included."""
+"""Results as text and as JSON. Row numbers are those of the input, dropped rows included."""
 
 import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import asdict, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from bnp.certificates.storage import as_json, result_fields
 from bnp.files.points import Points
 from bnp.result import Bound, Result, Stats, Status
 from bnp.wording import counted, listed, printable
@@ -19,7 +22,7 @@ _MOST_LISTED = 20
 _MOST_COORDINATES = 8
 
 
-def of_result(result: Result, points: Points) -> str:
+def result_as_text(result: Result, points: Points) -> str:
     summary = [
         ("status", result.status),
         ("objective", f"{result.objective:.10g}"),
@@ -33,7 +36,7 @@ def of_result(result: Result, points: Points) -> str:
     return f"{_facts(summary)}\n\n{_clusters(result, points)}"
 
 
-def of_assessment(assessment: "Assessment", points: Points) -> str:
+def assessment_as_text(assessment: "Assessment", points: Points) -> str:
     better = assessment.better
     summary = [
         ("verdict", _verdict(assessment)),
@@ -52,7 +55,7 @@ def of_assessment(assessment: "Assessment", points: Points) -> str:
     return f"{_facts(summary)}\n\n{_facts(found)}\n\n{_clusters(better, points)}"
 
 
-def of_bound(bound: Bound, points: Points) -> str:
+def bound_as_text(bound: Bound, points: Points) -> str:
     return _facts(
         [
             ("lower bound", f"{bound.value:.10g}"),
@@ -65,7 +68,7 @@ def of_bound(bound: Bound, points: Points) -> str:
     )
 
 
-def of_table(table: np.recarray) -> str:
+def table_as_text(table: np.recarray) -> str:
     rows = [
         (str(k), str(m), f"{objective:.10g}", f"{bound:.10g}", status)
         for k, m, objective, bound, status in table.tolist()
@@ -150,3 +153,44 @@ def _facts(rows: Sequence[tuple[str, str]]) -> str:
 def _aligned(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def result_as_json(result: Result, points: Points) -> str:
+    return _json_with_input(result_fields(result, points.dropped_rows), points)
+
+
+def assessment_as_json(assessment: "Assessment", points: Points) -> str:
+    found = {field.name: getattr(assessment, field.name) for field in fields(assessment)}
+    better = assessment.better and result_fields(assessment.better, points.dropped_rows)
+    return _json_with_input(found | {"better": better, "stats": asdict(assessment.stats)}, points)
+
+
+def bound_as_json(bound: Bound, points: Points) -> str:
+    return _json_with_input(asdict(bound) | {"pi": _by_input_row(bound.pi, points)}, points)
+
+
+def table_as_json(table: np.recarray, points: Points) -> str:
+    names = table.dtype.names or ()
+    return _json_with_input(
+        {"rows": [dict(zip(names, row, strict=True)) for row in table.tolist()]}, points
+    )
+
+
+def input_fields(points: Points) -> dict[str, Any]:
+    return {
+        "columns": points.columns,
+        "dropped_rows": points.dropped_rows,
+        "scaling": points.scaling and asdict(points.scaling),
+        "notices": points.notices,
+    }
+
+
+def _by_input_row(values: NDArray[Any], points: Points) -> NDArray[Any]:
+    """None stands in for each dropped row."""
+    spread = np.full(len(points.table), None)
+    spread[points.rows] = values
+    return spread
+
+
+def _json_with_input(answer: dict[str, Any], points: Points) -> str:
+    return as_json(answer | input_fields(points))
