@@ -31,7 +31,7 @@ _HOMES = {
     "certificates.verdict": ("Verdict",),
     "api.estimators": ("PartialKMeans", "PartialKMedoids"),
     "studies.runner": ("run_study",),
-    "studies.report.writing": ("report_study",),
+    "studies.report": ("report_study",),
 }
 __all__ = [
     "Assessment",
@@ -82,7 +82,7 @@ if TYPE_CHECKING:
         RegionSplit,
     )
     from bnp.result import Bound, Result, Stats, Status
-    from bnp.studies.report.writing import report_study
+    from bnp.studies.report import report_study
     from bnp.studies.runner import run_study
 else:
     # Numba and SCIP take a second to load; `bnp --help` and an early Ctrl-C should not wait.

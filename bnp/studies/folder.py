@@ -1,9 +1,10 @@
-"""A study's folder: the list of its runs, a record of each, and a lock."""
+"""A study's folder: the list of its runs, a record of each, a lock, and the format version."""
 
 import json
 import logging
 import os
 import re
+import reprlib
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -12,7 +13,6 @@ from pathlib import Path
 import numpy as np
 
 from bnp.files.atomic import replacing, write_text
-from bnp.studies.formats import FORMAT_VERSION, check_version
 from bnp.studies.task import Dataset, Record, Settings
 
 _RECORD_FIELDS = {"run", "options", "result", "stats", "versions", "machine"}
@@ -20,6 +20,8 @@ _ENTRY_FIELDS = {"run", "instance", "solver", "checksum", "n_clusters", "n_outli
 _DRAFT = re.compile(r"\.[0-9a-f]{12}\.tmp\.(json|csv|npy)")
 # These grow with the data, and no table needs them.
 _BULKY = ("labels", "centers", "medoids")
+# Configs, records and study folders all carry this version.
+FORMAT_VERSION = 1
 
 
 class Folder:
@@ -131,3 +133,16 @@ def _read_json(path: Path) -> Settings:
         return {}
     check_version(str(path), document["format_version"])
     return document
+
+
+def check_version(what: str, version: object) -> None:
+    if type(version) is not int or version < 1:
+        raise ValueError(
+            f"{what} has the unknown format version {reprlib.repr(version)}; "
+            f"this bnp reads version {FORMAT_VERSION}, written as a whole number without quotes"
+        )
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{what} has format version {version}, but this bnp reads only version "
+            f"{FORMAT_VERSION}; upgrade bnp"
+        )

@@ -1,4 +1,4 @@
-"""`bnp.run_study`."""
+"""`bnp.run_study`: do the runs that a study's folder lacks, and record them."""
 
 import logging
 import os
@@ -13,13 +13,11 @@ from tqdm import tqdm
 
 from bnp import __version__
 from bnp.inputs.values import as_whole_number
+from bnp.studies.config import read_config
+from bnp.studies.executors import connected, run_locally, run_on_cluster
 from bnp.studies.folder import Folder
-from bnp.studies.planning.config import read_config
-from bnp.studies.planning.plan import Run, plan_runs
+from bnp.studies.plan import PlannedRun, full_options, plan_runs
 from bnp.studies.results import tabulate, write_csv
-from bnp.studies.running.cluster import connected, run_on_cluster
-from bnp.studies.running.local import run_locally
-from bnp.studies.running.options import full_options
 from bnp.studies.task import FAILURES, Record
 
 _SECONDS_BETWEEN_TABLES = 10.0
@@ -71,12 +69,12 @@ def run_study(
     folder = Folder(out)
     folder.check()
     if dry_run:
-        return _list_runs(runs, _finished(runs, folder))
+        return _list_runs(runs, _read_finished(runs, folder))
 
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         stack.enter_context(folder.locked())
-        records = _finished(runs, folder)
+        records = _read_finished(runs, folder)
         folder.write_index(study.title, [run.describe() for run in runs])
         for run in runs:
             if "generator" in run.source:
@@ -89,7 +87,7 @@ def run_study(
         return _collect(outcomes, runs, records, folder, verbose)
 
 
-def _finished(runs: Sequence[Run], folder: Folder) -> dict[str, Record]:
+def _read_finished(runs: Sequence[PlannedRun], folder: Folder) -> dict[str, Record]:
     records = {}
     for run in runs:
         record = folder.read_record(run.id)
@@ -101,16 +99,16 @@ def _finished(runs: Sequence[Run], folder: Folder) -> dict[str, Record]:
     return records
 
 
-def _has_options_of(run: Run, record: Record) -> bool:
-    """A run's name leaves out the defaults, and a release may have changed one."""
+def _has_options_of(run: PlannedRun, record: Record) -> bool:
+    """Compare the options, as a run's id leaves out defaults that a release may have changed."""
     options = full_options(run.task, record["options"].get("threads"))
     shared = (options.keys() & record["options"].keys()) - {"verbose", "init"}
     return all(options[key] == record["options"][key] for key in shared)
 
 
 def _collect(
-    outcomes: Generator[tuple[Run, Record], None, None],
-    runs: Sequence[Run],
+    outcomes: Generator[tuple[PlannedRun, Record], None, None],
+    runs: Sequence[PlannedRun],
     records: dict[str, Record],
     folder: Folder,
     verbose: bool,
@@ -142,7 +140,7 @@ def _collect(
     return table
 
 
-def _list_runs(runs: Sequence[Run], finished: Mapping[str, Record]) -> pd.DataFrame:
+def _list_runs(runs: Sequence[PlannedRun], finished: Mapping[str, Record]) -> pd.DataFrame:
     rows = [
         run.describe()
         | full_options(run.task, None)

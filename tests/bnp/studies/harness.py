@@ -19,10 +19,10 @@ _PATIENCE = 600  # a first run compiles
 _SITE = f"""
 import os, pathlib, sys, time
 
-if "bnp.studies.running.child" in sys.orig_argv:
-    import bnp
+if "bnp.studies.worker" in sys.orig_argv:
+    import bnp.api.solve
 
-    here, real = pathlib.Path(__file__).parent, bnp.solve
+    here, real = pathlib.Path(__file__).parent, bnp.api.solve.solve
 
     def solve(X, *arguments, seed, **keywords):
         if len(X) > 7:  # not the warm-up
@@ -36,7 +36,7 @@ if "bnp.studies.running.child" in sys.orig_argv:
             hoard = b"x" * 400_000_000 if seed == {HOARDS} else None
         return real(X, *arguments, seed=seed, **keywords)
 
-    bnp.solve = solve
+    bnp.api.solve.solve = solve
 """
 
 

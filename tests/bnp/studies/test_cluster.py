@@ -10,9 +10,9 @@ import pytest
 from distributed import Client
 
 import bnp
-from bnp.studies.planning.config import read_config
-from bnp.studies.planning.plan import plan_runs
-from bnp.studies.running import cluster
+from bnp.studies import executors
+from bnp.studies.config import read_config
+from bnp.studies.plan import plan_runs
 from tests.bnp.studies.harness import (
     EXITS,
     SMOKE,
@@ -67,8 +67,8 @@ def check_the_answers_are_the_serial_ones(address, serial, out):
 def check_a_crash_is_recorded_and_leaving_stops_the_runs(address, mishaps, folder):
     runs = plan_runs(read_config(seeded_config(folder, [EXITS, WAITS])))
     with (
-        cluster.connected(address) as client,
-        closing(cluster.run_on_cluster(runs, client)) as outcomes,
+        executors.connected(address) as client,
+        closing(executors.run_on_cluster(runs, client)) as outcomes,
     ):
         assert next(outcomes)[1]["result"]["status"] == "crashed"
         held = mishaps.waiter()
@@ -90,7 +90,7 @@ def check_a_study_outlives_a_worker(address, workers, mishaps, folder):
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "_SECONDS_TO_CONNECT", 0.2)
+    monkeypatch.setattr(executors, "_SECONDS_TO_CONNECT", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp.cli import main
-from bnp.studies.planning.config import read_config
-from bnp.studies.planning.plan import plan_runs
+from bnp.studies.config import read_config
+from bnp.studies.plan import plan_runs
 from tests.bnp.studies.harness import ROOT
 from tests.support import needs_data
 

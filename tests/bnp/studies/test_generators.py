@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bnp.studies.planning.generators import GENERATORS, gaussian_mixture, line, pareto_front
+from bnp.studies.generators import GENERATORS, gaussian_mixture, line, pareto_front
 
 
 @pytest.mark.parametrize("generate", GENERATORS.values())

@@ -12,10 +12,9 @@ from matplotlib.image import imread
 
 import bnp
 from bnp.cli import main
-from bnp.studies.report.comparison import annotate, by_problem, by_solver, performance_ratios
-from bnp.studies.report.figures import draw_convergence, draw_profile
-from bnp.studies.report.markup import as_latex, as_markdown
-from bnp.studies.results import tabulate
+from bnp.studies.figures import draw_convergence, draw_profile
+from bnp.studies.results import annotate, by_problem, by_solver, performance_ratios, tabulate
+from bnp.studies.tables import as_latex, as_markdown
 
 SAMPLES = Path(__file__).parent / "samples"
 # problem, solver, status, objective, bound, seconds

@@ -12,9 +12,9 @@ import pytest
 
 import bnp
 from bnp.cli import main
-from bnp.studies.planning.config import read_config
-from bnp.studies.planning.plan import plan_runs
-from bnp.studies.running.local import share_cores
+from bnp.studies.config import read_config
+from bnp.studies.executors import share_cores
+from bnp.studies.plan import plan_runs
 from tests import truth
 from tests.bnp.studies.harness import (
     EXITS,

@@ -8,8 +8,8 @@ from bnp.files.clusterings import read_start
 from bnp.files.dialect import READING, SIDE_FILES
 from bnp.files.npy import table_of_array
 from bnp.files.points import Points, read_points, select_points
-from bnp.studies.planning import generators
-from bnp.studies.planning.spelling import suggestion
+from bnp.studies import generators
+from bnp.studies.spelling import suggestion
 from bnp.studies.task import Dataset, Settings
 from bnp.wording import printable
 from pricing.kernels import Floats
@@ -29,7 +29,7 @@ def source_of(instance: Settings, solver: Settings) -> Settings:
     return {"generator": name} | generators.check_parameters(name, given)
 
 
-class Library:
+class DatasetLoader:
     """The data sets of a study, with files looked up beside its config and then in BNP_DATA."""
 
     def __init__(self, folder: Path) -> None:
@@ -83,7 +83,7 @@ class Library:
     def _read(self, file: str, **given: object) -> Points:
         options: Settings = dict(given)
         for key in options.keys() & set(SIDE_FILES):
-            # A column of the file, unless the name has the look of a file and is one.
+            # A column of the file, unless it has a suffix and such a file exists.
             name = str(options[key])
             options[key] = (Path(name).suffix and self._find(name)) or name
         return read_points(self._locate(file), **options)

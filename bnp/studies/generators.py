@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bnp.inputs.values import as_number, as_whole_number
-from bnp.studies.planning.spelling import check_word
+from bnp.studies.spelling import check_word
 from bnp.studies.task import Settings
 from pricing.kernels import Floats
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, NullLocator, PercentFormatter
 
-from bnp.studies.report.comparison import performance_ratios
+from bnp.studies.results import performance_ratios
 from bnp.studies.task import Record, Settings
 from bnp.wording import printable
 

@@ -1,17 +1,32 @@
-"""The report's tables as plain text, ready for any markup."""
+"""The report's tables, as plain text and then as Markdown or LaTeX.
 
+All text is escaped, since names come from the user.
+"""
+
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from bnp.studies.report.comparison import by_problem, by_solver, first_baseline
+from bnp.studies.results import by_problem, by_solver, first_baseline
 from bnp.studies.task import FAILURES
+from bnp.wording import printable
+
+# The underscore of time_limit and the bracket of <1% mean nothing to Markdown.
+_MARKDOWN = re.compile(r"[\\`*\[\]>|&~$#]|<(?!\d)|(?<![^\W_])_|_(?![^\W_])")
+_LATEX = str.maketrans(
+    {letter: f"\\{letter}" for letter in "&%$#_{}"}
+    | {letter: f"{{{letter}}}" for letter in "[]*"}  # these would change a row's closing \\
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    | {"×": r"$\times$", "†": r"\dag{}"}
+)
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     title: str
     note: str
     headings: list[str]
@@ -88,7 +103,7 @@ _NOTES = {
 }
 
 
-def _idle_columns(runs: pd.DataFrame, has_repeats: bool) -> list[str]:
+def _uninformative_columns(runs: pd.DataFrame, has_repeats: bool) -> list[str]:
     """The columns that would only widen the table of this study."""
     compares_parts = runs["master"].nunique() > 1 or runs["pricer"].nunique() > 1
     is_useful = {
@@ -109,11 +124,11 @@ def _baseline_note(runs: pd.DataFrame) -> str:
     return note
 
 
-def make_tables(runs: pd.DataFrame) -> list[Table]:
+def make_tables(runs: pd.DataFrame) -> list[ReportTable]:
     details = by_problem(runs)
     has_repeats = len(details) < len(runs)
     has_ratios = bool(runs["over_baseline"].count() or runs["speed_up"].count())
-    details = details.drop(columns=_idle_columns(runs, has_repeats))
+    details = details.drop(columns=_uninformative_columns(runs, has_repeats))
     ratios_note = "Ratios are medians." * has_ratios + _baseline_note(runs)
     seeds_note = "Figures are medians over the seeds." * has_repeats + _baseline_note(runs)
     tables = [
@@ -127,7 +142,7 @@ def make_tables(runs: pd.DataFrame) -> list[Table]:
     return tables
 
 
-def _table(title: str, frame: pd.DataFrame, columns: _Columns, note: str) -> Table:
+def _table(title: str, frame: pd.DataFrame, columns: _Columns, note: str) -> ReportTable:
     """The table of those columns that have anything to show."""
     shown = {name: how for name, how in columns.items() if name in frame and frame[name].count()}
     cells = [
@@ -136,10 +151,46 @@ def _table(title: str, frame: pd.DataFrame, columns: _Columns, note: str) -> Tab
     ]
     headings = [heading for heading, _ in shown.values()]
     notes = dict.fromkeys([note, *(_NOTES.get(heading, "") for heading in headings)])
-    return Table(
+    return ReportTable(
         title,
         " ".join(filter(None, notes)),
         headings,
         [spell in (str, _yes_or_no) for _, spell in shown.values()],
         [list(row) for row in zip(*cells, strict=True)],
+    )
+
+
+def as_markdown(text: str) -> str:
+    return _MARKDOWN.sub(r"\\\g<0>", printable(text))
+
+
+def as_latex(text: str) -> str:
+    return printable(text).translate(_LATEX)
+
+
+def markdown_table(table: ReportTable) -> str:
+    def line(cells: list[str]) -> str:
+        return f"| {' | '.join(map(as_markdown, cells))} |"
+
+    rule = "|" + "".join("---|" if is_text else "--:|" for is_text in table.is_text)
+    rows = "\n".join([line(table.headings), rule, *map(line, table.rows)])
+    return "\n\n".join(filter(None, [f"## {table.title}", rows, as_markdown(table.note)]))
+
+
+def latex_table(table: ReportTable, study: str) -> str:
+    def line(cells: list[str]) -> str:
+        return " & ".join(map(as_latex, cells)) + r" \\"
+
+    alignment = "".join("l" if is_text else "r" for is_text in table.is_text)
+    caption = as_latex(f"{study}: {table.title.lower()}. {table.note}".strip())
+    return "\n".join(
+        [
+            rf"\begin{{longtable}}{{{alignment}}}",
+            rf"\caption{{{caption}}} \\",
+            *(r"\toprule", line(table.headings), r"\midrule", r"\endfirsthead"),
+            *(r"\toprule", line(table.headings), r"\midrule", r"\endhead"),
+            *map(line, table.rows),
+            r"\bottomrule",
+            r"\end{longtable}",
+        ]
     )

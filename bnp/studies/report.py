@@ -1,4 +1,4 @@
-"""`bnp.report_study`."""
+"""`bnp.report_study`: write a study's tables and figures."""
 
 import os
 import warnings
@@ -12,11 +12,10 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from bnp.files.atomic import replacing, write_text
+from bnp.studies.figures import MOST_PANELS, PANELS_PER_PAGE, draw_convergence, draw_profile
 from bnp.studies.folder import Folder
-from bnp.studies.report import figures, markup
-from bnp.studies.report.comparison import annotate
-from bnp.studies.report.tables import Table, make_tables
-from bnp.studies.results import tabulate
+from bnp.studies.results import annotate, tabulate
+from bnp.studies.tables import ReportTable, as_markdown, latex_table, make_tables, markdown_table
 from bnp.studies.task import Record
 from bnp.wording import counted
 
@@ -61,13 +60,17 @@ def report_study(
     settings: Any = {"text.usetex": False, "text.parse_math": True, "pdf.fonttype": 42}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        paths += _save(target / "profile", [figures.draw_profile(runs)])
-        paths += _save(target / "convergence", figures.draw_convergence(runs, records))
+        paths += _save(target / "profile", [draw_profile(runs)])
+        paths += _save(target / "convergence", draw_convergence(runs, records))
     return paths
 
 
 def _markdown(
-    title: str, runs: pd.DataFrame, tables: list[Table], records: Mapping[str, Record], planned: int
+    title: str,
+    runs: pd.DataFrame,
+    tables: list[ReportTable],
+    records: Mapping[str, Record],
+    planned: int,
 ) -> str:
     state = counted(len(runs), "run")
     if len(runs) < planned:
@@ -75,14 +78,14 @@ def _markdown(
     threads = " or ".join(map(str, sorted(runs["threads"].dropna().unique())))
     places = dict.fromkeys(map(_describe_place, records.values()))
     n_problems, more = runs["problem"].nunique(), ""
-    if n_problems > figures.PANELS_PER_PAGE:
-        more = f" `convergence.pdf` has {min(n_problems, figures.MOST_PANELS)} of the {n_problems}"
+    if n_problems > PANELS_PER_PAGE:
+        more = f" `convergence.pdf` has {min(n_problems, MOST_PANELS)} of the {n_problems}"
         more += " problems."
     parts = [
-        f"# {markup.as_markdown(title)}",
+        f"# {as_markdown(title)}",
         f"{state}, with {threads} thread{'s' * (threads != '1')} each, on:",
-        "\n".join(f"- {markup.as_markdown(place)}" for place in places),
-        *map(markup.markdown_table, tables),
+        "\n".join(f"- {as_markdown(place)}" for place in places),
+        *map(markdown_table, tables),
         "## Performance profile",
         "The share of problems on which a solver is within a given factor of the fastest.",
         "![Performance profile](profile.png)",
@@ -101,9 +104,9 @@ def _describe_place(record: Record) -> str:
     return f"{', '.join(filter(None, hardware))}; {', '.join(spelled)}"
 
 
-def _latex(title: str, tables: list[Table]) -> str:
+def _latex(title: str, tables: list[ReportTable]) -> str:
     needs = r"% Needs \usepackage{booktabs, longtable}"
-    return "\n\n".join([needs, *(markup.latex_table(table, title) for table in tables)])
+    return "\n\n".join([needs, *(latex_table(table, title) for table in tables)])
 
 
 def _save(stem: Path, pages: Iterable[Figure]) -> list[Path]:

@@ -1,1 +1,0 @@
-"""From a config to a checked list of runs."""

@@ -1,1 +1,0 @@
-"""From a run to its record, in a process of its own."""
