@@ -119,9 +119,9 @@ class Table:
             return cells
         if column not in self._values:
             self._marks[column] = self._choose_decimal_mark(column, cells)
-            values, row = convert(cells, self._marks[column])
-            self._values[column] = values
-            if row is not None:
+            conversion = convert(cells, self._marks[column])
+            values = self._values[column] = conversion.values
+            if (row := conversion.notable_row) is not None:
                 reading = f"{cells[row].strip()!r} as {values[row]:.15g}"
                 self.notices.append(f"read {reading} in column {self.name(column)}, and so on")
         return self._values[column]
