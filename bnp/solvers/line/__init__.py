@@ -1,16 +1,16 @@
 """Clustering on a line: exact programmes, and an interval heuristic. See docs/line.md."""
 
-from bnp.solvers.line.heuristic import interval_heuristic
-from bnp.solvers.line.solution import LineSolution, Unsuitable
-from bnp.solvers.line.solve import solve_line
-from bnp.solvers.line.tradeoff import line_tradeoff
-from bnp.solvers.line.warming import warm_up
+from bnp.solvers.line.dispatch import LineSolution, require_suitable, solve_line, warm_up
+from bnp.solvers.line.dp_heuristic import interval_heuristic
+from bnp.solvers.line.refusals import Unsuitable
+from bnp.solvers.line.tradeoff_table import line_tradeoff
 
 __all__ = [
     "LineSolution",
     "Unsuitable",
     "interval_heuristic",
     "line_tradeoff",
+    "require_suitable",
     "solve_line",
     "warm_up",
 ]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.solvers.line.solution import Expired
-from bnp.solvers.line.summary import (
+from bnp.solvers.line.refusals import Expired
+from bnp.solvers.line.segment_costs import (
     COST_ERROR,
     Line,
     atom,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bnp.problem import OUTLIER
-from bnp.solvers.line.summary import Line, load, merge, store, summarise
+from bnp.solvers.line.segment_costs import Line, load, merge, store, summarise
 from pricing.kernels import Floats, Ints, kernel
 
 _WINDOWS_PER_CALL = 1 << 16

@@ -1,29 +1,50 @@
-"""Weights and outliers together, exactly, in polynomial time. The proof is in docs/line.md."""
+"""Weights and outliers together, exactly, in polynomial time. The proof is in docs/line.md.
+
+The losses w (x − c)² take O(N²) orders as the centre c moves along the line. Trying each order
+gives the least cost of every range of points as one cluster with outliers inside it. The Bellman
+equations over that table then split the line into ranges.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from bnp.problem import OUTLIER
-from bnp.solvers.line.orders import Order, mean_orders, medoid_orders
-from bnp.solvers.line.ranges import RangeProgramme
-from bnp.solvers.line.solution import Expired, Unsuitable
-from bnp.solvers.line.summary import Line
+from bnp.solvers.line.refusals import Expired
+from bnp.solvers.line.segment_costs import Line
 from pricing.execution import Deadline
 from pricing.kernels import EPSILON, Floats, Ints, kernel
 
-MAX_POINTS = 300
-MAX_POINTS_TIMES_OUTLIERS = 4500
-
 # A cluster as it grows: its weight, greatest weight, anchor, mean less that anchor, and cost.
 _Growing = tuple[float, float, float, float, float]
+# The choice stored for a point that is an outlier between clusters.
+_DROPPED = -1
 
 
-def require_small(n_points: int, n_outliers: int) -> None:
-    if n_points > MAX_POINTS or n_points * n_outliers > MAX_POINTS_TIMES_OUTLIERS:
-        raise Unsuitable(
-            f"with weights and outliers the exact 1-D programme takes N ≤ {MAX_POINTS} and "
-            f"N·M ≤ {MAX_POINTS_TIMES_OUTLIERS}, not N = {n_points} and M = {n_outliers}; "
-            'use method="bnp", or method="dp-heuristic" for an answer without a proof'
-        )
+class Order(NamedTuple):
+    """The points' ranks by rising loss, and which ranges could gain from them.
+
+    Those ranges start by `last_start`, end from `first_end` on, and would drop a point of rank
+    `top_changed` or less. `site` is the medoid, or -1 if the centre is free.
+    """
+
+    ranks: Ints
+    last_start: int
+    first_end: int
+    top_changed: int
+    site: int
+
+
+class Range(NamedTuple):
+    """A cluster's points, and the option by which it drops some of them."""
+
+    start: int
+    stop: int
+    option: int
 
 
 class WeightedProgramme:
@@ -54,6 +75,62 @@ class WeightedProgramme:
             losses = weights[start:stop] * (x[start:stop] - anchor - offset) ** 2
             labels[start + losses.argsort()[: stop - start - n_dropped]] = k
         return labels
+
+
+def medoid_orders(line: Line) -> Iterator[Order]:
+    for site, centre in enumerate(line.x):
+        ranks = (line.weights * (line.x - centre) ** 2).argsort().argsort()
+        yield Order(ranks, site, site, len(ranks), site)
+
+
+def mean_orders(line: Line) -> Iterator[Order]:
+    """The order just past the first point, then after each crossing. `ranks` changes in place.
+
+    Each weight is taken as the square of its rounded root. Crossings are then rational, and exact
+    integer arithmetic sorts them.
+    """
+    x, roots = _as_integers(line.x), _as_integers(np.sqrt(line.weights))
+    n_points = len(x)
+    # Two fractions with denominators under 2^b differ by over 2^-2b, if at all.
+    precision = 2 * (max(roots).bit_length() + 1)
+    crossings = []
+    for b in range(n_points):
+        for a in range(b):
+            if x[a] < x[b]:
+                left, right = roots[a] * x[a] << precision, roots[b] * x[b] << precision
+                crossings.append(((left + right) // (roots[a] + roots[b]), a, b))
+                if roots[a] != roots[b]:
+                    crossings.append(((left - right) // (roots[a] - roots[b]), b, a))
+    crossings = [c for c in crossings if x[0] << precision < c[0] < x[-1] << precision]
+    crossings.sort(key=itemgetter(0))
+
+    ranks = np.empty(n_points, np.int64)
+    first_order = sorted(range(n_points), key=lambda n: _just_past(x[0], x[n], roots[n]))
+    ranks[first_order] = np.arange(n_points)
+    yield Order(ranks, n_points - 1, 0, n_points, -1)
+    for _, simultaneous in groupby(crossings, key=itemgetter(0)):
+        last_start, first_end, top_changed = 0, n_points, 0
+        for _, rising, falling in simultaneous:
+            ranks[rising] += 1
+            ranks[falling] -= 1
+            last_start = max(last_start, min(rising, falling))
+            first_end = min(first_end, max(rising, falling))
+            top_changed = max(top_changed, int(ranks[rising]))
+        yield Order(ranks, last_start, first_end, top_changed, -1)
+
+
+def _just_past(centre: int, x: int, root: int) -> tuple[int, int]:
+    """The root of a point's loss at the leftmost centre, and its slope from there."""
+    return root * (x - centre), root if x == centre else -root
+
+
+def _as_integers(values: Floats) -> list[int]:
+    """The values, exactly, in a unit that divides them all."""
+    ratios = [value.as_integer_ratio() for value in values.tolist()]
+    common = max(denominator for _, denominator in ratios)
+    integers = [numerator * (common // denominator) for numerator, denominator in ratios]
+    unit = math.gcd(*integers) or 1
+    return [integer // unit for integer in integers]
 
 
 @kernel
@@ -100,3 +177,64 @@ def _grow(cluster: _Growing, x: float, weight: float, pinned: bool) -> _Growing:
     old_share, new_share = total / (total + weight), weight / (total + weight)
     cost += weight * old_share * (x - anchor - offset) ** 2
     return total + weight, heaviest, anchor, old_share * offset + new_share * (x - anchor), cost
+
+
+class RangeProgramme:
+    """`values[k, i, m]` is the least cost of the first i points, with k clusters and budget m.
+
+    The points from j up to i cost `costs[j, i, o]` as one cluster that spends `spends[o]` on
+    outliers inside it. Point n costs `fees[n]` as an outlier between clusters.
+    """
+
+    def __init__(
+        self,
+        costs: Floats,
+        spends: Ints,
+        fees: Ints,
+        n_clusters: int,
+        budget: int,
+        deadline: Deadline,
+    ) -> None:
+        self._spends, self._fees = spends, fees
+        self.values = np.empty((n_clusters + 1, len(fees) + 1, budget + 1))
+        self._choices = np.full(self.values.shape, _DROPPED)
+        self.values[0] = np.where(
+            np.append(0, fees.cumsum())[:, None] <= np.arange(budget + 1), 0, np.inf
+        )
+        for k in range(1, n_clusters + 1):
+            if deadline.expired():
+                raise Expired
+            _add_cluster(costs, spends, fees, self.values[k - 1], self.values[k], self._choices[k])
+
+    def ranges(self) -> list[Range]:
+        """The clusters of the best solution, from left to right."""
+        k, stop, budget = (size - 1 for size in self.values.shape)
+        found = []
+        while k and stop:
+            choice = int(self._choices[k, stop, budget])
+            if choice == _DROPPED:
+                stop, budget = stop - 1, budget - self._fees[stop - 1]
+            else:
+                start, option = divmod(choice, len(self._spends))
+                found.append(Range(start, stop, option))
+                k, stop, budget = k - 1, start, budget - self._spends[option]
+        return found[::-1]
+
+
+@kernel
+def _add_cluster(
+    costs: Floats, spends: Ints, fees: Ints, before: Floats, after: Floats, choices: Ints
+) -> None:
+    n_budgets = after.shape[1]
+    for m in range(n_budgets):
+        after[0, m] = 0.0
+    for i in range(1, len(after)):
+        for m in range(n_budgets):
+            after[i, m] = after[i - 1, m - fees[i - 1]] if m >= fees[i - 1] else np.inf
+        for j in range(i):
+            for option, spend in enumerate(spends):
+                cost = costs[j, i, option]
+                for m in range(spend, n_budgets):
+                    if before[j, m - spend] + cost < after[i, m]:
+                        after[i, m] = before[j, m - spend] + cost
+                        choices[i, m] = j * len(spends) + option

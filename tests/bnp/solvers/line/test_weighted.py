@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from bnp.solvers.line import solve_line
-from bnp.solvers.line.orders import mean_orders
 from bnp.solvers.line.reference import interval_programme
-from bnp.solvers.line.summary import make_line
+from bnp.solvers.line.segment_costs import make_line
+from bnp.solvers.line.weighted import mean_orders
 from pricing.execution import Deadline
 from tests.bnp.solvers.line.instances import SHAPES, assert_proves
 from tests.support import make_problem

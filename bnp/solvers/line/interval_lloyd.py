@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bnp.solvers.line.summary import Line, first_beyond, fit
+from bnp.solvers.line.segment_costs import Line, first_beyond, fit
 from pricing.kernels import Floats, Ints, kernel
 
 _LLOYD_ROUNDS = 8

@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from bnp.solvers.line.grid import Grid, mean_cost, medoid_cost
-from bnp.solvers.line.summary import COST_ERROR
+from bnp.solvers.line.segment_costs import COST_ERROR
 from pricing.kernels import EPSILON, WORK_PER_CALL, Floats, Ints, kernel
 
 # Work is counted in cluster costs, each of which is several inner steps.

@@ -13,15 +13,13 @@ from functools import cached_property
 import numpy as np
 
 from bnp.problem import Problem
-from bnp.solvers.line.counting import count_outliers
-from bnp.solvers.line.fronts import Limits, TooMuchWork
+from bnp.solvers.line.boundary_region import Region
 from bnp.solvers.line.grid import grid_bytes, make_grid
-from bnp.solvers.line.incumbent import Incumbent, count_kept
-from bnp.solvers.line.price import Bracket, best_price
-from bnp.solvers.line.region import Region
-from bnp.solvers.line.relaxation import Relaxation
-from bnp.solvers.line.solution import Expired
-from bnp.solvers.line.summary import Line
+from bnp.solvers.line.interval_lloyd import Incumbent, count_kept
+from bnp.solvers.line.lagrangian import Bracket, Relaxation, best_price
+from bnp.solvers.line.pareto_fronts import Limits, TooMuchWork, count_outliers
+from bnp.solvers.line.refusals import Expired
+from bnp.solvers.line.segment_costs import Line
 from pricing.execution import Deadline
 from pricing.kernels import Ints
 

@@ -1,17 +1,25 @@
-"""The bound on a region: a price on outliers replaces their count, and a grid replaces the line."""
+"""The Lagrangian relaxation that bounds a region, and the search for its best multiplier.
+
+A multiplier on each outlier replaces the limit on their number, and a grid replaces the points.
+What remains is a shortest path through one layer for each boundary. A pass from each end of the
+line also bounds each position of each boundary, so that positions can be pruned.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from bnp.solvers.line.bellman import WORK_PER_STEP, Crossing, cross_cluster, cross_outliers
+from bnp.solvers.line.boundary_region import Region, concatenated_ranges
 from bnp.solvers.line.grid import Grid
-from bnp.solvers.line.region import Region, concatenated_ranges
-from bnp.solvers.line.solution import Expired
-from bnp.solvers.line.steps import WORK_PER_STEP, Crossing, cross_cluster, cross_outliers
-from bnp.solvers.line.summary import COST_ERROR
+from bnp.solvers.line.refusals import Expired
+from bnp.solvers.line.segment_costs import COST_ERROR
 from pricing.execution import Deadline
 from pricing.kernels import EPSILON, Floats, Ints, kernel
+
+_MAX_PASSES = 60
+_SPENDING_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -168,3 +176,61 @@ def _survivors(cuts: Ints, nodes: Ints, spans: Ints, layers: Ints, room: Floats,
             out[0, count], out[1, count], out[2, count] = layer, low, high
             count += 1
     return count
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """The path with the best bound, and the nearest ones that spend too little and too much.
+
+    The three are the same when one path settles the matter.
+    """
+
+    best: Path
+    under: Path
+    over: Path
+
+    @property
+    def paths(self) -> list[Path]:
+        return [self.under] if self.under is self.over else [self.under, self.over]
+
+    def share(self, budget: float) -> float:
+        """How much of `over` to mix with `under` in order to spend the budget."""
+        spread = self.over.spent - self.under.spent
+        return (budget - self.under.spent) / spread if spread > 0 else 0.0
+
+
+def best_price(
+    relaxation: Relaxation, price: float, cutoff: float, worthwhile: float = 0.03
+) -> Bracket:
+    """Maximise the bound, a concave function of the price, or take it past `cutoff`.
+
+    Stops once no price could close more than the `worthwhile` share of the gap up to `cutoff`.
+    """
+    budget = relaxation.budget
+    best = path = relaxation.path(price)
+    under = over = None
+    factor = 1.03
+    for _ in range(_MAX_PASSES):
+        if path.bound > best.bound:
+            best = path
+        if best.bound >= cutoff or abs(path.spent - budget) <= _SPENDING_TOLERANCE * budget:
+            return Bracket(best, path, path)
+        if path.spent < budget:
+            under = path
+        else:
+            over = path
+
+        if under and over:
+            price = max(0.0, (under.cost - over.cost) / (over.spent - under.spent))
+            peak = under.cost + price * (under.spent - budget)
+            if peak - best.bound <= worthwhile * (cutoff - best.bound):
+                break
+        elif under:
+            price = price / factor if factor < 1e30 else 0.0
+        else:
+            price = min(price * factor or cutoff * 1e-9, 2 * cutoff)
+        if price == path.price:
+            break
+        factor = min(factor**3, 1e30)
+        path = relaxation.path(price)
+    return Bracket(best, under or path, over or path)

@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from bnp.problem import OUTLIER, Problem
-from bnp.solvers.line.summary import make_line
+from bnp.solvers.line.refusals import LEAST_WEIGHT
+from bnp.solvers.line.segment_costs import make_line
 from pricing.kernels import EPSILON, Ints
 
 # Scaling the largest coordinate to 2^440 leaves the most room below it before squares underflow.
 _TOP_EXPONENT = 440
 _UNDERFLOW = 2.0**-960
-# Lighter weights are raised to this share of the heaviest, and no bound may then be reported.
-LEAST_WEIGHT = 1e-200
 
 
 class SortedProblem:

@@ -154,7 +154,7 @@ def test_refusals_name_the_limit_and_another_method(problem, message):
 def test_the_memory_estimate_allows_for_weights(monkeypatch):
     """A run with weights takes about 90 bytes a point, and one without takes under 70."""
     x = np.arange(20_000.0)
-    monkeypatch.setattr("bnp.solvers.line.solution.MEMORY_LIMIT", 85 * len(x))
+    monkeypatch.setattr("bnp.solvers.line.refusals.MEMORY_LIMIT", 85 * len(x))
     assert solve_line(make_problem(x, 2), NEVER).finished
     with pytest.raises(Unsuitable, match="would need"):
         solve_line(make_problem(x, 2, 0, x + 1), NEVER)

@@ -1,19 +1,35 @@
-"""The choice among the exact programmes."""
+"""The entry points: choose and run the exact programme for a problem, or compile all of them."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from bnp.problem import OUTLIER, Problem
-from bnp.solvers.line.heuristic import interval_heuristic
+from bnp.solvers.line.boundary_region import Region
+from bnp.solvers.line.branch_and_bound import Search, search_bytes
+from bnp.solvers.line.dp_heuristic import interval_heuristic
+from bnp.solvers.line.grid import make_grid
+from bnp.solvers.line.lagrangian import Relaxation
 from bnp.solvers.line.one_cluster import best_single_outlier, best_window
-from bnp.solvers.line.search import Search, search_bytes
-from bnp.solvers.line.solution import Expired, LineSolution, Unsuitable, require_memory
-from bnp.solvers.line.sorting import LEAST_WEIGHT, SortedProblem
-from bnp.solvers.line.summary import COST_ERROR
-from bnp.solvers.line.weighted import WeightedProgramme, require_small
+from bnp.solvers.line.pareto_fronts import Limits, count_outliers
+from bnp.solvers.line.refusals import Expired, require_memory, require_plain, require_small
+from bnp.solvers.line.segment_costs import COST_ERROR
+from bnp.solvers.line.sorted_problem import SortedProblem
+from bnp.solvers.line.tradeoff_table import line_tradeoff
+from bnp.solvers.line.weighted import WeightedProgramme
 from pricing.execution import Deadline
 from pricing.kernels import Floats, Ints
 
 _ADVICE = 'use method="dp-heuristic" or method="heuristic"'
+
+
+@dataclass(frozen=True)
+class LineSolution:
+    """Labels in the problem's row order, and a bound that meets their cost if `finished`."""
+
+    labels: Ints
+    lower_bound: float
+    finished: bool
 
 
 def solve_line(problem: Problem, deadline: Deadline, gap: float = 0.0) -> LineSolution:
@@ -66,21 +82,6 @@ def require_suitable(problem: Problem) -> int:
     return n_outliers
 
 
-def require_plain(problem: Problem) -> int:
-    """Refuse what no exact programme can take. Returns the number of outliers allowed."""
-    if problem.weights.min() < LEAST_WEIGHT * float(problem.weights.max()):
-        raise Unsuitable(
-            f"the exact 1-D programmes need weights within a factor of {1 / LEAST_WEIGHT:.0e}; "
-            'use method="bnp" or method="dp-heuristic"'
-        )
-    if problem.outlier_count is None:
-        raise Unsuitable(
-            "the exact 1-D programmes need outlier costs that are equal and positive; "
-            'use method="bnp", or method="dp-heuristic" for an answer without a proof'
-        )
-    return problem.outlier_count
-
-
 def _free_labels(x: Floats, n_clusters: int, n_outliers: int) -> Ints | None:
     """Labels of cost zero, if the largest groups of equal points leave few enough outside."""
     steps = x[1:] > x[:-1]
@@ -93,3 +94,28 @@ def _free_labels(x: Floats, n_clusters: int, n_outliers: int) -> Ints | None:
     names = np.full(len(sizes), OUTLIER)
     names[kept] = np.arange(len(kept))
     return names.repeat(sizes)
+
+
+def warm_up(deadline: Deadline) -> None:
+    """Run a tiny problem through each programme, stopping between them at the deadline."""
+    x, ones, rising = np.arange(8.0)[:, None] // 2, np.ones(8), np.arange(1.0, 9.0)
+    plain, never = Problem(x, ones, ones, 2, 1.0), Deadline()
+    for step in (
+        lambda: solve_line(plain, never),
+        lambda: _count(plain),
+        lambda: interval_heuristic(Problem(x, rising, rising, 2, 3.0), never),
+        lambda: solve_line(Problem(x, rising, ones, 2, 1.0), never),
+        lambda: solve_line(Problem(x, ones, ones, 1, 1.0), never),
+        lambda: solve_line(Problem(x, rising, ones, 1, 1.0), never),
+        lambda: line_tradeoff(plain, [2], [1], never),
+    ):
+        if deadline.expired():
+            return
+        step()
+
+
+def _count(problem: Problem) -> None:
+    """Run the exact equations, which the search reaches only when the price leaves a gap."""
+    region = Region.whole(len(problem), problem.n_clusters, 1)
+    grid = make_grid(SortedProblem(problem).line, np.arange(len(problem) + 1), Deadline())
+    count_outliers(Relaxation(grid, region, 1, Deadline()), Limits(1, 0.0, np.inf, 10**6))

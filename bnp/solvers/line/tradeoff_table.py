@@ -6,19 +6,24 @@ from contextlib import suppress
 import numpy as np
 
 from bnp.problem import Problem
-from bnp.solvers.line.grid import Grid, grid_bytes, make_grid, mean_cost, medoid_cost
-from bnp.solvers.line.solution import Expired, Unsuitable, require_memory
-from bnp.solvers.line.solve import require_plain
-from bnp.solvers.line.sorting import SortedProblem
-from bnp.solvers.line.steps import (
+from bnp.solvers.line.bellman import (
     MEDOID_WORK,
     WORK_PER_STEP,
     Crossing,
     blank_crossing,
     cross_cluster,
 )
-from bnp.solvers.line.summary import Line
-from bnp.solvers.line.weighted import WeightedProgramme, require_small
+from bnp.solvers.line.grid import Grid, grid_bytes, make_grid, mean_cost, medoid_cost
+from bnp.solvers.line.refusals import (
+    Expired,
+    Unsuitable,
+    require_memory,
+    require_plain,
+    require_small,
+)
+from bnp.solvers.line.segment_costs import Line
+from bnp.solvers.line.sorted_problem import SortedProblem
+from bnp.solvers.line.weighted import WeightedProgramme
 from pricing.execution import Deadline
 from pricing.kernels import Floats, Ints, kernel
 

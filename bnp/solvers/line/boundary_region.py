@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp.solvers.line.grid import bisect
-from bnp.solvers.line.summary import Line
+from bnp.solvers.line.segment_costs import Line
 from pricing.kernels import Ints
 
 

@@ -6,17 +6,15 @@ import math
 import numpy as np
 import pytest
 
-from bnp.solvers.line import fronts, search
-from bnp.solvers.line import relaxation as line_relaxation
-from bnp.solvers.line.counting import count_outliers
-from bnp.solvers.line.fronts import Limits, TooMuchWork
+from bnp.solvers.line import branch_and_bound, lagrangian, pareto_fronts
+from bnp.solvers.line.bellman import WORK_PER_STEP, blank_crossing, cross_cluster
+from bnp.solvers.line.boundary_region import Region
 from bnp.solvers.line.grid import make_grid
-from bnp.solvers.line.incumbent import count_kept, fit_all
+from bnp.solvers.line.interval_lloyd import count_kept, fit_all
+from bnp.solvers.line.lagrangian import Relaxation
+from bnp.solvers.line.pareto_fronts import Limits, TooMuchWork, count_outliers
 from bnp.solvers.line.reference import interval_programme
-from bnp.solvers.line.region import Region
-from bnp.solvers.line.relaxation import Relaxation
-from bnp.solvers.line.steps import WORK_PER_STEP, blank_crossing, cross_cluster
-from bnp.solvers.line.summary import COST_ERROR, fit, make_line
+from bnp.solvers.line.segment_costs import COST_ERROR, fit, make_line
 from pricing.execution import Deadline
 from tests import truth
 from tests.bnp.solvers.line.instances import SHAPES, WEIGHTS
@@ -108,11 +106,11 @@ def test_counting_alone_finds_the_optimum(seed, medoids):
 )
 def test_the_optimum_does_not_depend_on_the_limits(monkeypatch, limits):
     for name, value in limits.items():
-        monkeypatch.setattr(search, name, value)
+        monkeypatch.setattr(branch_and_bound, name, value)
     for seed in range(12):
         medoids, n_outliers = seed % 3 == 0, seed
         line = tied_line(seed, medoids) if seed % 2 else sorted_line("groups", seed, 70, medoids)
-        run = search.Search(line, 3, n_outliers, NEVER)
+        run = branch_and_bound.Search(line, 3, n_outliers, NEVER)
         run.run()
         optimum = optimum_of(line, 3, n_outliers)
         assert run.finished
@@ -148,8 +146,8 @@ def test_sweeps_and_counts_go_on_from_the_middle_of_a_layer(monkeypatch, seed):
 
     expected = sweep_and_count()
     # Compiled code keeps the allowance that it was built with.
-    monkeypatch.setattr("bnp.solvers.line.steps.WORK_PER_STEP", 1)
-    for module, name in ((line_relaxation, "_advance"), (fronts, "_extend_groups")):
+    monkeypatch.setattr("bnp.solvers.line.bellman.WORK_PER_STEP", 1)
+    for module, name in ((lagrangian, "_advance"), (pareto_fronts, "_extend_groups")):
         monkeypatch.setattr(module, name, getattr(module, name).py_func)
         monkeypatch.setattr(module, "cross_cluster", cross_cluster.py_func)
     with np.errstate(invalid="ignore"):
@@ -158,12 +156,12 @@ def test_sweeps_and_counts_go_on_from_the_middle_of_a_layer(monkeypatch, seed):
 
 def test_a_slow_search_settles_for_the_gap_it_was_given(monkeypatch):
     line = sorted_line("normal", 0, 5000, False)
-    exact = search.Search(line, 5, 100, NEVER)
+    exact = branch_and_bound.Search(line, 5, 100, NEVER)
     exact.run(gap=0.05)
     assert exact.lower_bound >= exact.incumbent.cost * (1 - 1e-9)
 
-    monkeypatch.setattr(search, "_PATIENCE", 0)
-    hasty = search.Search(line, 5, 100, NEVER)
+    monkeypatch.setattr(branch_and_bound, "_PATIENCE", 0)
+    hasty = branch_and_bound.Search(line, 5, 100, NEVER)
     hasty.run(gap=0.05)
     assert hasty.finished
     assert 0.95 * hasty.incumbent.cost <= hasty.lower_bound < 0.99 * exact.incumbent.cost
