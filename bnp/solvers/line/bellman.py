@@ -1,7 +1,8 @@
-"""The two moves of the Bellman equations: across a cluster, and across outliers.
+"""The two transitions of the Bellman equations: across a cluster, and across outliers.
 
 Each takes the values at ascending `sources` to ascending `targets`, and notes the source that each
-target came from. To travel leftwards, negate the nodes.
+target came from. Across a cluster the minima are monotone, so divide and conquer finds them. To
+travel leftwards, negate the nodes.
 """
 
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from bnp.solvers.line.grid import Grid, mean_cost, medoid_cost
+from bnp.solvers.line.grid import CellGrid, mean_cost, medoid_cost
 from bnp.solvers.line.segment_costs import COST_ERROR
 from pricing.kernels import EPSILON, WORK_PER_CALL, Floats, Ints, kernel
 
@@ -22,7 +23,7 @@ MEDOID_WORK = 10
 _unsigned = cast(Callable[[int], int], np.uint64)
 
 
-class Crossing(NamedTuple):
+class Minima(NamedTuple):
     """For each target: its value, its source, and the first and last source that may be best."""
 
     reached: Floats
@@ -31,24 +32,24 @@ class Crossing(NamedTuple):
     latest: Ints
 
 
-def blank_crossing(n_targets: int) -> Crossing:
-    return Crossing(np.empty(n_targets), *np.empty((3, n_targets), np.int64))
+def empty_minima(n_targets: int) -> Minima:
+    return Minima(np.empty(n_targets), *np.empty((3, n_targets), np.int64))
 
 
 @kernel
-def cross_cluster(
-    grid: Grid, sources: Ints, values: Floats, targets: Ints, crossing: Crossing, n_done: int
+def cluster_transition(
+    grid: CellGrid, sources: Ints, values: Floats, targets: Ints, minima: Minima, n_done: int
 ) -> tuple[int, int]:
     """The least of value + cluster cost at each target, rounded down, for one call's work.
 
-    Goes on from `n_done` targets. Returns how many are now done, and the work.
+    Resumes after `n_done` targets. Returns how many are now done, and the work.
 
     The best source never moves back as the target moves on, so each target searches only between
-    its neighbours' best. Every source that rounding leaves in doubt stays in that range.
+    its neighbours' best sources. Every source that ties within rounding stays in that range.
     """
     halves, levels, discounts = grid.halves, grid.levels, grid.discounts
     medoids, n_targets = grid.line.medoids, len(targets)
-    reached, parents, earliest, latest = crossing
+    reached, parents, earliest, latest = minima
     t, stride, work = 0, 1, 0
     while stride < n_targets:
         stride *= 2
@@ -95,19 +96,19 @@ def cross_cluster(
 
 
 @kernel
-def cross_outliers(
+def outlier_transition(
     positions: Floats,
-    price: float,
+    multiplier: float,
     sources: Ints,
     values: Floats,
     targets: Ints,
     reached: Floats,
     parents: Ints,
 ) -> None:
-    """The least of value + price × distance at each target. An infinite price forbids moving."""
+    """The least of value + multiplier × distance at each target. Infinity forbids outliers."""
     s, best, least = 0, 0, np.inf
-    forbidden = price == np.inf
-    rate = 0.0 if forbidden else price
+    forbidden = multiplier == np.inf
+    rate = 0.0 if forbidden else multiplier
     for t, target in enumerate(targets):
         if forbidden:
             least = np.inf

@@ -10,7 +10,7 @@ from pricing.kernels import Ints
 
 
 @dataclass(frozen=True)
-class Region:
+class BoundaryRegion:
     """Span i lets boundary `layers[i]` lie anywhere from `lows[i]` to `highs[i]` inclusive.
 
     Layers 2k + 1 and 2k + 2 start and end cluster k. The first and last layers are the two ends of
@@ -22,7 +22,7 @@ class Region:
     highs: Ints
 
     @classmethod
-    def whole(cls, n_points: int, n_clusters: int, n_outliers: int) -> "Region":
+    def whole(cls, n_points: int, n_clusters: int, n_outliers: int) -> "BoundaryRegion":
         layers = np.arange(2 * n_clusters + 2)
         lows, highs = np.zeros_like(layers), np.full_like(layers, n_points)
         highs[:2], lows[-2:] = (0, n_outliers), (n_points - n_outliers, n_points)
@@ -32,20 +32,20 @@ class Region:
         """The number of positions in each layer."""
         return np.bincount(self.layers, self.highs - self.lows + 1).astype(np.int64)
 
-    def cuts(self, line: Line, grain: float, max_cuts: int) -> tuple[Ints, float]:
-        """The ends of all spans, with the cells inside them halved down to `grain`.
+    def cuts(self, line: Line, cell_size: float, max_cuts: int) -> tuple[Ints, float]:
+        """The ends of all spans, with the cells inside them halved down to `cell_size`.
 
-        The grain grows if that makes too many cuts. Also returns the size of the largest cell.
+        That size grows if it makes too many cuts. Also returns the size of the largest cell.
         """
         ends = np.union1d(self.lows, self.highs)
         opened = np.searchsorted(np.sort(self.lows), ends, side="right")
         closed = np.searchsorted(np.sort(self.highs), ends, side="right")
         max_cuts = max(max_cuts, len(ends))
         while True:
-            cuts, largest = bisect(line, ends, opened > closed, grain, max_cuts)
+            cuts, largest = bisect(line, ends, opened > closed, cell_size, max_cuts)
             if len(cuts) <= max_cuts:
                 return cuts, largest
-            grain = 4 * grain or largest
+            cell_size = 4 * cell_size or largest
 
     def cuts_at(self, positions: Ints) -> Ints:
         """The ends of all spans, with those of the sorted `positions` that lie inside them."""
@@ -58,8 +58,8 @@ class Region:
         stops = positions.searchsorted(self.highs, side="right")
         return int((stops - positions.searchsorted(self.lows)).sum())
 
-    def split(self, layer: int, position: int) -> list["Region"]:
-        """The parts with that boundary up to `position`, and beyond it; those that exist."""
+    def split(self, layer: int, position: int) -> list["BoundaryRegion"]:
+        """The parts with that boundary up to `position`, and beyond it, unless they are empty."""
         here = self.layers == layer
         parts = []
         for lows, highs in (
@@ -68,10 +68,10 @@ class Region:
         ):
             kept = lows <= highs
             if kept[here].any():
-                parts.append(Region(self.layers[kept], lows[kept], highs[kept]))
+                parts.append(BoundaryRegion(self.layers[kept], lows[kept], highs[kept]))
         return parts
 
-    def halve(self) -> list["Region"]:
+    def halve(self) -> list["BoundaryRegion"]:
         """Split the boundary that has the most positions."""
         layer = int(self.sizes().argmax())
         here = self.layers == layer

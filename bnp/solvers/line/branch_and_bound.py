@@ -1,7 +1,8 @@
-"""The fast exact programme, for equal weights or no outliers.
+"""The fast exact programme, for equal weights or no outliers: branch-and-bound on the boundaries.
 
-Each round bounds a region on a grid, and discards the positions that cannot beat the incumbent.
-What is left gets a finer grid, or the exact equations, or is split in two.
+Each round bounds a region by Lagrangian relaxation on a grid, and discards the positions that
+cannot beat the incumbent. What is left gets a finer grid, or is solved by the exact count of
+outliers, or is split in two.
 """
 
 import heapq
@@ -13,11 +14,11 @@ from functools import cached_property
 import numpy as np
 
 from bnp.problem import Problem
-from bnp.solvers.line.boundary_region import Region
+from bnp.solvers.line.boundary_region import BoundaryRegion
 from bnp.solvers.line.grid import grid_bytes, make_grid
-from bnp.solvers.line.interval_lloyd import Incumbent, count_kept
-from bnp.solvers.line.lagrangian import Bracket, Relaxation, best_price
-from bnp.solvers.line.pareto_fronts import Limits, TooMuchWork, count_outliers
+from bnp.solvers.line.interval_lloyd import BestIntervals, count_kept
+from bnp.solvers.line.lagrangian import Bracket, LagrangianRelaxation, best_multiplier
+from bnp.solvers.line.pareto_fronts import CountLimits, TooMuchWork, count_outliers
 from bnp.solvers.line.refusals import Expired
 from bnp.solvers.line.segment_costs import Line
 from pricing.execution import Deadline
@@ -28,16 +29,18 @@ TOLERANCE = 3e-11
 
 _MAX_CUTS = 600_000
 _MAX_NODES = 16_000_000
-_FIRST_GRAIN = 1 / 16
+# A cell's size is its weight × width². The first is a share of the incumbent's cost per cluster.
+_FIRST_CELL_SIZE = 1 / 16
 _REFINEMENT = 1 / 24
-# Refine if the grid explains this share of the gap; the rest is the price's doing.
+# Refine if the grid explains this share of the gap; the rest is the duality gap.
 _GRID_SHARE = 0.2
 
 # Work is counted in cluster costs.
 _ROUND_WORK = 100_000
 _COUNTING_WORK = 500_000
-_TRUNK_WORK = 10_000_000
-_PATIENCE = 300_000_000
+_RETRY_WORK = 10_000_000
+# After this much work, the search accepts the gap that it was given.
+_EXACT_WORK_LIMIT = 300_000_000
 
 
 def search_bytes(problem: Problem, n_clusters: int) -> int:
@@ -47,27 +50,27 @@ def search_bytes(problem: Problem, n_clusters: int) -> int:
 
 
 @dataclass(frozen=True, order=True)
-class _Task:
+class _OpenRegion:
     bound: float
-    region: Region = field(compare=False)
-    grain: float = field(compare=False)
-    price: float = field(compare=False)
+    region: BoundaryRegion = field(compare=False)
+    cell_size: float = field(compare=False)
+    multiplier: float = field(compare=False)
 
 
-class Search:
+class BranchAndBound:
     """Best-first search over regions. `incumbent` and `lower_bound` are valid at any time."""
 
     def __init__(self, line: Line, n_clusters: int, n_outliers: int, deadline: Deadline) -> None:
         self._line, self._deadline = line, deadline
         self._n_clusters, self._n_outliers = n_clusters, n_outliers
-        self.incumbent = Incumbent(line, n_clusters, n_outliers)
-        price = 3 * self.incumbent.cost / len(line.x) if n_outliers else math.inf
-        whole = Region.whole(len(line.x), n_clusters, n_outliers)
-        self._open = [_Task(0.0, whole, math.inf, price)]
+        self.incumbent = BestIntervals(line, n_clusters, n_outliers)
+        multiplier = 3 * self.incumbent.cost / len(line.x) if n_outliers else math.inf
+        whole = BoundaryRegion.whole(len(line.x), n_clusters, n_outliers)
+        self._open = [_OpenRegion(0.0, whole, math.inf, multiplier)]
         self._least_closed = math.inf
         self._tolerance = TOLERANCE
         self._work = 0
-        self._trunk: _Task | None = None
+        self._first_split: _OpenRegion | None = None
         self._next_retry = 0
 
     @property
@@ -76,14 +79,14 @@ class Search:
 
     @property
     def lower_bound(self) -> float:
-        return min(self._cutoff, self._least_closed, *(task.bound for task in self._open[:1]))
+        return min(self._cutoff, self._least_closed, *(first.bound for first in self._open[:1]))
 
     @property
     def _cutoff(self) -> float:
         return self.incumbent.cost * (1 - self._tolerance)
 
     @cached_property
-    def _steps(self) -> Ints:
+    def _group_edges(self) -> Ints:
         """The positions between unequal points."""
         return np.flatnonzero(self._line.x[1:] > self._line.x[:-1]) + 1
 
@@ -93,23 +96,23 @@ class Search:
             while not self.finished and max_rounds > 0 and not self._deadline.expired():
                 successors = self._explore(self._open[0])
                 heapq.heappop(self._open)
-                for task in successors:
-                    heapq.heappush(self._open, task)
-                self._retry_trunk()
+                for successor in successors:
+                    heapq.heappush(self._open, successor)
+                self._retry_first_split()
                 max_rounds -= 1
-                if self._work > _PATIENCE:
+                if self._work > _EXACT_WORK_LIMIT:
                     self._tolerance = max(TOLERANCE, gap * (1 - 1e-3))
 
-    def _explore(self, task: _Task) -> list[_Task]:
-        cuts, grain = self._choose_cuts(task)
-        relaxation = self._relax(task.region, cuts)
-        price = min(task.price, self._cutoff) if self._n_outliers else math.inf
-        bracket = best_price(relaxation, price, self._cutoff)
-        bound, price = max(task.bound, bracket.best.bound), bracket.best.price
+    def _explore(self, current: _OpenRegion) -> list[_OpenRegion]:
+        cuts, cell_size = self._choose_cuts(current)
+        relaxation = self._relax(current.region, cuts)
+        multiplier = min(current.multiplier, self._cutoff) if self._n_outliers else math.inf
+        bracket = best_multiplier(relaxation, multiplier, self._cutoff)
+        bound, multiplier = max(current.bound, bracket.best.bound), bracket.best.multiplier
         if bound >= self._cutoff:
             return []
-        grid_error = self._try_paths(relaxation, bracket)
-        region = relaxation.prune(price, self._cutoff)
+        grid_error = self._offer_paths(relaxation, bracket)
+        region = relaxation.prune(multiplier, self._cutoff)
         self._work += relaxation.work + _ROUND_WORK
         if region is None:
             return []
@@ -117,33 +120,36 @@ class Search:
             self._least_closed = min(self._least_closed, bound)
             return []
 
-        # When memory has held the grid back, it can get finer only if the region has shrunk.
+        # A grid that was limited by memory can get finer only if the region has shrunk.
         can_refine = (
-            0 < grain <= task.grain or region.sizes().sum() < 0.9 * task.region.sizes().sum()
+            0 < cell_size <= current.cell_size
+            or region.sizes().sum() < 0.9 * current.region.sizes().sum()
         )
         grid_matters = grid_error > _GRID_SHARE * (self._cutoff - bound) or len(bracket.paths) == 1
-        task = _Task(bound, region, grain, price)
+        current = _OpenRegion(bound, region, cell_size, multiplier)
         if relaxation.is_coarse and can_refine and grid_matters:
-            return [replace(task, grain=grain * _REFINEMENT)]
-        if self._n_outliers and self._count(task, _COUNTING_WORK):
+            return [replace(current, cell_size=cell_size * _REFINEMENT)]
+        if self._n_outliers and self._solve_by_counting(current, _COUNTING_WORK):
             return []
-        if not self._trunk:
-            self._trunk, self._next_retry = task, 2 * self._work + _TRUNK_WORK
-        return [replace(task, region=part) for part in self._branch(region, relaxation, bracket)]
+        if not self._first_split:
+            self._first_split, self._next_retry = current, 2 * self._work + _RETRY_WORK
+        return [replace(current, region=part) for part in self._branch(region, relaxation, bracket)]
 
-    def _choose_cuts(self, task: _Task) -> tuple[Ints, float]:
-        """Cuts at the task's grain or as near as memory allows, and the largest cell's size."""
-        grain = min(task.grain, _FIRST_GRAIN * self.incumbent.cost / self._n_clusters)
-        cuts, largest = task.region.cuts(self._line, grain, _MAX_CUTS)
-        if (excess := 2 * task.region.count(cuts) / _MAX_NODES) > 1:
-            return task.region.cuts(self._line, grain, int(len(cuts) / excess))
+    def _choose_cuts(self, current: _OpenRegion) -> tuple[Ints, float]:
+        """Cuts as near to the wanted cell size as memory allows, and the largest cell's size."""
+        cell_size = min(
+            current.cell_size, _FIRST_CELL_SIZE * self.incumbent.cost / self._n_clusters
+        )
+        cuts, largest = current.region.cuts(self._line, cell_size, _MAX_CUTS)
+        if (excess := 2 * current.region.count(cuts) / _MAX_NODES) > 1:
+            return current.region.cuts(self._line, cell_size, int(len(cuts) / excess))
         return cuts, largest
 
-    def _relax(self, region: Region, cuts: Ints) -> Relaxation:
+    def _relax(self, region: BoundaryRegion, cuts: Ints) -> LagrangianRelaxation:
         grid = make_grid(self._line, cuts, self._deadline)
-        return Relaxation(grid, region, self._n_outliers, self._deadline)
+        return LagrangianRelaxation(grid, region, self._n_outliers, self._deadline)
 
-    def _try_paths(self, relaxation: Relaxation, bracket: Bracket) -> float:
+    def _offer_paths(self, relaxation: LagrangianRelaxation, bracket: Bracket) -> float:
         """Offer the paths to the incumbent. Returns how far the grid understates their cost."""
         positions, error = relaxation.grid.positions, 0.0
         for path in bracket.paths:
@@ -151,12 +157,14 @@ class Search:
             understated = self.incumbent.offer(boundaries) - path.cost
             if self._n_outliers:
                 dropped = len(self._line.x) - count_kept(boundaries)
-                understated += bracket.best.price * (dropped - path.spent)
+                understated += bracket.best.multiplier * (dropped - path.spent)
             error = max(error, understated)
         return error
 
-    def _branch(self, region: Region, relaxation: Relaxation, bracket: Bracket) -> list[Region]:
-        """Part the two paths that the price cannot choose between, where they differ most."""
+    def _branch(
+        self, region: BoundaryRegion, relaxation: LagrangianRelaxation, bracket: Bracket
+    ) -> list[BoundaryRegion]:
+        """Separate the two paths that bracket the budget, where they differ most."""
         under = relaxation.grid.positions[bracket.under.nodes]
         apart = relaxation.grid.positions[bracket.over.nodes] - under
         boundary = int(np.abs(apart).argmax())
@@ -167,13 +175,13 @@ class Search:
                 return parts
         return region.halve()
 
-    def _count(self, task: _Task, max_work: int) -> bool:
-        """Settle a region by the exact equations, if that takes little enough work."""
-        n_nodes = task.region.count(self._steps) - len(task.region.layers)
+    def _solve_by_counting(self, current: _OpenRegion, max_work: int) -> bool:
+        """Solve a region by the exact count. Returns False if that takes too much work."""
+        n_nodes = current.region.count(self._group_edges) - len(current.region.layers)
         if n_nodes > min(max_work // 50, _MAX_CUTS):
             return False
-        relaxation = self._relax(task.region, task.region.cuts_at(self._steps))
-        limits = Limits(self._n_outliers, task.price, self._cutoff, max_work)
+        relaxation = self._relax(current.region, current.region.cuts_at(self._group_edges))
+        limits = CountLimits(self._n_outliers, current.multiplier, self._cutoff, max_work)
         try:
             bound, boundaries = count_outliers(relaxation, limits)
         except TooMuchWork:
@@ -185,13 +193,18 @@ class Search:
             self._least_closed = min(self._least_closed, bound)
         return True
 
-    def _retry_trunk(self) -> None:
-        """Give the first region that was split a few times the work done so far.
+    def _retry_first_split(self) -> None:
+        """Retry the exact count on the first region that was split, with more work allowed.
 
-        Splitting is exponential when many choices tie, and the exact equations never are.
+        Splitting takes exponential time when many choices tie, and the exact count never does.
         """
-        if self._trunk and self._n_outliers and self._work > self._next_retry and not self.finished:
+        if (
+            self._first_split
+            and self._n_outliers
+            and self._work > self._next_retry
+            and not self.finished
+        ):
             before = self._work
-            if self._count(self._trunk, 4 * before):
+            if self._solve_by_counting(self._first_split, 4 * before):
                 self._open.clear()
             self._next_retry = self._work + before

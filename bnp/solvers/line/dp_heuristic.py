@@ -12,13 +12,21 @@ from dataclasses import replace
 import numpy as np
 
 from bnp.problem import OUTLIER, Clustering, Problem, evaluate
-from bnp.solvers.line.boundary_region import Region
-from bnp.solvers.line.branch_and_bound import Search, search_bytes
+from bnp.solvers.line.boundary_region import BoundaryRegion
+from bnp.solvers.line.branch_and_bound import BranchAndBound, search_bytes
 from bnp.solvers.line.grid import make_grid
 from bnp.solvers.line.interval_lloyd import fit_all
-from bnp.solvers.line.lagrangian import Relaxation, best_price
+from bnp.solvers.line.lagrangian import LagrangianRelaxation, best_multiplier
 from bnp.solvers.line.refusals import MEMORY_LIMIT, Expired
-from bnp.solvers.line.segment_costs import Line, Summary, atom, first_beyond, load, merge, store
+from bnp.solvers.line.segment_costs import (
+    Line,
+    Segment,
+    first_beyond,
+    load,
+    merge,
+    single_point,
+    store,
+)
 from bnp.solvers.line.sorted_problem import SortedProblem
 from bnp.solvers.line.weighted import RangeProgramme
 from pricing.execution import Deadline
@@ -26,8 +34,8 @@ from pricing.kernels import Bools, Floats, Ints, kernel
 
 _SEARCH_ROUNDS = 30
 _LLOYD_ROUNDS = 4
-_PRICE_ROUNDS = 6
-_GRAIN = 1e-4
+_LAGRANGIAN_ROUNDS = 6
+_CELL_SIZE = 1e-4
 _MAX_NODES = 400_000
 # The limits of the programme with inner outliers, which tabulates the cost of every range.
 _MAX_TABLE_POINTS = 250
@@ -42,7 +50,7 @@ def interval_heuristic(problem: Problem, deadline: Deadline) -> Ints:
     n_outliers = problem.outlier_count
     intervals_suffice = n_outliers == 0 or (n_outliers is not None and not problem.is_weighted)
     if intervals_suffice and search_bytes(problem, n_clusters) < MEMORY_LIMIT // 16:
-        search = Search(line, n_clusters, min(n_outliers or 0, len(problem) - 1), deadline)
+        search = BranchAndBound(line, n_clusters, min(n_outliers or 0, len(problem) - 1), deadline)
         search.run(max_rounds=_SEARCH_ROUNDS)
         return data.labels(search.incumbent.boundaries)
 
@@ -58,11 +66,11 @@ def interval_heuristic(problem: Problem, deadline: Deadline) -> Ints:
         problem, distinct[(2 * np.arange(n_clusters) + 1) * len(distinct) // (2 * n_clusters)]
     )
     with suppress(Expired):
-        if (labels := one_hole_labels(problem, line, deadline)) is not None:
+        if (labels := _inner_outlier_labels(problem, line, deadline)) is not None:
             best = _better(best, evaluate(problem, labels))
         else:
-            for _ in range(_PRICE_ROUNDS):  # each grid is fitted to the best cost so far
-                previous, best = best, _improve_by_price(problem, line, best, deadline)
+            for _ in range(_LAGRANGIAN_ROUNDS):  # each grid is fitted to the best cost so far
+                previous, best = best, _improve_by_relaxation(problem, line, best, deadline)
                 if best.cost >= previous.cost / 4:
                     break
     for _ in range(_LLOYD_ROUNDS):
@@ -78,25 +86,25 @@ def _better(first: Clustering, second: Clustering) -> Clustering:
     return second if second.cost < first.cost else first
 
 
-def _improve_by_price(
+def _improve_by_relaxation(
     problem: Problem, line: Line, best: Clustering, deadline: Deadline
 ) -> Clustering:
-    """Try the centres of the interval programme on a grid, with a price in place of the budget."""
+    """Try the centres that the Lagrangian relaxation of the budget gives on a grid."""
     n_points = len(problem)
     if best.cost == 0 or 8 * problem.n_clusters**2 > _MAX_NODES:
         return best
-    region = Region.whole(n_points, problem.n_clusters, n_points)
-    grain = _GRAIN * best.cost / problem.n_clusters
-    cuts = region.cuts(line, grain, _MAX_NODES // (2 * problem.n_clusters))[0]
+    region = BoundaryRegion.whole(n_points, problem.n_clusters, n_points)
+    cell_size = _CELL_SIZE * best.cost / problem.n_clusters
+    cuts = region.cuts(line, cell_size, _MAX_NODES // (2 * problem.n_clusters))[0]
 
     # In units in which the budget is N. A cost past the budget need only stay past it.
-    fees = 4.0 * (problem.outlier_costs > 0)
+    units = 4.0 * (problem.outlier_costs > 0)
     if problem.budget:
-        fees = np.minimum(problem.outlier_costs, 4 * problem.budget) / problem.budget
-    spent = n_points * np.append(0.0, fees.cumsum())
+        units = np.minimum(problem.outlier_costs, 4 * problem.budget) / problem.budget
+    spent = n_points * np.append(0.0, units.cumsum())
     grid = make_grid(line, cuts, deadline)._replace(positions=spent[cuts].repeat(2))
-    relaxation = Relaxation(grid, region, n_points, deadline, apexes=False)
-    bracket = best_price(relaxation, best.cost / n_points, 2 * best.cost, worthwhile=1e-3)
+    relaxation = LagrangianRelaxation(grid, region, n_points, deadline, apexes=False)
+    bracket = best_multiplier(relaxation, best.cost / n_points, 2 * best.cost, min_gain=1e-3)
     for path in bracket.paths:
         centres = fit_all(line, cuts[path.nodes >> 1])[1].sum(axis=1)
         if len(centres):
@@ -109,24 +117,24 @@ def _assign(problem: Problem, centres: Floats) -> Clustering:
     x, centres = problem.points[:, 0], np.sort(centres)
     stops = x.searchsorted((centres[:-1] + centres[1:]) / 2, side="right")
     labels = np.arange(len(centres)).repeat(np.diff(stops, prepend=0, append=len(x)))
-    labels[_spend(problem, problem.weights * (x - centres[labels]) ** 2)] = OUTLIER
+    labels[_choose_outliers(problem, problem.weights * (x - centres[labels]) ** 2)] = OUTLIER
     return evaluate(problem, labels)
 
 
-def _spend(problem: Problem, losses: Floats) -> Ints:
-    """Outliers within the budget, taken by falling loss for their cost."""
+def _choose_outliers(problem: Problem, losses: Floats) -> Ints:
+    """Outliers within the budget, taken in order of falling loss per unit of outlier cost."""
     costs = problem.outlier_costs
     candidates = np.flatnonzero((losses > 0) & (costs <= problem.spendable))
     with np.errstate(divide="ignore", over="ignore"):
         candidates = candidates[np.argsort(-losses[candidates] / costs[candidates])]
-    chosen = candidates[_fill(costs[candidates], problem.spendable)]
+    chosen = candidates[_fill_budget(costs[candidates], problem.spendable)]
     while math.fsum(costs[chosen]) > problem.spendable:  # the running sum was rounded down
         chosen = chosen[:-1]
     return chosen
 
 
 @kernel
-def _fill(costs: Floats, budget: float) -> Bools:
+def _fill_budget(costs: Floats, budget: float) -> Bools:
     """Take each cost in turn if it still fits."""
     taken, spent = np.empty(len(costs), np.bool_), 0.0
     for n, cost in enumerate(costs):
@@ -135,31 +143,31 @@ def _fill(costs: Floats, budget: float) -> Bools:
     return taken
 
 
-def one_hole_labels(problem: Problem, line: Line, deadline: Deadline) -> Ints | None:
-    """The best such clustering of a sorted problem, or None if that would take long."""
+def _inner_outlier_labels(problem: Problem, line: Line, deadline: Deadline) -> Ints | None:
+    """The best intervals with at most one outlier inside each, or None if that would take long."""
     n_points = len(problem)
     if n_points > _MAX_TABLE_POINTS:
         return None
-    fees, budget = _whole_fees(problem)
-    # Option 0 keeps every point; each other one drops a point with a given fee.
-    spends = np.append(0, np.unique(fees[fees <= budget]))
-    if problem.n_clusters * n_points**2 * len(spends) * (budget + 1) > 2 * _MAX_TABLE_WORK:
+    units, budget = _whole_units(problem)
+    # Option 0 keeps every point; each other one drops a point that costs so many units.
+    option_units = np.append(0, np.unique(units[units <= budget]))
+    if problem.n_clusters * n_points**2 * len(option_units) * (budget + 1) > 2 * _MAX_TABLE_WORK:
         return None
-    options = np.where(fees <= budget, spends[1:].searchsorted(fees) + 1, 0)
-    costs = np.full((n_points, n_points + 1, len(spends)), np.inf)
-    holes = np.empty(costs.shape, np.int64)
-    _fill_costs(line, options, costs, holes)
+    options = np.where(units <= budget, option_units[1:].searchsorted(units) + 1, 0)
+    costs = np.full((n_points, n_points + 1, len(option_units)), np.inf)
+    inner_outliers = np.empty(costs.shape, np.int64)
+    _fill_costs(line, options, costs, inner_outliers)
 
-    programme = RangeProgramme(costs, spends, fees, problem.n_clusters, budget, deadline)
+    programme = RangeProgramme(costs, option_units, units, problem.n_clusters, budget, deadline)
     labels = np.full(n_points, OUTLIER)
     for k, (start, stop, option) in enumerate(programme.ranges()):
         labels[start:stop] = k
         if option:
-            labels[holes[start, stop, option]] = OUTLIER
+            labels[inner_outliers[start, stop, option]] = OUTLIER
     return labels
 
 
-def _whole_fees(problem: Problem) -> tuple[Ints, int]:
+def _whole_units(problem: Problem) -> tuple[Ints, int]:
     """Outlier costs and a budget in whole units, rounded so that no choice is overspent."""
     if problem.outlier_count is not None:
         return np.ones(len(problem), np.int64), problem.outlier_count
@@ -171,32 +179,39 @@ def _whole_fees(problem: Problem) -> tuple[Ints, int]:
 
 
 @kernel
-def _fill_costs(line: Line, options: Ints, costs: Floats, holes: Ints) -> None:
+def _fill_costs(line: Line, options: Ints, costs: Floats, inner_outliers: Ints) -> None:
     """The cost of each range, whole and without the best inner point of each option."""
     x, n_points = line.x, len(line.x)
-    runs = np.zeros((n_points + 1, n_points + 1, 6))
+    segments = np.zeros((n_points + 1, n_points + 1, 6))
     for start in range(n_points - 1, -1, -1):
         for stop in range(start + 1, n_points + 1):
-            run = merge(atom(x[start], line.weights[start]), load(runs[start + 1], stop))
-            store(runs[start], stop, run)
-            costs[start, stop, 0] = _cost(x, line.medoids, run, start, stop, stop)
-            for hole in range(start + 1, stop - 1):
-                option = options[hole]
+            segment = merge(
+                single_point(x[start], line.weights[start]), load(segments[start + 1], stop)
+            )
+            store(segments[start], stop, segment)
+            costs[start, stop, 0] = _range_cost(x, line.medoids, segment, start, stop, stop)
+            for inner in range(start + 1, stop - 1):
+                option = options[inner]
                 if option:
-                    run = merge(load(runs[start], hole), load(runs[hole + 1], stop))
-                    if run.cost < costs[start, stop, option]:
-                        cost = _cost(x, line.medoids, run, start, stop, hole)
+                    segment = merge(load(segments[start], inner), load(segments[inner + 1], stop))
+                    if segment.cost < costs[start, stop, option]:
+                        cost = _range_cost(x, line.medoids, segment, start, stop, inner)
                         if cost < costs[start, stop, option]:
-                            costs[start, stop, option], holes[start, stop, option] = cost, hole
+                            costs[start, stop, option], inner_outliers[start, stop, option] = (
+                                cost,
+                                inner,
+                            )
 
 
 @kernel
-def _cost(x: Floats, medoids: bool, run: Summary, start: int, stop: int, hole: int) -> float:
+def _range_cost(
+    x: Floats, medoids: bool, segment: Segment, start: int, stop: int, inner: int
+) -> float:
     if not medoids:
-        return run.cost
-    mean, miss = run.above_low / run.weight, np.inf
-    beyond = first_beyond(x, start, stop, run.low, mean)
+        return segment.cost
+    mean, distance = segment.above_low / segment.weight, np.inf
+    beyond = first_beyond(x, start, stop, segment.low, mean)
     for n in range(max(start, beyond - 2), min(stop, beyond + 2)):
-        if n != hole:
-            miss = min(miss, abs(x[n] - run.low - mean))
-    return run.cost + run.weight * miss * miss
+        if n != inner:
+            distance = min(distance, abs(x[n] - segment.low - mean))
+    return segment.cost + segment.weight * distance * distance

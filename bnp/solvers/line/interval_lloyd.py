@@ -1,4 +1,4 @@
-"""The best clustering so far, and Lloyd's iteration on sorted points to improve it."""
+"""The best intervals found so far, and Lloyd's iteration on sorted points to improve it."""
 
 import math
 
@@ -10,7 +10,7 @@ from pricing.kernels import Floats, Ints, kernel
 _LLOYD_ROUNDS = 8
 
 
-class Incumbent:
+class BestIntervals:
     """Cluster k runs from `boundaries[2k]` up to `boundaries[2k + 1]`, and may be empty."""
 
     def __init__(self, line: Line, n_clusters: int, n_outliers: int) -> None:
@@ -20,7 +20,7 @@ class Incumbent:
         self.offer(self.boundaries)
 
     def offer(self, boundaries: Ints) -> float:
-        """Try these clusters, which may leave out too many points, and where they lead.
+        """Try these clusters, which may drop too many points, and Lloyd's iteration from them.
 
         Returns their own cost.
         """

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnp.solvers.line.bellman import WORK_PER_STEP, Crossing, cross_cluster, cross_outliers
-from bnp.solvers.line.boundary_region import Region, concatenated_ranges
-from bnp.solvers.line.grid import Grid
+from bnp.solvers.line.bellman import WORK_PER_STEP, Minima, cluster_transition, outlier_transition
+from bnp.solvers.line.boundary_region import BoundaryRegion, concatenated_ranges
+from bnp.solvers.line.grid import CellGrid
 from bnp.solvers.line.refusals import Expired
 from bnp.solvers.line.segment_costs import COST_ERROR
 from pricing.execution import Deadline
@@ -23,21 +23,26 @@ _SPENDING_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
-class Path:
-    """The cheapest way through the layers at one price on outliers."""
+class ShortestPath:
+    """The shortest path at one multiplier, the budget that it spends, and the bound it gives."""
 
-    price: float
+    multiplier: float
     nodes: Ints
     spent: float
     cost: float
     bound: float
 
 
-class Relaxation:
+class LagrangianRelaxation:
     """Shortest paths through the nodes that a region allows, one layer for each boundary."""
 
     def __init__(
-        self, grid: Grid, region: Region, budget: float, deadline: Deadline, apexes: bool = True
+        self,
+        grid: CellGrid,
+        region: BoundaryRegion,
+        budget: float,
+        deadline: Deadline,
+        apexes: bool = True,
     ) -> None:
         self.grid, self.region, self.budget, self.deadline = grid, region, budget, deadline
         cuts, x = grid.cuts, grid.line.x
@@ -59,56 +64,63 @@ class Relaxation:
         self._position_error = len(self.offsets) * (COST_ERROR * fullest + 2 * EPSILON * len(x))
         self._forward: tuple[float, Floats] | None = None
 
-    def path(self, price: float) -> Path:
-        values, parents = self._sweep(self.nodes, self.offsets, price)
-        self._forward = price, values
+    def shortest_path(self, multiplier: float) -> ShortestPath:
+        values, parents = self._sweep(self.nodes, self.offsets, multiplier)
+        self._forward = multiplier, values
         value = float(values[-1])
         if value == math.inf:
-            return Path(price, self.nodes[:0], self.budget, value, value)
+            return ShortestPath(multiplier, self.nodes[:0], self.budget, value, value)
         nodes = self.nodes[_trace(self.offsets, parents)]
         spent = float(np.diff(self.grid.positions[nodes])[::2].sum())
-        cost = value - price * spent if spent else value
-        return Path(price, nodes[1:-1], spent, cost, value - self.refund(price))
+        cost = value - multiplier * spent if spent else value
+        return ShortestPath(
+            multiplier, nodes[1:-1], spent, cost, value - self.budget_term(multiplier)
+        )
 
-    def forward(self, price: float) -> Floats:
-        """The least priced cost from the left end of the line to each node of each layer."""
-        if self._forward is None or self._forward[0] != price:
-            self.path(price)
+    def forward_pass(self, multiplier: float) -> Floats:
+        """The least Lagrangian cost from the left end of the line to each node of each layer."""
+        if self._forward is None or self._forward[0] != multiplier:
+            self.shortest_path(multiplier)
         assert self._forward is not None
         return self._forward[1]
 
-    def backward(self, price: float) -> Floats:
-        """The least priced cost from each node of each layer to the right end."""
+    def backward_pass(self, multiplier: float) -> Floats:
+        """The least Lagrangian cost from each node of each layer to the right end."""
         offsets = len(self.nodes) - self.offsets[::-1]
-        return self._sweep(-self.nodes[::-1], offsets, price)[0][::-1]
+        return self._sweep(-self.nodes[::-1], offsets, multiplier)[0][::-1]
 
-    def prune(self, price: float, cutoff: float) -> Region | None:
+    def prune(self, multiplier: float, cutoff: float) -> BoundaryRegion | None:
         """What is left of the region without the positions that must cost `cutoff` or more."""
-        room = cutoff + self.refund(price) - self.forward(price) - self.backward(price)
+        slack = (
+            cutoff
+            + self.budget_term(multiplier)
+            - self.forward_pass(multiplier)
+            - self.backward_pass(multiplier)
+        )
         spans = np.empty((3, len(self.nodes)), np.int64)
-        n_spans = _survivors(
-            self.grid.cuts, self.nodes, self._spans, self.region.layers, room, spans
+        n_spans = _surviving_spans(
+            self.grid.cuts, self.nodes, self._spans, self.region.layers, slack, spans
         )
         layers, lows, highs = spans[:, :n_spans].copy()
         complete = len(np.unique(layers)) == len(self.offsets) - 1
-        return Region(layers, lows, highs) if complete else None
+        return BoundaryRegion(layers, lows, highs) if complete else None
 
-    def refund(self, price: float) -> float:
-        """The price of the whole budget, and of any error in counting the outliers."""
-        return price * (self.budget + self._position_error) if price < math.inf else 0.0
+    def budget_term(self, multiplier: float) -> float:
+        """The multiplier times the budget, allowing for any error in counting the outliers."""
+        return multiplier * (self.budget + self._position_error) if multiplier < math.inf else 0.0
 
     def _check_deadline(self) -> None:
         if self.deadline.expired():
             raise Expired
 
-    def _sweep(self, nodes: Ints, offsets: Ints, price: float) -> tuple[Floats, Ints]:
+    def _sweep(self, nodes: Ints, offsets: Ints, multiplier: float) -> tuple[Floats, Ints]:
         values, parents = np.zeros(len(nodes)), np.empty(len(nodes), np.int64)
         earliest, latest = np.empty((2, np.diff(offsets).max()), np.int64)
-        crossing, layer, n_done = Crossing(values, parents, earliest, latest), 1, 0
+        minima, layer, n_done = Minima(values, parents, earliest, latest), 1, 0
         while layer < len(offsets) - 1:
             self._check_deadline()
             layer, n_done, work = _advance(
-                self.grid, nodes, offsets, price, layer, n_done, crossing
+                self.grid, nodes, offsets, multiplier, layer, n_done, minima
             )
             self.work += work
         return values, parents
@@ -116,21 +128,27 @@ class Relaxation:
 
 @kernel
 def _advance(
-    grid: Grid, nodes: Ints, offsets: Ints, price: float, layer: int, n_done: int, out: Crossing
+    grid: CellGrid,
+    nodes: Ints,
+    offsets: Ints,
+    multiplier: float,
+    layer: int,
+    n_done: int,
+    out: Minima,
 ) -> tuple[int, int, int]:
-    """Go on from `n_done` nodes into `layer`, for one call's work. Returns both, and that work."""
+    """Resume after `n_done` nodes of `layer`, for one call's work. Returns both, and the work."""
     values, parents, earliest, latest = out
     work = 0
     while layer < len(offsets) - 1 and work < WORK_PER_STEP:
         a, b, c = offsets[layer - 1], offsets[layer], offsets[layer + 1]
         sources, known, targets = nodes[a:b], values[a:b], nodes[b:c]
         if layer & 1:
-            cross_outliers(
-                grid.positions, price, sources, known, targets, values[b:c], parents[b:c]
+            outlier_transition(
+                grid.positions, multiplier, sources, known, targets, values[b:c], parents[b:c]
             )
         else:
-            crossing = Crossing(values[b:c], parents[b:c], earliest, latest)
-            n_done, spent = cross_cluster(grid, sources, known, targets, crossing, n_done)
+            minima = Minima(values[b:c], parents[b:c], earliest, latest)
+            n_done, spent = cluster_transition(grid, sources, known, targets, minima, n_done)
             work += spent
             if n_done < len(targets):
                 break
@@ -147,27 +165,29 @@ def _trace(offsets: Ints, parents: Ints) -> Ints:
 
 
 @kernel
-def _survivors(cuts: Ints, nodes: Ints, spans: Ints, layers: Ints, room: Floats, out: Ints) -> int:
-    """Write the layer, low and high of each span in which some node has room. Returns how many."""
+def _surviving_spans(
+    cuts: Ints, nodes: Ints, spans: Ints, layers: Ints, slack: Floats, out: Ints
+) -> int:
+    """Write the layer, low and high of each span with positive slack. Returns how many."""
     count = 0
     for i, node in enumerate(nodes):
         if node & 1:
             continue
-        # Each cut answers for itself, and for the cell after it if that is in the same span.
+        # Decide on each cut, and on the cell after it if that is in the same span.
         low = high = cuts[node >> 1]
-        alive = room[i] > 0
+        survives = slack[i] > 0
         if i + 1 < len(nodes) and spans[i + 1] == spans[i]:
-            stop, here, there = cuts[(node >> 1) + 1], room[i], room[i + 1]
+            stop, here, there = cuts[(node >> 1) + 1], slack[i], slack[i + 1]
             if nodes[i + 1] & 1:
-                alive, high = alive or there > 0 or room[i + 2] > 0, stop
-            elif alive and there > 0:
+                survives, high = survives or there > 0 or slack[i + 2] > 0, stop
+            elif survives and there > 0:
                 high = stop
-            elif alive:  # among equal points, the room is at most its linear interpolation
+            elif survives:  # among equal points, the slack is at most its linear interpolation
                 high += int((stop - low) * (here / (here - there)) * (1 + COST_ERROR))
             elif there > 0:
                 reach = int((stop - low) * (there / (there - here)) * (1 + COST_ERROR))
-                alive, low, high = True, stop - reach, stop
-        if not alive:
+                survives, low, high = True, stop - reach, stop
+        if not survives:
             continue
         layer = layers[spans[i]]
         if count and out[0, count - 1] == layer and out[2, count - 1] + 1 >= low:
@@ -182,15 +202,16 @@ def _survivors(cuts: Ints, nodes: Ints, spans: Ints, layers: Ints, room: Floats,
 class Bracket:
     """The path with the best bound, and the nearest ones that spend too little and too much.
 
-    The three are the same when one path settles the matter.
+    `under` is `over` if that path reaches the cutoff or spends the budget exactly, or if the search
+    met only one of the two kinds.
     """
 
-    best: Path
-    under: Path
-    over: Path
+    best: ShortestPath
+    under: ShortestPath
+    over: ShortestPath
 
     @property
-    def paths(self) -> list[Path]:
+    def paths(self) -> list[ShortestPath]:
         return [self.under] if self.under is self.over else [self.under, self.over]
 
     def share(self, budget: float) -> float:
@@ -199,15 +220,15 @@ class Bracket:
         return (budget - self.under.spent) / spread if spread > 0 else 0.0
 
 
-def best_price(
-    relaxation: Relaxation, price: float, cutoff: float, worthwhile: float = 0.03
+def best_multiplier(
+    relaxation: LagrangianRelaxation, multiplier: float, cutoff: float, min_gain: float = 0.03
 ) -> Bracket:
-    """Maximise the bound, a concave function of the price, or take it past `cutoff`.
+    """Maximise the bound, a concave function of the multiplier, or take it past `cutoff`.
 
-    Stops once no price could close more than the `worthwhile` share of the gap up to `cutoff`.
+    Stops once no multiplier could close more than the share `min_gain` of the gap up to `cutoff`.
     """
     budget = relaxation.budget
-    best = path = relaxation.path(price)
+    best = path = relaxation.shortest_path(multiplier)
     under = over = None
     factor = 1.03
     for _ in range(_MAX_PASSES):
@@ -221,16 +242,16 @@ def best_price(
             over = path
 
         if under and over:
-            price = max(0.0, (under.cost - over.cost) / (over.spent - under.spent))
-            peak = under.cost + price * (under.spent - budget)
-            if peak - best.bound <= worthwhile * (cutoff - best.bound):
+            multiplier = max(0.0, (under.cost - over.cost) / (over.spent - under.spent))
+            peak = under.cost + multiplier * (under.spent - budget)
+            if peak - best.bound <= min_gain * (cutoff - best.bound):
                 break
         elif under:
-            price = price / factor if factor < 1e30 else 0.0
+            multiplier = multiplier / factor if factor < 1e30 else 0.0
         else:
-            price = min(price * factor or cutoff * 1e-9, 2 * cutoff)
-        if price == path.price:
+            multiplier = min(multiplier * factor or cutoff * 1e-9, 2 * cutoff)
+        if multiplier == path.multiplier:
             break
         factor = min(factor**3, 1e30)
-        path = relaxation.path(price)
+        path = relaxation.shortest_path(multiplier)
     return Bracket(best, under or path, over or path)

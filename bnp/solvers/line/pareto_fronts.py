@@ -14,20 +14,20 @@ import numpy as np
 
 from bnp.solvers.line.bellman import (
     WORK_PER_STEP,
-    Crossing,
-    blank_crossing,
-    cross_cluster,
-    cross_outliers,
+    Minima,
+    cluster_transition,
+    empty_minima,
+    outlier_transition,
 )
-from bnp.solvers.line.grid import Grid
-from bnp.solvers.line.lagrangian import Relaxation
+from bnp.solvers.line.grid import CellGrid
+from bnp.solvers.line.lagrangian import LagrangianRelaxation
 from bnp.solvers.line.refusals import Expired
 from bnp.solvers.line.segment_costs import COST_ERROR, Line, fit
 from pricing.kernels import WORK_PER_CALL, Floats, Ints, kernel
 
 _MAX_STATES = 6_000_000
 _CHUNK = 100_000
-# In the time of one cluster cost on the grid, and of one off it, this many pairs are ruled out.
+# Ruling out this many pairs of states takes as long as one cluster cost on the grid, or one `fit`.
 _PAIRS_PER_WORK = 6
 _PAIRS_PER_FIT = 50
 
@@ -44,31 +44,68 @@ class Front(NamedTuple):
     parents: Ints
 
 
-class Limits(NamedTuple):
+class CountLimits(NamedTuple):
+    """What rules out a state of the exact count, and the work that the count may take."""
+
     n_outliers: int
-    price: float
+    multiplier: float
     cutoff: float
     work: int
 
 
 class TooMuchWork(Exception):
-    """The equations would pass their allowance of work or of states."""
+    """The exact count would pass its limit on work or on states."""
 
 
-def grow_fronts(
-    relaxation: Relaxation, layers: list[tuple[Ints, Floats]], limits: Limits
+def count_outliers(
+    relaxation: LagrangianRelaxation, limits: CountLimits
+) -> tuple[float, Ints | None]:
+    """A bound on the region and the boundaries that meet it, unless all reach the cutoff.
+
+    Each position in the region that lies between unequal points must be a cut of the grid.
+    """
+    cuts, x, nodes = relaxation.grid.cuts, relaxation.grid.line.x, relaxation.nodes
+    is_group_edge = np.ones(len(cuts), np.bool_)
+    is_group_edge[1:-1] = x[cuts[1:-1] - 1] < x[cuts[1:-1]]
+    entries = np.flatnonzero(is_group_edge[nodes >> 1])
+    layers = np.split(entries, entries.searchsorted(relaxation.offsets[1:-1]))
+
+    least, best = limits.cutoff, None
+    ahead = relaxation.backward_pass(limits.multiplier) - relaxation.budget_term(limits.multiplier)
+    left = _grow_fronts(relaxation, [(nodes[e], ahead[e]) for e in layers], limits)
+    if left[-1].values.min(initial=math.inf) < least:
+        state = int(left[-1].values.argmin())
+        least, best = float(left[-1].values[state]), cuts[np.array(_trace(left, state)) >> 1]
+
+    tied_layers = np.flatnonzero(relaxation.region.sizes() > [len(e) for e in layers])
+    if len(tied_layers):
+        behind = relaxation.forward_pass(limits.multiplier) - relaxation.budget_term(
+            limits.multiplier
+        )
+        mirrored = [(-nodes[e[::-1]], behind[e[::-1]]) for e in reversed(layers)]
+        right = _grow_fronts(relaxation, mirrored, limits)
+        for layer in tied_layers.tolist():
+            meeting = _meet(relaxation, left[:layer], right[: -1 - layer], least, limits)
+            least, best = meeting or (least, best)
+    return (math.inf, None) if best is None else (least, best[1:-1])
+
+
+def _grow_fronts(
+    relaxation: LagrangianRelaxation, layers: list[tuple[Ints, Floats]], limits: CountLimits
 ) -> list[Front]:
-    """The front of each layer in turn, given its nodes and their remainders."""
+    """The front of each layer in turn, given its nodes and their completion bounds."""
     zero = np.zeros(1, np.int64)
-    fronts, room = [Front(layers[0][0], zero, np.zeros(1), zero)], _MAX_STATES
-    for index, (nodes, remainders) in enumerate(layers[1:]):
-        front = _extend(relaxation, fronts[-1], nodes, remainders, index % 2 == 0, limits, room)
+    fronts, states_left = [Front(layers[0][0], zero, np.zeros(1), zero)], _MAX_STATES
+    for index, (nodes, completions) in enumerate(layers[1:]):
+        front = _extend(
+            relaxation, fronts[-1], nodes, completions, index % 2 == 0, limits, states_left
+        )
         fronts.append(front)
-        room -= len(front.nodes)
+        states_left -= len(front.nodes)
     return fronts
 
 
-def trace(fronts: list[Front], state: int) -> list[int]:
+def _trace(fronts: list[Front], state: int) -> list[int]:
     """The nodes that lead to a state of the last front, ending with its own."""
     path = []
     for front in reversed(fronts):
@@ -77,7 +114,7 @@ def trace(fronts: list[Front], state: int) -> list[int]:
     return path[::-1]
 
 
-def charge(relaxation: Relaxation, work: int, limits: Limits) -> None:
+def _count_work(relaxation: LagrangianRelaxation, work: int, limits: CountLimits) -> None:
     """Count work, and stop if there has been too much or the time is up."""
     relaxation.work += work
     if relaxation.work > limits.work:
@@ -87,21 +124,21 @@ def charge(relaxation: Relaxation, work: int, limits: Limits) -> None:
 
 
 def _extend(
-    relaxation: Relaxation,
+    relaxation: LagrangianRelaxation,
     front: Front,
     targets: Ints,
-    remainders: Floats,
-    skipping: bool,
-    limits: Limits,
-    room: int,
+    completions: Floats,
+    across_outliers: bool,
+    limits: CountLimits,
+    states_left: int,
 ) -> Front:
-    """The next front, reached across outliers if `skipping`, and else across a cluster."""
+    """The next front, reached across outliers or across a cluster."""
     if not len(front.nodes):
         return front
     grid = relaxation.grid
-    # States compete if they agree on what the move leaves alone: points kept, or outliers.
+    # Group the states by what the transition does not change: points kept, or outliers.
     keys = front.dropped
-    if skipping:
+    if across_outliers:
         keys = keys - np.sign(front.nodes) * grid.cuts[np.abs(front.nodes) >> 1]
     order = np.argsort(keys * 2 * len(grid.positions) + front.nodes)
     keys = keys[order]
@@ -112,7 +149,7 @@ def _extend(
         raise TooMuchWork
 
     size, least = min(n_pairs, _CHUNK + len(targets)), np.full(len(targets), np.inf)
-    chunks, crossing, n_done = [], blank_crossing(len(targets)), 0
+    chunks, minima, n_done = [], empty_minima(len(targets)), 0
     while len(groups) > 1:
         nodes, dropped, parents = np.empty((3, size), np.int64)
         out = Front(nodes, dropped, np.empty(size), parents)
@@ -121,61 +158,64 @@ def _extend(
             sources,
             groups,
             targets,
-            remainders,
+            completions,
             least,
-            skipping,
+            across_outliers,
             limits,
-            crossing,
+            minima,
             n_done,
             out,
         )
         chunks.append([column[:n_states].copy() for column in out])
-        groups, room = groups[n_groups:], room - n_states
-        if room < 0:
+        groups, states_left = groups[n_groups:], states_left - n_states
+        if states_left < 0:
             raise TooMuchWork
-        charge(relaxation, work + 4 * n_states, limits)
+        _count_work(relaxation, work + 4 * n_states, limits)
     return Front(*map(np.concatenate, zip(*chunks, strict=True)))
 
 
 @kernel
 def _extend_groups(
-    grid: Grid,
+    grid: CellGrid,
     sources: Front,
     groups: Ints,
     targets: Ints,
-    remainders: Floats,
+    completions: Floats,
     least: Floats,
-    skipping: bool,
-    limits: Limits,
-    crossing: Crossing,
+    across_outliers: bool,
+    limits: CountLimits,
+    minima: Minima,
     n_done: int,
     out: Front,
 ) -> tuple[int, int, int, int]:
-    """Extend the leading groups, of which the first has `n_done` targets in `crossing` already.
+    """Extend the leading groups, of which the first has `n_done` targets in `minima` already.
 
     Returns the groups finished, the targets done of the next, the states written and the work.
     Groups reach a target in order of rising outliers, so each must beat the `least` before it.
     """
-    reached, parents = crossing.reached, crossing.parents
+    reached, parents = minima.reached, minima.parents
     group = count = work = 0
     while group < len(groups) - 1 and count < _CHUNK and work < WORK_PER_STEP:
         a, b = groups[group], groups[group + 1]
         nodes, values = sources.nodes[a:b], sources.values[a:b]
-        if skipping:
-            cross_outliers(grid.positions, 0.0, nodes, values, targets, reached, parents)
+        if across_outliers:
+            outlier_transition(grid.positions, 0.0, nodes, values, targets, reached, parents)
             work += 1 + len(targets) // 4
         else:
-            n_done, spent = cross_cluster(grid, nodes, values, targets, crossing, n_done)
+            n_done, spent = cluster_transition(grid, nodes, values, targets, minima, n_done)
             work += spent
             if n_done < len(targets):
                 break
         for t, target in enumerate(targets):
             value, dropped = reached[t], sources.dropped[a]
-            if skipping:
+            if across_outliers:
                 dropped += np.sign(target) * grid.cuts[abs(target) >> 1]
             if dropped > limits.n_outliers:
                 break
-            if value < least[t] and value + limits.price * dropped + remainders[t] < limits.cutoff:
+            if (
+                value < least[t]
+                and value + limits.multiplier * dropped + completions[t] < limits.cutoff
+            ):
                 out.nodes[count], out.dropped[count] = target, dropped
                 out.values[count], out.parents[count] = value, sources.parents[a + parents[t]]
                 least[t] = value
@@ -184,37 +224,12 @@ def _extend_groups(
     return group, n_done, count, work
 
 
-def count_outliers(relaxation: Relaxation, limits: Limits) -> tuple[float, Ints | None]:
-    """A bound on the region and the boundaries that meet it, unless all reach the cutoff.
-
-    Each position in the region that lies between unequal points must be a cut of the grid.
-    """
-    cuts, x, nodes = relaxation.grid.cuts, relaxation.grid.line.x, relaxation.nodes
-    clean = np.ones(len(cuts), np.bool_)
-    clean[1:-1] = x[cuts[1:-1] - 1] < x[cuts[1:-1]]
-    entries = np.flatnonzero(clean[nodes >> 1])
-    layers = np.split(entries, entries.searchsorted(relaxation.offsets[1:-1]))
-
-    least, best = limits.cutoff, None
-    ahead = relaxation.backward(limits.price) - relaxation.refund(limits.price)
-    left = grow_fronts(relaxation, [(nodes[e], ahead[e]) for e in layers], limits)
-    if left[-1].values.min(initial=math.inf) < least:
-        state = int(left[-1].values.argmin())
-        least, best = float(left[-1].values[state]), cuts[np.array(trace(left, state)) >> 1]
-
-    parting = np.flatnonzero(relaxation.region.sizes() > [len(e) for e in layers])
-    if len(parting):
-        behind = relaxation.forward(limits.price) - relaxation.refund(limits.price)
-        mirrored = [(-nodes[e[::-1]], behind[e[::-1]]) for e in reversed(layers)]
-        right = grow_fronts(relaxation, mirrored, limits)
-        for layer in parting.tolist():
-            meeting = _meet(relaxation, left[:layer], right[: -1 - layer], least, limits)
-            least, best = meeting or (least, best)
-    return (math.inf, None) if best is None else (least, best[1:-1])
-
-
 def _meet(
-    relaxation: Relaxation, left: list[Front], right: list[Front], least: float, limits: Limits
+    relaxation: LagrangianRelaxation,
+    left: list[Front],
+    right: list[Front],
+    least: float,
+    limits: CountLimits,
 ) -> tuple[float, Ints] | None:
     """The cheapest join of two paths at the one layer between them, if it is under `least`."""
     layer, cuts, region = len(left), relaxation.grid.cuts, relaxation.region
@@ -232,11 +247,11 @@ def _meet(
         state, least, pairs = _join(
             relaxation.grid.line, starts, near[-1], ends, spans, limits, state, least, found
         )
-        charge(relaxation, pairs // _PAIRS_PER_WORK, limits)
+        _count_work(relaxation, pairs // _PAIRS_PER_WORK, limits)
     if found[0] < 0:
         return None
     before, after = (
-        cuts[np.array(trace(*side)) >> 1] for side in ((near, found[0]), (far, found[1]))
+        cuts[np.array(_trace(*side)) >> 1] for side in ((near, found[0]), (far, found[1]))
     )
     return least, np.concatenate([before, [abs(found[2])], after[::-1]])[::sign].copy()
 
@@ -248,7 +263,7 @@ def _join(
     near: Front,
     far: Front,
     spans: Ints,
-    limits: Limits,
+    limits: CountLimits,
     state: int,
     least: float,
     found: Ints,

@@ -26,7 +26,7 @@ def require_memory(n_bytes: float, advice: str) -> None:
         )
 
 
-def require_plain(problem: Problem) -> int:
+def require_supported(problem: Problem) -> int:
     """Refuse what no exact programme can take. Returns the number of outliers allowed."""
     if problem.weights.min() < LEAST_WEIGHT * float(problem.weights.max()):
         raise Unsuitable(

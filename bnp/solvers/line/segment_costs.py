@@ -1,7 +1,7 @@
-"""The cost of any run of sorted points, to a small relative error whatever the data.
+"""The cost of any segment of sorted points, to a small relative error whatever the data.
 
-Differences of prefix sums cancel. Here runs are only ever merged, and a merge adds and multiplies
-numbers that are not negative, so nothing cancels.
+Differences of prefix sums cancel. Here segments are only ever merged, and a merge adds and
+multiplies numbers that are not negative, so nothing cancels.
 """
 
 from typing import NamedTuple
@@ -13,11 +13,12 @@ from pricing.kernels import EPSILON, Floats, kernel
 # No cost is more than 128 merges deep, and each adds under 16 roundings; see docs/line.md.
 COST_ERROR = 1024 * EPSILON
 
+# The number of points in a leaf of the segment tree.
 _LEAF = 16
 
 
-class Summary(NamedTuple):
-    """A run of points: Σw, its two ends, Σw(x − low), Σw(high − x) and Σw(x − mean)²."""
+class Segment(NamedTuple):
+    """Consecutive points: Σw, its two ends, Σw(x − low), Σw(high − x) and Σw(x − mean)²."""
 
     weight: float
     low: float
@@ -28,7 +29,7 @@ class Summary(NamedTuple):
 
 
 class Line(NamedTuple):
-    """Sorted points, with the summaries of aligned blocks of them in a binary heap."""
+    """Sorted points, with a segment tree over blocks of them, stored as a binary heap."""
 
     x: Floats
     weights: Floats
@@ -38,26 +39,26 @@ class Line(NamedTuple):
 
 def make_line(x: Floats, weights: Floats, medoids: bool) -> Line:
     n_leaves = 1 << (len(x) // _LEAF).bit_length()
-    line = Line(x, weights, np.zeros((2 * n_leaves, len(Summary._fields))), medoids)
+    line = Line(x, weights, np.zeros((2 * n_leaves, len(Segment._fields))), medoids)
     _fill_tree(line)
     return line
 
 
 @kernel
-def atom(x: float, weight: float) -> Summary:
-    return Summary(weight, x, x, 0.0, 0.0, 0.0)
+def single_point(x: float, weight: float) -> Segment:
+    return Segment(weight, x, x, 0.0, 0.0, 0.0)
 
 
 @kernel
-def merge(left: Summary, right: Summary) -> Summary:
-    """Join two runs, of which `left` lies wholly to the left. Either may be empty."""
+def merge(left: Segment, right: Segment) -> Segment:
+    """Join two segments, of which `left` lies wholly to the left. Either may be empty."""
     if left.weight == 0:
         return right
     if right.weight == 0:
         return left
     weight = left.weight + right.weight
     apart = left.below_high / left.weight + (right.low - left.high) + right.above_low / right.weight
-    return Summary(
+    return Segment(
         weight,
         left.low,
         right.high,
@@ -68,38 +69,38 @@ def merge(left: Summary, right: Summary) -> Summary:
 
 
 @kernel
-def load(rows: Floats, i: int) -> Summary:
-    return Summary(rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3], rows[i, 4], rows[i, 5])
+def load(rows: Floats, i: int) -> Segment:
+    return Segment(rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3], rows[i, 4], rows[i, 5])
 
 
 @kernel
-def store(rows: Floats, i: int, run: Summary) -> None:
-    rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3], rows[i, 4], rows[i, 5] = run
+def store(rows: Floats, i: int, segment: Segment) -> None:
+    rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3], rows[i, 4], rows[i, 5] = segment
 
 
 @kernel
 def _fill_tree(line: Line) -> None:
     n_leaves = len(line.tree) // 2
     for leaf in range(len(line.x) // _LEAF):
-        run = atom(0.0, 0.0)
+        segment = single_point(0.0, 0.0)
         for n in range(leaf * _LEAF, (leaf + 1) * _LEAF):
-            run = merge(run, atom(line.x[n], line.weights[n]))
-        store(line.tree, n_leaves + leaf, run)
+            segment = merge(segment, single_point(line.x[n], line.weights[n]))
+        store(line.tree, n_leaves + leaf, segment)
     for i in range(n_leaves - 1, 0, -1):
         store(line.tree, i, merge(load(line.tree, 2 * i), load(line.tree, 2 * i + 1)))
 
 
 @kernel
-def summarise(line: Line, start: int, stop: int) -> Summary:
+def summarise(line: Line, start: int, stop: int) -> Segment:
     """The points from `start` up to `stop`, in time logarithmic in their number."""
     x, weights, tree, _ = line
-    head = tail = atom(0.0, 0.0)
+    head = tail = single_point(0.0, 0.0)
     while start < stop and start % _LEAF:
-        head = merge(head, atom(x[start], weights[start]))
+        head = merge(head, single_point(x[start], weights[start]))
         start += 1
     while start < stop and stop % _LEAF:
         stop -= 1
-        tail = merge(atom(x[stop], weights[stop]), tail)
+        tail = merge(single_point(x[stop], weights[stop]), tail)
     left, right = start // _LEAF + len(tree) // 2, stop // _LEAF + len(tree) // 2
     while left < right:
         if left & 1:
@@ -112,7 +113,7 @@ def summarise(line: Line, start: int, stop: int) -> Summary:
 
 @kernel
 def first_beyond(x: Floats, start: int, stop: int, anchor: float, offset: float) -> int:
-    """The first point of a run past anchor + offset, a sum that one float may not hold."""
+    """The first point of a segment past anchor + offset, a sum that one float may not hold."""
     while start < stop:
         middle = (start + stop) >> 1
         if x[middle] - anchor > offset:
@@ -124,7 +125,7 @@ def first_beyond(x: Floats, start: int, stop: int, anchor: float, offset: float)
 
 @kernel
 def nearest_point(x: Floats, start: int, stop: int, anchor: float, offset: float) -> int:
-    """The point of a non-empty run that is nearest to anchor + offset."""
+    """The point of a non-empty segment that is nearest to anchor + offset."""
     n = first_beyond(x, start, stop - 1, anchor, offset)
     if n > start and offset - (x[n - 1] - anchor) < (x[n] - anchor) - offset:
         return n - 1
@@ -133,11 +134,11 @@ def nearest_point(x: Floats, start: int, stop: int, anchor: float, offset: float
 
 @kernel
 def fit(line: Line, start: int, stop: int) -> tuple[float, float, float]:
-    """The cost of a non-empty run as one cluster, and its centre as an anchor and an offset."""
-    run = summarise(line, start, stop)
-    anchor, offset = run.low, run.above_low / run.weight
+    """The cost of a non-empty segment as one cluster, and its centre as an anchor and an offset."""
+    segment = summarise(line, start, stop)
+    anchor, offset = segment.low, segment.above_low / segment.weight
     if not line.medoids:
-        return run.cost, anchor, offset
+        return segment.cost, anchor, offset
 
     # The medoid is nearest to the mean, which is known best when measured from the medoid.
     least, medoid = np.inf, anchor
@@ -149,4 +150,4 @@ def fit(line: Line, start: int, stop: int) -> tuple[float, float, float]:
         if not cost < least:
             return least, medoid, 0.0
         least, medoid = cost, line.x[site]
-        anchor, offset = medoid, (right.above_low - left.below_high) / run.weight
+        anchor, offset = medoid, (right.above_low - left.below_high) / segment.weight

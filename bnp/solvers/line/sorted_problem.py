@@ -1,4 +1,4 @@
-"""From a problem to a sorted line, and back."""
+"""Sort and rescale a 1-D problem, and map labels and costs back to the original."""
 
 import math
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The optimum for many numbers of clusters and outliers, from one programme."""
+"""The optimum for many numbers of clusters and outliers, from one dynamic programme."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -9,17 +9,17 @@ from bnp.problem import Problem
 from bnp.solvers.line.bellman import (
     MEDOID_WORK,
     WORK_PER_STEP,
-    Crossing,
-    blank_crossing,
-    cross_cluster,
+    Minima,
+    cluster_transition,
+    empty_minima,
 )
-from bnp.solvers.line.grid import Grid, grid_bytes, make_grid, mean_cost, medoid_cost
+from bnp.solvers.line.grid import CellGrid, grid_bytes, make_grid, mean_cost, medoid_cost
 from bnp.solvers.line.refusals import (
     Expired,
     Unsuitable,
     require_memory,
-    require_plain,
     require_small,
+    require_supported,
 )
 from bnp.solvers.line.segment_costs import Line
 from bnp.solvers.line.sorted_problem import SortedProblem
@@ -47,17 +47,17 @@ def line_tradeoff(
     deadline: Deadline,
 ) -> dict[tuple[int, int], tuple[float, float]]:
     """The objective and the lower bound for each (K, m), or for those reached by the deadline."""
-    require_plain(problem)
+    require_supported(problem)
     n_points = len(problem)
     n_clusters, n_outliers = min(max(cluster_counts), n_points), min(max(outlier_counts), n_points)
-    holes = problem.is_weighted and n_outliers > 0
-    if holes:
+    has_inner_outliers = problem.is_weighted and n_outliers > 0
+    if has_inner_outliers:
         require_small(n_points, n_outliers)
     else:
         _require_size(problem, n_clusters, n_outliers, len(cluster_counts) * len(outlier_counts))
 
     data = SortedProblem(problem)
-    programme = _weighted_columns if holes else _interval_columns
+    programme = _weighted_columns if has_inner_outliers else _interval_columns
     columns = []
     with suppress(Expired):
         for column in programme(data.line, n_clusters, n_outliers, deadline):
@@ -73,9 +73,9 @@ def line_tradeoff(
 
 
 def _require_size(problem: Problem, n_clusters: int, n_outliers: int, n_pairs: int) -> None:
-    slowness = MEDOID_WORK if problem.medoids else 1
-    max_points = MAX_POINTS // slowness
-    max_states = max(MAX_STATES, MAX_STATES_PER_PAIR * n_pairs) // slowness
+    work_per_cost = MEDOID_WORK if problem.medoids else 1
+    max_points = MAX_POINTS // work_per_cost
+    max_states = max(MAX_STATES, MAX_STATES_PER_PAIR * n_pairs) // work_per_cost
     if len(problem) > max_points or len(problem) * n_clusters * (n_outliers + 1) > max_states:
         raise Unsuitable(
             f"one programme for this table takes N ≤ {max_points:,} and "
@@ -113,45 +113,45 @@ def _interval_columns(
             sources = nodes[:1] if k == 1 else nodes
             first = n_points - n_outliers if k == n_clusters else 0
             targets = nodes[first:]
-            crossing = _cross(grid, sources, bounds[k - 1], targets, deadline)
-            _lower_row(
-                grid, sources, targets, crossing, costs[k - 1], costs[k, first:], bounds[k, first:]
+            minima = _add_cluster(grid, sources, bounds[k - 1], targets, deadline)
+            _update_row(
+                grid, sources, targets, minima, costs[k - 1], costs[k, first:], bounds[k, first:]
             )
         yield costs[:, n_points - m].tolist(), bounds[:, n_points - m].tolist()
 
 
-def _cross(
-    grid: Grid, sources: Ints, values: Floats, targets: Ints, deadline: Deadline
-) -> Crossing:
+def _add_cluster(
+    grid: CellGrid, sources: Ints, values: Floats, targets: Ints, deadline: Deadline
+) -> Minima:
     """Add a cluster, unless so many of its starts tie within rounding that this is quadratic.
 
-    Very unequal weights can do that. The search is spared by its coarse grid.
+    Very unequal weights can do that. Branch-and-bound avoids it by its coarse grid.
     """
-    n_nodes, slowness = len(grid.cuts), MEDOID_WORK if grid.line.medoids else 1
-    allowance = WORK_PER_STEP + _MAX_SLOWDOWN * slowness * n_nodes * n_nodes.bit_length()
-    crossing, n_done = blank_crossing(len(targets)), 0
+    n_nodes, work_per_cost = len(grid.cuts), MEDOID_WORK if grid.line.medoids else 1
+    allowance = WORK_PER_STEP + _MAX_SLOWDOWN * work_per_cost * n_nodes * n_nodes.bit_length()
+    minima, n_done = empty_minima(len(targets)), 0
     while n_done < len(targets):
         if deadline.expired():
             raise Expired
         if allowance < 0:
             raise Unsuitable(f"too many clusterings tie for one programme; {_ADVICE}")
-        n_done, work = cross_cluster(grid, sources, values, targets, crossing, n_done)
+        n_done, work = cluster_transition(grid, sources, values, targets, minima, n_done)
         allowance -= work
-    return crossing
+    return minima
 
 
 @kernel
-def _lower_row(
-    grid: Grid,
+def _update_row(
+    grid: CellGrid,
     sources: Ints,
     targets: Ints,
-    crossing: Crossing,
+    minima: Minima,
     source_costs: Floats,
     costs: Floats,
     bounds: Floats,
 ) -> None:
     """Lower each target's bound by a last cluster, and its cost by that same cluster."""
-    reached, parents = crossing.reached, crossing.parents
+    reached, parents = minima.reached, minima.parents
     halves, levels, medoids = grid.halves, grid.levels, grid.line.medoids
     for t, end in enumerate(targets):
         start, cost = sources[parents[t]], source_costs[parents[t]]

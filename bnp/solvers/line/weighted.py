@@ -25,7 +25,7 @@ _Growing = tuple[float, float, float, float, float]
 _DROPPED = -1
 
 
-class Order(NamedTuple):
+class LossOrder(NamedTuple):
     """The points' ranks by rising loss, and which ranges could gain from them.
 
     Those ranges start by `last_start`, end from `first_end` on, and would drop a point of rank
@@ -58,8 +58,10 @@ class WeightedProgramme:
             if deadline.expired():
                 raise Expired
             _try_order(line.x, line.weights, order, costs, self._centres)
-        spends, fees = np.arange(n_outliers + 1), np.ones(n_points, np.int64)
-        self._programme = RangeProgramme(costs, spends, fees, n_clusters, n_outliers, deadline)
+        option_units, units = np.arange(n_outliers + 1), np.ones(n_points, np.int64)
+        self._programme = RangeProgramme(
+            costs, option_units, units, n_clusters, n_outliers, deadline
+        )
 
     def cost(self, n_clusters: int, n_outliers: int) -> float:
         return float(self._programme.values[n_clusters, -1, n_outliers])
@@ -77,13 +79,13 @@ class WeightedProgramme:
         return labels
 
 
-def medoid_orders(line: Line) -> Iterator[Order]:
+def medoid_orders(line: Line) -> Iterator[LossOrder]:
     for site, centre in enumerate(line.x):
         ranks = (line.weights * (line.x - centre) ** 2).argsort().argsort()
-        yield Order(ranks, site, site, len(ranks), site)
+        yield LossOrder(ranks, site, site, len(ranks), site)
 
 
-def mean_orders(line: Line) -> Iterator[Order]:
+def mean_orders(line: Line) -> Iterator[LossOrder]:
     """The order just past the first point, then after each crossing. `ranks` changes in place.
 
     Each weight is taken as the square of its rounded root. Crossings are then rational, and exact
@@ -107,7 +109,7 @@ def mean_orders(line: Line) -> Iterator[Order]:
     ranks = np.empty(n_points, np.int64)
     first_order = sorted(range(n_points), key=lambda n: _just_past(x[0], x[n], roots[n]))
     ranks[first_order] = np.arange(n_points)
-    yield Order(ranks, n_points - 1, 0, n_points, -1)
+    yield LossOrder(ranks, n_points - 1, 0, n_points, -1)
     for _, simultaneous in groupby(crossings, key=itemgetter(0)):
         last_start, first_end, top_changed = 0, n_points, 0
         for _, rising, falling in simultaneous:
@@ -116,7 +118,7 @@ def mean_orders(line: Line) -> Iterator[Order]:
             last_start = max(last_start, min(rising, falling))
             first_end = min(first_end, max(rising, falling))
             top_changed = max(top_changed, int(ranks[rising]))
-        yield Order(ranks, last_start, first_end, top_changed, -1)
+        yield LossOrder(ranks, last_start, first_end, top_changed, -1)
 
 
 def _just_past(centre: int, x: int, root: int) -> tuple[int, int]:
@@ -134,10 +136,12 @@ def _as_integers(values: Floats) -> list[int]:
 
 
 @kernel
-def _try_order(x: Floats, weights: Floats, order: Order, costs: Floats, centres: Floats) -> None:
+def _try_order(
+    x: Floats, weights: Floats, order: LossOrder, costs: Floats, centres: Floats
+) -> None:
     """Lower `costs[j, i, m]` to the cost of that range without its m points of highest rank."""
     ranks, last_start, first_end, top_changed, site = order
-    n_outliers, pinned = costs.shape[2] - 1, site >= 0
+    n_outliers, is_medoid = costs.shape[2] - 1, site >= 0
     worst = np.empty(n_outliers + 1, np.int64)  # by falling rank
     for start in range(last_start, -1, -1):
         rest, n_worst = (0.0, 0.0, x[site], 0.0, 0.0), 0
@@ -150,7 +154,7 @@ def _try_order(x: Floats, weights: Floats, order: Order, costs: Floats, centres:
             if n_worst < n_outliers:
                 n_worst += 1
             else:
-                rest = _grow(rest, x[worst[-1]], weights[worst[-1]], pinned)
+                rest = _grow(rest, x[worst[-1]], weights[worst[-1]], is_medoid)
                 if ranks[worst[n_outliers - 1]] > top_changed:
                     if end <= first_end:
                         return  # every wider range drops the same points as before
@@ -160,17 +164,17 @@ def _try_order(x: Floats, weights: Floats, order: Order, costs: Floats, centres:
             cluster = rest
             for m in range(n_worst, -1, -1):
                 if m < n_worst:
-                    cluster = _grow(cluster, x[worst[m]], weights[worst[m]], pinned)
+                    cluster = _grow(cluster, x[worst[m]], weights[worst[m]], is_medoid)
                 if cluster[4] < costs[start, end + 1, m]:
                     costs[start, end + 1, m] = cluster[4]
                     centres[start, end + 1, m, 0], centres[start, end + 1, m, 1] = cluster[2:4]
 
 
 @kernel
-def _grow(cluster: _Growing, x: float, weight: float, pinned: bool) -> _Growing:
+def _grow(cluster: _Growing, x: float, weight: float, is_medoid: bool) -> _Growing:
     """Add a point. The heaviest is the anchor, which keeps the mean's offset small and accurate."""
     total, heaviest, anchor, offset, cost = cluster
-    if pinned:
+    if is_medoid:
         return total, heaviest, anchor, offset, cost + weight * (x - anchor) ** 2
     if weight > heaviest:
         heaviest, anchor, offset = weight, x, offset + (anchor - x)
@@ -182,29 +186,31 @@ def _grow(cluster: _Growing, x: float, weight: float, pinned: bool) -> _Growing:
 class RangeProgramme:
     """`values[k, i, m]` is the least cost of the first i points, with k clusters and budget m.
 
-    The points from j up to i cost `costs[j, i, o]` as one cluster that spends `spends[o]` on
-    outliers inside it. Point n costs `fees[n]` as an outlier between clusters.
+    The points from j up to i cost `costs[j, i, o]` as one cluster that spends `option_units[o]`
+    of the budget on outliers inside it. Point n spends `units[n]` as an outlier between clusters.
     """
 
     def __init__(
         self,
         costs: Floats,
-        spends: Ints,
-        fees: Ints,
+        option_units: Ints,
+        units: Ints,
         n_clusters: int,
         budget: int,
         deadline: Deadline,
     ) -> None:
-        self._spends, self._fees = spends, fees
-        self.values = np.empty((n_clusters + 1, len(fees) + 1, budget + 1))
+        self._option_units, self._units = option_units, units
+        self.values = np.empty((n_clusters + 1, len(units) + 1, budget + 1))
         self._choices = np.full(self.values.shape, _DROPPED)
         self.values[0] = np.where(
-            np.append(0, fees.cumsum())[:, None] <= np.arange(budget + 1), 0, np.inf
+            np.append(0, units.cumsum())[:, None] <= np.arange(budget + 1), 0, np.inf
         )
         for k in range(1, n_clusters + 1):
             if deadline.expired():
                 raise Expired
-            _add_cluster(costs, spends, fees, self.values[k - 1], self.values[k], self._choices[k])
+            _add_cluster(
+                costs, option_units, units, self.values[k - 1], self.values[k], self._choices[k]
+            )
 
     def ranges(self) -> list[Range]:
         """The clusters of the best solution, from left to right."""
@@ -213,28 +219,28 @@ class RangeProgramme:
         while k and stop:
             choice = int(self._choices[k, stop, budget])
             if choice == _DROPPED:
-                stop, budget = stop - 1, budget - self._fees[stop - 1]
+                stop, budget = stop - 1, budget - self._units[stop - 1]
             else:
-                start, option = divmod(choice, len(self._spends))
+                start, option = divmod(choice, len(self._option_units))
                 found.append(Range(start, stop, option))
-                k, stop, budget = k - 1, start, budget - self._spends[option]
+                k, stop, budget = k - 1, start, budget - self._option_units[option]
         return found[::-1]
 
 
 @kernel
 def _add_cluster(
-    costs: Floats, spends: Ints, fees: Ints, before: Floats, after: Floats, choices: Ints
+    costs: Floats, option_units: Ints, units: Ints, before: Floats, after: Floats, choices: Ints
 ) -> None:
     n_budgets = after.shape[1]
     for m in range(n_budgets):
         after[0, m] = 0.0
     for i in range(1, len(after)):
         for m in range(n_budgets):
-            after[i, m] = after[i - 1, m - fees[i - 1]] if m >= fees[i - 1] else np.inf
+            after[i, m] = after[i - 1, m - units[i - 1]] if m >= units[i - 1] else np.inf
         for j in range(i):
-            for option, spend in enumerate(spends):
+            for option, spent in enumerate(option_units):
                 cost = costs[j, i, option]
-                for m in range(spend, n_budgets):
-                    if before[j, m - spend] + cost < after[i, m]:
-                        after[i, m] = before[j, m - spend] + cost
-                        choices[i, m] = j * len(spends) + option
+                for m in range(spent, n_budgets):
+                    if before[j, m - spent] + cost < after[i, m]:
+                        after[i, m] = before[j, m - spent] + cost
+                        choices[i, m] = j * len(option_units) + option

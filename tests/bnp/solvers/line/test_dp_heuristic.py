@@ -16,7 +16,7 @@ from tests.support import StopAfter, make_problem
 NEVER = Deadline()
 
 
-def best_with_one_hole(x, weights, outlier_costs, budget, center):
+def best_with_one_inner_outlier(x, weights, outlier_costs, budget, center):
     """By enumeration: two intervals of sorted points, each with at most one outlier inside."""
     members, costs = truth.subsets(len(x)), truth.subset_costs(x, weights, center)
     spans = {s: np.flatnonzero(members[s]) for s in range(1, len(members))}
@@ -30,12 +30,12 @@ def best_with_one_hole(x, weights, outlier_costs, budget, center):
 
 @pytest.mark.parametrize("center", ["mean", "medoid"])
 @pytest.mark.parametrize("seed", range(15))
-def test_is_no_worse_than_intervals_with_one_hole(seed, center):
+def test_is_no_worse_than_intervals_with_one_inner_outlier(seed, center):
     rng = np.random.default_rng(seed)
     x, weights, costs = np.sort(rng.normal(size=8)), rng.lognormal(0, 2, 8), rng.integers(0, 4, 8)
     problem = make_problem(x, 2, seed % 5, weights, costs, center)
     cost = checked_cost(problem, interval_heuristic(problem, NEVER))
-    assert cost <= best_with_one_hole(x, weights, costs, seed % 5, center) * (1 + 1e-9)
+    assert cost <= best_with_one_inner_outlier(x, weights, costs, seed % 5, center) * (1 + 1e-9)
 
 
 def test_drops_an_inner_point_when_only_that_is_affordable():
@@ -54,11 +54,13 @@ def test_drops_an_inner_point_when_only_that_is_affordable():
     st.sampled_from([0, 3, 10**9]),
 )
 def test_is_feasible_for_anything(
-    shape, weighting, n_points, n_clusters, budget, fees, center, calls
+    shape, weighting, n_points, n_clusters, budget, outlier_costs, center, calls
 ):
     rng = np.random.default_rng(0)
     x, weights = SHAPES[shape](rng, n_points), WEIGHTS[weighting](rng, n_points)
-    problem = make_problem(x, n_clusters, budget, weights, rng.choice(fees, n_points), center)
+    problem = make_problem(
+        x, n_clusters, budget, weights, rng.choice(outlier_costs, n_points), center
+    )
     assert checked_cost(problem, interval_heuristic(problem, StopAfter(calls))) >= 0
 
 

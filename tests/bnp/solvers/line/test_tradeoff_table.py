@@ -34,7 +34,7 @@ def test_agrees_with_enumeration(shape, weighting, center):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_agrees_with_the_search(shape):
-    """The table prices and prunes nothing, so this checks the search at a larger size too."""
+    """The table relaxes and prunes nothing, so this checks the search at a larger size too."""
     x = SHAPES[shape](np.random.default_rng(1), 1500)
     table = line_tradeoff(make_problem(x, 6, 120), [2, 3, 6], range(0, 121, 24), NEVER)
     for (k, m), entry in table.items():
