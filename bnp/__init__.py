@@ -7,8 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from bnp.old_names import register_old_names
-
-__version__ = "0.2.0"
+from bnp.version import __version__ as __version__
 
 _HOMES = {
     "api.solve": ("solve", "lower_bound"),

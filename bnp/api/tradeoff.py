@@ -13,7 +13,7 @@ from bnp.inputs.data import read_data
 from bnp.inputs.values import as_number, as_whole_number
 from bnp.options import read_options
 from bnp.plugins import BranchingRule, Pricer
-from bnp.problem import Problem
+from bnp.problem import Problem, Unsuitable
 from bnp.result import Status, relative_gap
 from bnp.runtime.clock import Clock, Share
 from bnp.runtime.run import Run, running
@@ -181,6 +181,6 @@ def _from_one_programme(
         found = line.line_tradeoff(
             largest, sorted(set(counts)), list(map(int, budgets)), run.deadline
         )
-    except line.Unsuitable:
+    except Unsuitable:
         return {}
     return {(k, m): values for (k, m), values in found.items()}

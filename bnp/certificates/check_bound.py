@@ -11,7 +11,7 @@ from bnp.certificates.schema import Certificate, Path, StoredLeaf, write_decisio
 from bnp.certificates.verdict import Failed, Unchecked, require
 from bnp.inputs.choices import METHODS
 from bnp.normalise import Frame, apply_frame
-from bnp.problem import Problem, evaluate
+from bnp.problem import Problem, Unsuitable, evaluate
 from bnp.result import Result, relative_gap
 from bnp.runtime.clock import Clock
 from bnp.solvers import line
@@ -77,7 +77,7 @@ class BoundClaim:
                 break
             try:
                 solution = line.solve_line(self.problem, self.clock, rough)
-            except line.Unsuitable:
+            except Unsuitable:
                 return self.without_proof()
             if solution.lower_bound >= self.needed:
                 return f"{self._shown}, by running the exact 1-D programme again"

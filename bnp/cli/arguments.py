@@ -5,8 +5,8 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import NoReturn
 
-from bnp import __version__
 from bnp.inputs.choices import BRANCHINGS, CENTERS, MASTERS, METHODS, PRICERS
+from bnp.version import __version__
 
 _COMMANDS = {
     "solve": "find the best clustering, and a bound that proves it",

@@ -58,7 +58,7 @@ def solve_compact(
     `report` is told the nodes, the incumbent's cost and the bound whenever one of them changes.
     """
     check_compact(problem)
-    return _Run(problem, start, gap, node_limit, deadline, report).solve()
+    return _CompactRun(problem, start, gap, node_limit, deadline, report).solve()
 
 
 def check_compact(problem: Problem) -> None:
@@ -75,7 +75,7 @@ def check_compact(problem: Problem) -> None:
 
 
 @dataclass
-class _Run:
+class _CompactRun:
     """The incumbent, the bound and the node count, over one model or several."""
 
     problem: Problem
@@ -113,14 +113,14 @@ class _Run:
             formulation.binaries,
             objective,
             scale,
-            value_of=lambda chosen: self._cost(formulation.labels(chosen)),
+            value_of=lambda chosen: self._offer(formulation.labels(chosen)),
             best=scale,
             tolerance=lambda best: self.gap * best / 2,
         )
         earlier_nodes, reported = self.nodes, None
 
-        def keep_up() -> bool:
-            """Take in the search's progress, and say whether the model's scale is outdated."""
+        def record_progress() -> bool:
+            """Record the search's progress, and return whether the model's scale is outdated."""
             nonlocal reported
             self.nodes = earlier_nodes + model.getNTotalNodes()
             self.bound = max(self.bound, search.bound * (1 - _ROUNDING))
@@ -129,11 +129,11 @@ class _Run:
                 self.report(*progress)
             return self.best.cost < _RESCALE_AT * scale
 
-        search.run(self.deadline, should_stop=keep_up)
-        keep_up()
+        search.run(self.deadline, should_stop=record_progress)
+        record_progress()
 
-    def _cost(self, labels: Ints) -> float:
-        """The true cost of a labelling, which becomes the incumbent if it is the best so far."""
+    def _offer(self, labels: Ints) -> float:
+        """Keep a labelling if it is the best so far. Returns its true cost."""
         if not self.problem.affords(labels == OUTLIER):
             return math.inf
         clustering = evaluate(self.problem, labels)
@@ -165,10 +165,10 @@ class _Formulation:
         return labels
 
     def build(self, deadline: Deadline) -> Expr | None:
-        """Add the rows, and return the objective over `scale`; None if time runs out."""
+        """Add the rows, and return the objective divided by `scale`, or None if time runs out."""
         self._add_budget()
         self._break_symmetry()
-        self._keep_apart()
+        self._add_conflicts()
         return self._add_distances(deadline)
 
     def _add_budget(self) -> None:
@@ -190,7 +190,7 @@ class _Formulation:
             for k in range(1, len(row)):
                 self.model.addCons(row[k] <= quicksum(z[k - 1] for z in self.z[k - 1 : rank]))
 
-    def _keep_apart(self) -> None:
+    def _add_conflicts(self) -> None:
         """Two points share no cluster if they alone would cost more than the incumbent."""
         leading = self.order[:_N_LEADING]
         costs = _pair_costs(self.problem, leading, leading)
@@ -203,7 +203,7 @@ class _Formulation:
         low, high = points.min(axis=0), points.max(axis=0)
         unit = (high - low).max() / 2
         points = (points - low - (high - low) / 2) / unit
-        # Lighter points cost less, so the model stays a relaxation.
+        # Capping a weight only lowers costs, so the model stays a relaxation.
         weights = np.minimum(self.problem.weights * unit**2 / self.scale, MAX_STEEPNESS)
         centres = [Centre(self.model, (high - low) / 2 / unit) for _ in self.z[-1]]
         terms = []
@@ -225,12 +225,12 @@ def _pair_costs(problem: Problem, rows: Ints, columns: Ints) -> Floats:
 
 
 def _costliest_first(problem: Problem) -> Ints:
-    """Each next point is the costliest to pair with an earlier one, so branching tells early."""
-    everyone, heaviest = np.arange(len(problem)), problem.weights.argmax(axis=0, keepdims=True)
-    order = [int(_pair_costs(problem, heaviest, everyone).argmax())]
+    """Farthest-first order by the cost of pairs, so that early branching raises the bound."""
+    all_points, heaviest = np.arange(len(problem)), problem.weights.argmax(axis=0, keepdims=True)
+    order = [int(_pair_costs(problem, heaviest, all_points).argmax())]
     cheapest = np.full(len(problem), np.inf)
     while len(order) < len(problem):
-        cheapest = np.minimum(cheapest, _pair_costs(problem, np.array(order[-1:]), everyone)[0])
+        cheapest = np.minimum(cheapest, _pair_costs(problem, np.array(order[-1:]), all_points)[0])
         cheapest[order[-1]] = -1
         order.append(int(cheapest.argmax()))
     return np.array(order, dtype=np.int64)

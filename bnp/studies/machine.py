@@ -11,9 +11,9 @@ from pathlib import Path
 
 from pyscipopt import Model
 
-from bnp import __version__
 from bnp.runtime.cores import count_cores
 from bnp.studies.task import Settings
+from bnp.version import __version__
 
 
 @cache

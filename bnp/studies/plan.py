@@ -14,8 +14,7 @@ from bnp.inputs.data import Data, read_data, read_init
 from bnp.inputs.values import as_number, as_whole_number
 from bnp.options import read_options
 from bnp.problem import Problem
-from bnp.solvers.line.solve import require_suitable
-from bnp.solvers.methods import require_fits_tree
+from bnp.solvers.methods import check_method
 from bnp.studies.config import (
     BASELINE_DEFAULTS,
     PROBLEM,
@@ -193,11 +192,8 @@ def _budget(statement: Settings) -> tuple[object, object]:
 
 
 def _check_solver(problem: Problem, given: Settings) -> None:
-    method = read_options(problem, **{key: given[key] for key in _OPTIONS if key in given}).method
-    if method == "dp":
-        require_suitable(problem)
-    elif method == "bnp":
-        require_fits_tree(problem)
+    options = read_options(problem, **{key: given[key] for key in _OPTIONS if key in given})
+    check_method(problem, options)
 
 
 def _check_baseline(given: Settings) -> None:

@@ -11,7 +11,6 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from bnp import __version__
 from bnp.inputs.values import as_whole_number
 from bnp.studies.config import read_config
 from bnp.studies.executors import connected, run_locally, run_on_cluster
@@ -19,6 +18,7 @@ from bnp.studies.folder import Folder
 from bnp.studies.plan import PlannedRun, full_options, plan_runs
 from bnp.studies.results import tabulate, write_csv
 from bnp.studies.task import FAILURES, Record
+from bnp.version import __version__
 
 _SECONDS_BETWEEN_TABLES = 10.0
 

@@ -120,7 +120,7 @@ def _baseline_note(runs: pd.DataFrame) -> str:
         return ""
     note = f" × baseline is the time over that of {baseline} on the same problem."
     if runs["n_outliers"].any():
-        note += " KMeans cannot trim, so its dearest points are dropped after the fit."
+        note += " KMeans cannot trim, so its costliest points are dropped after the fit."
     return note
 
 

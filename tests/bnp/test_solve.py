@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import bnp
+from bnp.problem import Unsuitable
 from bnp.solvers import line
 from bnp.solvers.heuristics.lloyd import nearest_centres
 from bnp.solvers.line.reference import interval_programme
@@ -77,7 +78,7 @@ def test_both_programmes_and_the_tree_agree_on_hundreds_of_points(center):
 
 def test_auto_falls_back_to_the_tree_when_the_programme_refuses(monkeypatch):
     def refuse(*_):
-        raise line.Unsuitable("too large")
+        raise Unsuitable("too large")
 
     monkeypatch.setattr(line, "solve_line", refuse)
     result = bnp.solve([0, 1, 5, 6, 50], 2, 1)

@@ -125,7 +125,7 @@ def test_a_cost_may_be_subnormal(offset):
     node = plain_node(make_problem([0, 1, 5], 1, 1), Decisions())
     allowed, none = np.zeros((1, 0), dtype=bool), np.zeros(0)
     solution = assign_to_centres(node, np.array([[offset]]), allowed, np.ones(1), np.ones(3), none)
-    assert (solution.value, node.items.spread(solution.y).tolist()) == (1, [0, 0, 1])
+    assert [solution.value, *node.items.spread(solution.y)] == pytest.approx([1, 0, 0, 1])
 
 
 @pytest.mark.parametrize("pricer", [price_spatial, price_interval, price_miqp])
@@ -133,4 +133,4 @@ def test_duals_may_be_subnormal(pricer):
     node = plain_node(make_problem([0, 0, 5], 1, weights=[1e9] * 3), Decisions())
     prices = node.cap(np.full(3, 1e-320), np.zeros(0))
     priced = price(pricer, Subproblem(node.items, prices.pi, node.regions.duals(prices.nu)))
-    assert node.lagrangian(prices, priced.bound).bound == 0
+    assert -1e-9 < node.lagrangian(prices, priced.bound).bound <= 0

@@ -138,7 +138,10 @@ def test_an_exception_inside_scip_reaches_the_caller(capfd):
 
 def test_the_same_request_gets_the_same_answer():
     first, second = (price(price_miqp, large_request(30), StopAfter(1000)) for _ in range(2))
-    assert (first.bound, first.reduced_costs.tolist()) == (second.bound, second.reduced_costs.tolist())
+    assert (first.bound, first.reduced_costs.tolist()) == (
+        second.bound,
+        second.reduced_costs.tolist(),
+    )
 
 
 def test_what_it_cannot_price_is_refused():

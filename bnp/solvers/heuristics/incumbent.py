@@ -86,7 +86,7 @@ class Incumbent:
         self._has_evolved = True
         while failures < most_failures and self.best.cost > until and self._may_improve():
             before = self.best.cost
-            self._consider(self._population.breed(solution))
+            self._consider(self._population.evolve(solution))
             self.cross_over(solution)
             failures += 1
             if self.best.cost < before * (1 - 3e-5):

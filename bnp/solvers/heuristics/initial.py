@@ -16,7 +16,7 @@ _RANDOM_DIRECTIONS = 7
 
 
 def draw_sample(problem: Problem, rng: np.random.Generator) -> Problem:
-    """A like problem on fewer points, or the problem itself if it is small."""
+    """A similar problem on fewer points, or the problem itself if it is small."""
     size = max(_SAMPLE_SIZE, 20 * problem.n_clusters)
     if size >= len(problem):
         return problem
@@ -31,7 +31,7 @@ def draw_sample(problem: Problem, rng: np.random.Generator) -> Problem:
 
 
 def seed_centres(problem: Problem, rng: np.random.Generator, deadline: Deadline) -> Floats:
-    """Greedy k-means++ with costs capped at the dearest inlier's, so outliers do not attract it."""
+    """Greedy k-means++, with costs capped at the highest inlier's so as not to favour outliers."""
     points, weights = np.asfortranarray(problem.points), problem.weights
     total = problem.outlier_costs.sum()
     inlier_share = 1 - problem.budget / total if total > problem.budget else 0
@@ -50,9 +50,9 @@ def seed_centres(problem: Problem, rng: np.random.Generator, deadline: Deadline)
     return np.ascontiguousarray(centres)
 
 
-def draw(appeal: Floats, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Indices drawn in proportion to `appeal`."""
-    cumulative = np.cumsum(appeal)
+def draw(weights: Floats, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Indices drawn in proportion to `weights`."""
+    cumulative = np.cumsum(weights)
     return np.searchsorted(cumulative, (1 - rng.random(size)) * cumulative[-1])
 
 

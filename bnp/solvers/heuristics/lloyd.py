@@ -1,4 +1,4 @@
-"""Trimmed Lloyd: assign, drop the dearest points, move the centres, repeat."""
+"""Trimmed Lloyd: assign, drop the costliest points, move the centres, repeat."""
 
 from typing import NamedTuple
 
@@ -19,11 +19,11 @@ from pricing.kernels import (
 
 _MAX_ITERATIONS = 300
 # A descent is given up if this many steps like its last would not reach the cost to beat.
-_STEPS_OF_HOPE = 10
+_STEPS_TO_EXTRAPOLATE = 10
 
 
-class Points(NamedTuple):
-    """A problem, for kernels. `n_outliers` is negative if outlier costs differ."""
+class ProblemArrays(NamedTuple):
+    """A problem in the form that kernels take. `n_outliers` is negative if outlier costs differ."""
 
     points: Floats
     weights: Floats
@@ -33,10 +33,10 @@ class Points(NamedTuple):
     medoids: bool
 
 
-def points_of(problem: Problem) -> Points:
+def arrays_of(problem: Problem) -> ProblemArrays:
     count = -1 if problem.outlier_count is None else problem.outlier_count
     arrays = problem.points, problem.weights, problem.outlier_costs
-    return Points(*arrays, float(problem.spendable), count, problem.medoids)
+    return ProblemArrays(*arrays, float(problem.spendable), count, problem.medoids)
 
 
 class Assignment(NamedTuple):
@@ -80,7 +80,7 @@ def lloyd(
 
     batch = min(max(WORK_PER_CALL // (problem.points.size * len(centres)), 1), _MAX_ITERATIONS)
     for _ in range(_MAX_ITERATIONS // batch):
-        if iterate(points_of(problem), state, moved, batch, np.inf)[0] or deadline.expired():
+        if iterate(arrays_of(problem), state, moved, batch, np.inf)[0] or deadline.expired():
             break
     return state
 
@@ -103,7 +103,7 @@ def _first_guess(points: Floats, centres: Floats) -> Ints:
 
 @kernel
 def iterate(
-    data: Points, state: Assignment, moved: Bools, n_iterations: int, to_beat: float
+    data: ProblemArrays, state: Assignment, moved: Bools, n_iterations: int, to_beat: float
 ) -> tuple[bool, float]:
     """Run some iterations in place. Returns whether the centres have settled, and the last cost."""
     points, weights, outlier_costs, budget, count, medoids = data
@@ -117,7 +117,7 @@ def iterate(
             _trim_by_count(costs, count, dropped)
         before = cost
         any_moved, cost = _recentre(points, weights, medoids, state, moved)
-        if not any_moved or cost - _STEPS_OF_HOPE * (before - cost) > to_beat:
+        if not any_moved or cost - _STEPS_TO_EXTRAPOLATE * (before - cost) > to_beat:
             return not any_moved, cost
     return False, cost
 
@@ -126,7 +126,7 @@ def iterate(
 def _assign(
     points: Floats, weights: Floats, centres: Floats, moved: Bools, nearest: Ints, costs: Floats
 ) -> None:
-    """Update `nearest` and `costs`, skipping rivals that cannot have come closer."""
+    """Update `nearest` and `costs`, skipping centres that cannot have come closer."""
     n_centres = len(centres)
     reach, first, following = np.zeros(n_centres), np.full(n_centres, -1), np.empty_like(nearest)
     for n in range(len(points) - 1, -1, -1):
@@ -137,23 +137,23 @@ def _assign(
             reach[k] = 4 * costs[n] / weights[n]
         following[n], first[k] = first[k], n
 
-    # A rival more than twice as far from a point's centre as the point is cannot be nearer to it.
-    rivals, between = np.empty(n_centres, np.int64), np.empty(n_centres)
+    # A centre over twice as far from a point's own centre as the point is cannot be nearer to it.
+    candidates, between = np.empty(n_centres, np.int64), np.empty(n_centres)
     for k in range(n_centres):
-        n_rivals, closest = 0, np.inf
-        for rival in range(n_centres):
-            if rival != k and (moved[k] or moved[rival]):
-                rivals[n_rivals] = rival
-                between[n_rivals] = squared_distance(centres, k, centres, rival)
-                closest = between[n_rivals] if between[n_rivals] < closest else closest
-                n_rivals += between[n_rivals] <= reach[k]
-        n = first[k] if n_rivals else -1
+        n_candidates, closest = 0, np.inf
+        for other in range(n_centres):
+            if other != k and (moved[k] or moved[other]):
+                candidates[n_candidates] = other
+                between[n_candidates] = squared_distance(centres, k, centres, other)
+                closest = between[n_candidates] if between[n_candidates] < closest else closest
+                n_candidates += between[n_candidates] <= reach[k]
+        n = first[k] if n_candidates else -1
         while n >= 0:
             if 4 * costs[n] > closest * weights[n]:
                 least, best = costs[n] / weights[n], k
-                for slot in range(n_rivals):
-                    distance = squared_distance(points, n, centres, rivals[slot])
-                    best = rivals[slot] if distance < least else best
+                for slot in range(n_candidates):
+                    distance = squared_distance(points, n, centres, candidates[slot])
+                    best = candidates[slot] if distance < least else best
                     least = distance if distance < least else least
                 if best != k:
                     costs[n], nearest[n] = weights[n] * least, best
@@ -162,8 +162,8 @@ def _assign(
 
 @subroutine
 def _trim_by_count(costs: Floats, count: int, dropped: Bools) -> None:
-    """Drop the `count` dearest points, but none that costs nothing."""
-    # If the old outliers are as many, no new one costs less than the cheapest of them.
+    """Drop the `count` costliest points, but none that costs nothing."""
+    # If there were `count` outliers before, no new one costs less than the cheapest of them.
     floor, n_old = np.inf, 0
     for n in range(len(costs)):
         if dropped[n]:
@@ -186,7 +186,7 @@ def _trim_by_count(costs: Floats, count: int, dropped: Bools) -> None:
 
 @subroutine
 def _trim_by_cost(costs: Floats, outlier_costs: Floats, budget: float, dropped: Bools) -> None:
-    """Fill the budget greedily by cost per unit of it, unless the old outliers save more."""
+    """Fill the budget greedily by saving per unit spent, unless the old outliers save more."""
     keys, order, chosen = (
         np.empty(len(costs)),
         np.empty(len(costs), np.int64),
@@ -202,7 +202,7 @@ def _trim_by_cost(costs: Floats, outlier_costs: Floats, budget: float, dropped: 
     spent = lost = advantage = 0.0
     for slot in range(len(order)):
         n = order[slot]
-        # Compensated, because the budget's allowance for rounding is small.
+        # The sum is compensated, because the budget's allowance for rounding is small.
         if costs[n] > 0 and spent + (outlier_costs[n] + lost) <= budget:
             total = spent + (outlier_costs[n] + lost)
             spent, lost = total, (outlier_costs[n] + lost) - (total - spent)

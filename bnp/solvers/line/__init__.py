@@ -2,12 +2,10 @@
 
 from bnp.solvers.line.dispatch import LineSolution, require_suitable, solve_line, warm_up
 from bnp.solvers.line.dp_heuristic import interval_heuristic
-from bnp.solvers.line.refusals import Unsuitable
 from bnp.solvers.line.tradeoff_table import line_tradeoff
 
 __all__ = [
     "LineSolution",
-    "Unsuitable",
     "interval_heuristic",
     "line_tradeoff",
     "require_suitable",

@@ -1,6 +1,6 @@
 """The limits of the exact programmes, and the exceptions with which they refuse or stop."""
 
-from bnp.problem import Problem
+from bnp.problem import Problem, Unsuitable
 
 MEMORY_LIMIT = 2 * 2**30
 # Lighter weights are raised to this share of the heaviest, and no bound may then be reported.
@@ -8,10 +8,6 @@ LEAST_WEIGHT = 1e-200
 # The limits of the programme for weights with outliers.
 MAX_POINTS = 300
 MAX_POINTS_TIMES_OUTLIERS = 4500
-
-
-class Unsuitable(ValueError):
-    """The exact programmes cannot take this problem. The message says what can."""
 
 
 class Expired(Exception):

@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bnp
-from bnp.solvers.heuristics.crossover import round_centres
-from bnp.solvers.heuristics.local_search import grafts
+from bnp.solvers.heuristics.crossover import crossovers, round_centres
 from pricing.blocks import BLOCK, build_blocks, spatial_order
 
 
@@ -21,21 +20,21 @@ def test_the_search_finds_each_of_a_hundred_groups_on_any_number_of_threads(n_ou
     assert one.labels.tolist() == two.labels.tolist()
 
 
-@given(seed=st.integers(0, 10**6), greed=st.sampled_from([1, 3]))
-def test_rounding_gives_each_district_its_whole_share(seed, greed):
+@given(seed=st.integers(0, 10**6), exponent=st.sampled_from([1, 3]))
+def test_rounding_gives_each_neighbourhood_its_whole_share(seed, exponent):
     rng = np.random.default_rng(seed)
     centres = (100.0 * np.arange(5).repeat(4) + rng.random(20))[:, None]
     z = rng.dirichlet(np.ones(4), size=5).ravel()
-    assert sorted(round_centres(centres, z, 5, greed, rng)[:, 0] // 100) == [0, 1, 2, 3, 4]
+    assert sorted(round_centres(centres, z, 5, exponent, rng)[:, 0] // 100) == [0, 1, 2, 3, 4]
 
 
-def test_a_graft_trades_some_centres_for_as_many_of_the_donors():
+def test_a_crossover_trades_some_centres_for_as_many_of_the_other_parent():
     rng = np.random.default_rng(0)
-    centres, donor = rng.random((2, 30, 2))
-    for trial in grafts(centres, donor, 20, rng):
+    centres, other_parent = rng.random((2, 30, 2))
+    for trial in crossovers(centres, other_parent, 20, rng):
         is_new = (trial != centres).any(axis=1)
         assert 0 < is_new.sum() < 30
-        assert len(set(trial[is_new, 0]) & set(donor[:, 0])) == is_new.sum()
+        assert len(set(trial[is_new, 0]) & set(other_parent[:, 0])) == is_new.sum()
 
 
 @given(size=st.integers(1, 300), n_values=st.sampled_from([1, 3, 10**6]))

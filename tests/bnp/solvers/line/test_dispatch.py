@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bnp.solvers.line import Unsuitable, solve_line, warm_up
+from bnp.problem import Unsuitable
+from bnp.solvers.line import solve_line, warm_up
 from bnp.solvers.line.reference import interval_programme
 from pricing.execution import Deadline
 from tests import truth

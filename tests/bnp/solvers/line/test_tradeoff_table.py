@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from bnp.solvers.line import Unsuitable, line_tradeoff, solve_line
+from bnp.problem import Unsuitable
+from bnp.solvers.line import line_tradeoff, solve_line
 from pricing.execution import Deadline
 from tests import truth
 from tests.bnp.solvers.line.instances import SHAPES, WEIGHTS, checked_cost
