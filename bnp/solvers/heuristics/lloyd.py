@@ -1,4 +1,7 @@
-"""Trimmed Lloyd: assign, drop the costliest points, move the centres, repeat."""
+"""Lloyd's iteration with trimming.
+
+Each round assigns the points, drops the costliest as outliers, and moves the centres.
+"""
 
 from typing import NamedTuple
 

@@ -3,6 +3,7 @@
 Cuts divide the sorted points into cells. Node 2p is cut p. Node 2p + 1, the apex of cell p, stands
 for every position inside that cell: it moves the cell's weight to its two ends, keeping the mean,
 and cuts between them. The best path through nodes never costs more than the best clustering.
+The proof is in docs/line.md.
 """
 
 from typing import NamedTuple

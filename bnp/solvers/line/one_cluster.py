@@ -1,4 +1,7 @@
-"""The two cases of one mean that take linear time once the points are sorted."""
+"""The two cases of one mean that take linear time once the points are sorted.
+
+They are Propositions 6 and 7 of Dupin and Nielsen.
+"""
 
 import numpy as np
 
