@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from bnp.inputs.choices import BRANCHINGS, MASTERS, METHODS, PRICERS
+from bnp.inputs.choices import BRANCHINGS, MASTERS, METHODS, PRICERS, count_cores
 from bnp.inputs.values import as_number, as_whole_number, check_choice
 from bnp.params import Params, current_params
 from bnp.plugins import BranchingRule, Iteration, Pricer
 from bnp.problem import Problem
-from bnp.runtime.cores import count_cores
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,14 @@
-"""The values that each named option takes. Light to import, for the command line's help."""
+"""The values that the options take. Light to import, for the command line and for studies."""
+
+import os
 
 CENTERS = ("mean", "medoid")
 METHODS = ("auto", "bnp", "dp", "compact", "heuristic", "dp-heuristic")
 PRICERS = ("auto", "spatial", "interval", "miqp")
 MASTERS = ("auto", "simplex", "proximal", "textbook")
 BRANCHINGS = ("auto", "ryan-foster", "region")
+
+
+def count_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -20,7 +20,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed,
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from bnp.runtime.cores import count_cores
+from bnp.inputs.choices import count_cores
 from bnp.studies.machine import describe_environment
 from bnp.studies.plan import PlannedRun, full_options
 from bnp.studies.task import Dataset, Record, Settings, Task

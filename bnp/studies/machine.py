@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pyscipopt import Model
 
-from bnp.runtime.cores import count_cores
+from bnp.inputs.choices import count_cores
 from bnp.studies.task import Settings
 from bnp.version import __version__
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from bnp.problem import Problem
+from bnp.problem import Problem, Unsuitable
 from bnp.solvers.line.bellman import (
     MEDOID_WORK,
     WORK_PER_STEP,
@@ -16,7 +16,6 @@ from bnp.solvers.line.bellman import (
 from bnp.solvers.line.grid import CellGrid, grid_bytes, make_grid, mean_cost, medoid_cost
 from bnp.solvers.line.refusals import (
     Expired,
-    Unsuitable,
     require_memory,
     require_small,
     require_supported,
