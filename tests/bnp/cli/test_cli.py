@@ -50,13 +50,14 @@ def test_the_help_does_not_wait_for_numpy():
 # Only kernels that may reorder sums can round differently when they come from the cache.
 WITHOUT_THEIR_CACHE = """
 import sys
-import numba
 from bnp.cli import main
+from pricing.kernels import _Cache
 
-def njit(*arguments, real=numba.njit, **options):
-    return real(*arguments, **options | ({"cache": False} if options.get("fastmath") else {}))
+def load(cache, signature, context, real=_Cache.load_overload):
+    is_reordering = cache._py_func.__globals__[cache._py_func.__name__].targetoptions["fastmath"]
+    return None if is_reordering else real(cache, signature, context)
 
-numba.njit = njit
+_Cache.load_overload, _Cache.save_overload = load, lambda *_: None
 sys.exit(main())
 """
 
