@@ -55,7 +55,8 @@ class Normalised:
         sigma = (duals.pi.sum() - problem.budget * duals.lam - duals.bound) / problem.n_clusters
         lam = duals.lam * self.cost_unit / self.budget_unit
         pi = np.minimum(duals.pi * self.cost_unit, lam * (problem.outlier_costs * self.budget_unit))
-        return Duals(pi, lam, duals.nu, float(sigma * self.cost_unit), duals.bound * self.cost_unit)
+        sigma, bound = float(sigma * self.cost_unit), duals.bound * self.cost_unit
+        return replace(duals, pi=pi, lam=lam, sigma=sigma, bound=bound)
 
 
 def normalise(problem: Problem, incumbent: Clustering, *, margin: float = 1e4) -> Normalised:

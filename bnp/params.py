@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-from master.params import PricingParams, ProximalParams, SimplexParams
+from master.params import PricingParams, ProximalParams, SdpParams, SimplexParams
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,9 +37,16 @@ class BounderParams:
     rounds_to_finish_by_simplex: int = 500
     # On more, a root alone is better served by starting the proximal master again.
     most_points_to_finish_by_simplex: int = 1000
-    # From here on even the first exact pricing may not end, so a cheap SDP bound comes before it.
-    fewest_axes_for_sdp_first: int = 7
-    sdp_work_per_failed_proof: float = 4
+    # The changeover between column generation and the SDP. Work is in about nanoseconds.
+    few_axes: int = 3
+    effective_dimension_for_sdp: float = 5.0
+    sdp_opening: float = 3e9
+    fewest_axes_for_early_bound: int = 7
+    early_bound_work_per_point: float = 3e4
+    sdp_share: float = 0.25
+    pricing_share_in_few_axes: float = 2.0
+    pricing_share: float = 0.2
+    pricing_share_if_wide: float = 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +71,7 @@ class Params:
     branching: BranchingParams = field(default_factory=BranchingParams)
     pricing: PricingParams = field(default_factory=PricingParams)
     proximal: ProximalParams = field(default_factory=ProximalParams)
+    sdp: SdpParams = field(default_factory=SdpParams)
     simplex: SimplexParams = field(default_factory=SimplexParams)
 
 

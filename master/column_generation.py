@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from master.interface import Context, Estimate, Fractional, Goal, NodeResult, Report, Round
+from master.interface import Context, Estimate, Fractional, Goal, NodeResult, Report, Round, Work
 from master.node import Node, Prices
 from master.params import PricingParams
 from master.restricted import Columns, Master, WarmStart
@@ -67,6 +67,9 @@ class ColumnGeneration:
                 with statistics.timing("master"):
                     statistics.columns += master.add(priced, node.estimated_bound(prices, priced))
             n_rounds += 1
+            yield Work(
+                exact.round_work * (1 + node.items.positions.shape[1] * node.n_clusters / 20)
+            )
 
     def _price_heuristically(
         self, node: Node, master: Master, prices: Prices, followed: Floats

@@ -31,18 +31,22 @@ class Bounder(Protocol):
 
 @dataclass
 class Goal:
-    """The best bound proved so far, and the bound and work at which to stop. Bounders read it."""
+    """The best bound so far, the one that closes the node, and the one at which to stop.
+
+    Early branching may put the target below the cutoff. Bounders only read these.
+    """
 
     bound: float = 0.0
+    cutoff: float = math.inf
     target: float = math.inf
-    work_limit: float = math.inf
 
 
 @dataclass(frozen=True)
 class Fractional:
     """A solution of the relaxation: the centres in use, their z, and each item's y.
 
-    At the root `value` is never below the LP optimum. Below the root it is an estimate.
+    At the root `value` is never below the LP optimum. Below the root it is an estimate. The SDP
+    gives a `pair_factor` F too: (F Fᵀ)_ij is Σ z_p / weight of p, over the p that hold i and j.
     """
 
     centres: Floats
@@ -50,6 +54,7 @@ class Fractional:
     y: Floats
     value: float
     find_members: Callable[[], Bools]
+    pair_factor: Floats | None = None
 
     @cached_property
     def members(self) -> Bools:
@@ -70,10 +75,11 @@ class Estimate(NamedTuple):
     find_solution: Callable[[], Fractional]
 
 
-class OutOfWork(NamedTuple):
-    """A proof did not finish in this much work, so another bounder may deserve a turn."""
+class Work(NamedTuple):
+    """Work was done, and another bounder may have a turn. `failed` if a proof did not finish."""
 
-    work: float
+    amount: float
+    failed: bool = False
 
 
 class NodeResult(NamedTuple):
@@ -85,17 +91,22 @@ class NodeResult(NamedTuple):
         Whether the bound came as near to the target, or to the relaxation's value, as was asked.
     warm_start
         Makes the start of the node's children, from a guess at how far their bounds must rise.
+        None if the node cannot be split.
+    is_last
+        Whether no later bounder should take the node over.
     """
 
     solution: Fractional
     pi: Floats
     estimate: Estimate
     converged: bool
-    warm_start: Callable[[float], Any]
+    warm_start: Callable[[float], Any] | None
+    is_last: bool = False
 
 
 # `Duals` are feasible, and carry the bound that they prove. No other report can raise a bound.
-Report = Duals | Round | Estimate | OutOfWork | NodeResult
+# A `Fractional` is worth rounding.
+Report = Duals | Round | Estimate | Fractional | Work | NodeResult
 
 
 @dataclass

@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing.decisions import Decisions
 from pricing.exact import price_farkas
 from pricing.execution import Workers
 from pricing.items import Items
-from pricing.kernels import EPSILON, TINY, Bools, Floats
+from pricing.kernels import EPSILON, TINY, Bools, Floats, Ints
 from pricing.regions import Regions, build_regions
 from pricing.subproblem import Priced, Subproblem
 
@@ -24,7 +25,7 @@ class Prices(NamedTuple):
 
 
 class Level(NamedTuple):
-    """An SDP level: the size of the parts that `master.sdp` solves, and its steps on each."""
+    """How format version 1 recorded an SDP bound: the size of the parts, and the steps on each."""
 
     part_size: int
     steps: int
@@ -33,12 +34,25 @@ class Level(NamedTuple):
 Grade = Level  # its name in released pickles
 
 
+class Multipliers(NamedTuple):
+    """What proves σ for the items of some `points`, in place of a pricer. See `master.sdp.proof`.
+
+    `slack` is the lower triangle of S, row by row. The `cuts` count items in the order of `points`.
+    """
+
+    points: Ints
+    sigma: float
+    slack: NDArray[Any]
+    cuts: NDArray[np.int16]
+    mu: NDArray[Any]
+
+
 @dataclass(frozen=True)
 class Duals:
     """A feasible dual solution: prices, and a σ under which no reduced cost is negative.
 
-    `bound` is Σ π − K σ − M λ − t·ν, less an allowance for rounding. There is a `level` if σ was
-    proved by the SDP, and not by an exact pricer.
+    `bound` is Σ π − K σ − M λ − t·ν, less an allowance for rounding. There are `parts` if σ was
+    proved by the SDP, and not by an exact pricer. Only released pickles have a `level`.
     """
 
     pi: Floats
@@ -46,6 +60,7 @@ class Duals:
     nu: Floats
     sigma: float
     bound: float
+    parts: tuple[Multipliers, ...] = ()
     level: Level | None = None
 
     def __setstate__(self, state: dict[str, object]) -> None:

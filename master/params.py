@@ -42,3 +42,35 @@ class SimplexParams:
 
     narrowest: float = 1e-4
     widest: float = 0.02
+
+
+@dataclass(frozen=True, kw_only=True)
+class SdpParams:
+    """ADMM, its cuts, and the parts of large data."""
+
+    # The penalty, in units of a cluster's cost.
+    rho: float = 1.5
+    relaxation: float = 1.6
+    cut_relaxation: float = 1.2
+    row_step: float = 0.8
+    steps_per_round: int = 15
+    # The subspace holds the vectors that are this near to counting for the rank, and so many more.
+    nearness: float = 0.03
+    spare_share: float = 0.1
+    spare_vectors: int = 20
+    lanczos_depth: int = 5
+    # Each round tries so many partners of each item, and keeps so many cuts that are so deep.
+    tries_per_item: int = 100
+    cuts_per_item: int = 40
+    largest_cut: int = 5
+    least_depth: float = 1e-2
+    # A solve ends when the last third of its rounds, or this many, gained less than a share of the
+    # gap: at the root, below it, and on parts that larger ones will replace.
+    shortest_window: int = 3
+    root_tail: float = 0.05
+    child_tail: float = 0.15
+    part_tail: float = 0.3
+    most_items_without_parts: int = 1200
+    smallest_part: int = 150
+    # For the proofs of the root's parts. Those of a tree's leaves may take twice as much.
+    most_bytes: int = 2**28

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from master.interface import Context, Goal, OutOfWork, Report
+from master.interface import Context, Goal, Report, Work
 from master.node import Node, Prices
 from master.params import PricingParams
 from pricing.exact import price_exactly
@@ -52,7 +52,7 @@ class ExactPricing:
         rounds_since = round_ - self._last_round
         if self.goal.bound <= 0 and not self.work.recent:
             return rounds_since > 0
-        return rounds_since >= max(self._pause, 2 * self.work.recent / self._round_work)
+        return rounds_since >= max(self._pause, 2 * self.work.recent / self.round_work)
 
     def prove(
         self, round_: int, prices: Prices, priced: Priced, is_last: bool
@@ -77,8 +77,9 @@ class ExactPricing:
             if priced.work >= priced.subproblem.work_limit and goal.bound < target:
                 work.recent = priced.work
                 work.limit *= 4 if is_last or estimate >= target else 1
-                yield OutOfWork(priced.work)
+                yield Work(priced.work, failed=True)
                 break
+            yield Work(priced.work)
             work.recent = max(priced.work, work.recent if estimate < target and may_stop else 0)
             if goal.bound < target <= estimate < before:
                 # The estimate fell but still reaches the target: price again, more tightly.
@@ -91,14 +92,14 @@ class ExactPricing:
         return priced, False
 
     @property
-    def _round_work(self) -> int:
+    def round_work(self) -> int:
         return self.params.round_work + self.params.round_work_per_item * len(self.node.items)
 
     def _price(self, priced: Priced, slack: float, good_enough: float) -> Priced:
         subproblem = replace(
             priced.subproblem,
             tolerance=slack / self.node.n_clusters,
-            work_limit=self.work.limit * self._round_work,
+            work_limit=self.work.limit * self.round_work,
             good_enough=good_enough,
         )
         self.context.statistics.exact_pricings += 1

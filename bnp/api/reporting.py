@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bnp.certificates.record import Record
+from bnp.certificates.record import FORMAT_VERSION, Record
 from bnp.certificates.schema import numbers_of
 from bnp.inputs.data import Data
 from bnp.problem import OUTLIER, Problem
@@ -60,7 +60,13 @@ def make_result(
 
 
 def make_bound(
-    data: Data, problem: Problem, duals: Duals | None, converged: bool, run: Run, clock: Clock
+    data: Data,
+    problem: Problem,
+    duals: Duals | None,
+    converged: bool,
+    method: str,
+    run: Run,
+    clock: Clock,
 ) -> Bound:
     """Give the rows of weight zero a π of zero, and sum the duals. Without duals, all are zero."""
     pi, lam, sigma = np.zeros(len(data.points)), 0.0, 0.0
@@ -73,7 +79,7 @@ def make_bound(
         sigma=sigma,
         converged=converged,
         interrupted=clock.interrupted,
-        stats=_stats("bnp", run, clock),
+        stats=_stats(method, run, clock),
     )
 
 
@@ -83,7 +89,7 @@ def reason_for_gap(run: Run, clock: Clock) -> Status:
         return Status.INTERRUPTED
     if run.deadline.expired():
         return Status.TIME_LIMIT
-    has_nodes = run.options.method in ("auto", "bnp", "compact")
+    has_nodes = run.options.method in ("auto", "bnp", "sdp", "compact")
     return Status.NODE_LIMIT if has_nodes and run.is_out_of_nodes else Status.FEASIBLE
 
 
@@ -93,6 +99,8 @@ def _why_open(status: Status, outcome: Outcome, run: Run) -> str:
         if run.options.method == "auto":
             sentences.append("The problem is too large for the exact methods.")
         sentences.append("A heuristic proves nothing.")
+    elif not sentences and outcome.method == "sdp":
+        sentences.append("The search ended at the limit of its memory or its accuracy.")
     elif not sentences:
         sentences.append("The search ended, but its arithmetic is too coarse to close the gap.")
     return " ".join([*sentences, outcome.remark]).rstrip()
@@ -107,6 +115,7 @@ def _record(data: Data, problem: Problem, gap: float, tree: Tree | None) -> Reco
         gap,
         tree.normalised if tree else None,
         [(leaf.path, leaf.proved_at, leaf.duals) for leaf in tree.leaves] if tree else [],
+        FORMAT_VERSION,
     )
 
 

@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bnp.api.reporting import make_bound, make_result
+from bnp.inputs.choices import BOUND_METHODS
 from bnp.inputs.data import Data, read_data, read_init
+from bnp.inputs.values import check_choice
 from bnp.options import read_options
 from bnp.plugins import BranchingRule, Iteration, Pricer
 from bnp.result import Bound, Result
 from bnp.runtime.clock import Clock
 from bnp.runtime.run import running
-from bnp.solvers.methods import Hints, relax_root, run_method
+from bnp.solvers.methods import Hints, relax_root, run_method, tree_method
 from bnp.solvers.warm_up import finish_compiling
 
 
@@ -59,8 +61,9 @@ def solve(
     center
         "mean", or "medoid" for centres that are points.
     method
-        Exact: "bnp" (branch-and-price), "dp" (on a line), "compact" (the big-M model), or "auto"
-        for the fastest of them. Without proof: "heuristic" and "dp-heuristic".
+        Exact: "bnp" (branch-and-price), "sdp" (the same tree, bounded by a semidefinite programme),
+        "dp" (on a line), "compact" (the big-M model), or "auto" for the fastest of them. Without
+        proof: "heuristic" and "dp-heuristic".
     pricer, master, branching
         The parts of branch-and-price: "spatial", "interval" or "miqp"; "proximal", "simplex" or
         the paper's "textbook"; "ryan-foster" or "region". Naming one selects that method. `pricer`
@@ -124,6 +127,7 @@ def lower_bound(
     weights: ArrayLike | None = None,
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
+    method: str = "auto",
     pricer: str | Pricer = "auto",
     master: str = "auto",
     gap: float = 1e-4,
@@ -136,8 +140,9 @@ def lower_bound(
 ) -> Bound:
     """Bound the optimum from below by the root relaxation, with duals that prove the bound.
 
-    The arguments are those of `solve`, but `gap` is measured to the relaxation's own optimum. A
-    limit or Ctrl-C returns a weaker bound that is still true.
+    The arguments are those of `solve`, but `method` is "auto", "bnp" or "sdp", and `gap` is
+    measured to the relaxation's own optimum. A limit or Ctrl-C returns a weaker bound that is still
+    true.
 
     Examples
     --------
@@ -149,9 +154,10 @@ def lower_bound(
     data = read_data(X, weights, outlier_costs, center)
     problem = data.trimmed(n_clusters, n_outliers, trim)
     hints = Hints(read_init(init, data, problem))
+    check_choice("method", method, BOUND_METHODS)
     options = read_options(
         problem,
-        method="bnp",
+        method=method,
         pricer=pricer,
         master=master,
         branching="auto",
@@ -165,8 +171,9 @@ def lower_bound(
     )
     with running(options, clock, problem.dimension) as run:
         duals, converged = relax_root(problem, hints, run)
-        finish_compiling("bnp", clock)
-        return make_bound(data, problem, duals, converged, run, clock)
+        method = tree_method(options, bool(duals and duals.parts))
+        finish_compiling(method, clock)
+        return make_bound(data, problem, duals, converged, method, run, clock)
 
 
 def _with_every_row(

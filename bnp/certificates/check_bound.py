@@ -64,6 +64,8 @@ class BoundClaim:
                 ) from None
             except OutOfTime:
                 raise Unchecked(f"{self._why_stopped()} after {number:,} of {leaves}") from None
+        if any(leaf.duals and leaf.duals.parts for leaf in certificate.leaves):
+            return f"{self._shown}, by factorising the matrices of {leaves}"
         if any(leaf.duals and leaf.duals.level for leaf in certificate.leaves):
             return f"{self._shown}, by rebuilding the matrices that prove the root's duals"
         return f"{self._shown}, by pricing the duals of {leaves} afresh"
@@ -89,7 +91,7 @@ class BoundClaim:
 
     def without_proof(self) -> str:
         method = self.result.stats.method
-        leaves_none = method in METHODS and method != "bnp"
+        leaves_none = method in METHODS and method not in ("bnp", "sdp")
         lack = f"method {method!r} gives" if leaves_none else "the result holds"
         raise Unchecked(f"{self._shown} rests on trust: {lack} no certificate; {_REMEDY}")
 

@@ -1,17 +1,18 @@
-"""Recheck each leaf's bound: the formula of docs/bounds.md, with P proved by pricing afresh."""
+"""Recheck each leaf's bound: the formula of docs/bounds.md, with P proved afresh."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bnp.certificates.schema import StoredLeaf, Witness
 from bnp.certificates.verdict import Failed, Unchecked, require
+from bnp.certificates.version_1 import recheck
 from bnp.options import fastest_pricer
 from bnp.problem import Problem, tree_node
-from master.node import Level, Node, Prices
-from master.sdp import recheck
+from master.node import Level, Multipliers, Node, Prices
+from master.sdp.proof import dual_matrix, duals_of_parts, part_of, proved_sigma
 from pricing.conflicts import components
 from pricing.decisions import Decisions, Pair
 from pricing.exact import PRICERS, price_exactly
@@ -57,9 +58,13 @@ class LeafChecker:
         prices = node.cap(node.items.total(pi), 0 * nu if duals.is_ray else nu)
         if duals.is_ray:
             self._check_ray(node, prices)
+        elif duals.parts:
+            require(not decisions.counts, "multipliers cannot prove a node with regions")
+            require(duals.pi.min() >= 0, "a multiplier pi is negative")
+            self._check_multipliers(node, prices, duals.parts)
         elif duals.level:
             require(duals.depth == 0, "only the root's duals can have a grade")
-            self._check_by_matrices(node, prices, duals.level)
+            self._check_level(node, prices, duals.level)
         else:
             self._check_prices(node, prices)
 
@@ -97,9 +102,33 @@ class LeafChecker:
         is_empty = node.ray_bound(ray).bound > 1 / _LARGEST_DUAL
         require(is_empty, "its ray does not show that it is empty")
 
-    def _check_by_matrices(self, node: Node, prices: Prices, level: Level) -> None:
+    def _check_multipliers(self, node: Node, prices: Prices, parts: Sequence[Multipliers]) -> None:
+        of_point = node.items.of_point
+        points = np.concatenate([part.points for part in parts])
+        require(
+            0 <= points.min() <= points.max() < len(of_point),
+            "a part names a point that is not there",
+        )
+        is_disjoint = of_point[points].min() >= 0 and np.bincount(of_point[points]).max() == 1
+        require(is_disjoint, "its parts overlap, or hold a point that is dropped")
+        sigmas = []
+        for part in parts:
+            _check_deadline(self.deadline)
+            require(part.sigma >= 0 and (part.mu >= 0).all(), "a multiplier is negative")
+            is_inside = (part.cuts < len(part.points)).all() and (part.cuts[:, 0] >= 0).all()
+            require(is_inside, "a cut names a point outside its part")
+            chosen = of_point[part.points]
+            matrix = dual_matrix(part_of(node, chosen), prices.pi[chosen], part)
+            sigmas.append(proved_sigma(matrix, min(part.sigma, _LARGEST_DUAL)))
+            require(math.isfinite(sigmas[-1]), "a part's matrix is not positive definite")
+        self._require_enough(duals_of_parts(node, prices, parts, sigmas).bound)
+
+    def _check_level(self, node: Node, prices: Prices, level: Level) -> None:
         proved = recheck(node, prices, level, self.deadline).bound
         _check_deadline(self.deadline)
+        self._require_enough(proved)
+
+    def _require_enough(self, proved: float) -> None:
         require(
             proved >= self.needed, f"its duals prove only {max(proved, 0) * self.cost_unit:.10g}"
         )

@@ -2,12 +2,14 @@
 
 import json
 import math
+from base64 import b64decode
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing.kernels import Floats, Ints
 
@@ -81,6 +83,20 @@ class Entry:
             Entry(self.value[is_bad.argmax()], f"{self.place}[{is_bad.argmax()}]").whole()
         return array.astype(np.int64)
 
+    def packed(self, kind: str, length: int | None = None) -> NDArray[Any]:
+        """An array from its bytes, which a file holds in Base64."""
+        with suppress(ValueError):
+            data = (
+                self.value
+                if isinstance(self.value, bytes)
+                else b64decode(self.text(), validate=True)
+            )
+            array = np.frombuffer(data, kind).astype(np.dtype(kind).newbyteorder("="))
+            if length in (None, len(array)) and np.isfinite(array).all():
+                return array
+        count = "" if length is None else f"{length:,} "
+        return self.refuse(f"{count}finite numbers of type {np.dtype(kind).name} in Base64")
+
     def matrix(self) -> Floats:
         rows = [row.numbers() for row in self.items()]
         if len({len(row) for row in rows}) > 1:
@@ -91,6 +107,9 @@ class Entry:
         if isinstance(self.value, list | dict):
             shown = "this list" if isinstance(self.value, list) else "this object"
         else:
-            shown = json.dumps(self.value, default=str)
+            shown = json.dumps(
+                self.value[:_LONGEST_SHOWN] if isinstance(self.value, str | bytes) else self.value,
+                default=str,
+            )
         shown = shown[:_LONGEST_SHOWN] + "..." * (len(shown) > _LONGEST_SHOWN)
         raise ValueError(f"{self.place or 'the file'} must be {wanted}, not {shown}")

@@ -20,6 +20,8 @@ from bnp.problem import Problem, tree_node
 from master.node import Duals
 from pricing.decisions import Decisions
 
+FORMAT_VERSION = 2
+
 
 @dataclass(frozen=True, eq=False)
 class Record:
@@ -32,17 +34,22 @@ class Record:
     gap: float
     normalised: Normalised | None
     leaves: list[tuple[Path, int, Duals | None]]
+    format_version: int = 1  # that of released pickles, which lack the field
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle as plain values in the format of a file, which names no internal class."""
         return dict, (self.fields(),)
 
     def fields(self) -> dict[str, Any]:
-        """The `problem` and the `certificate` of a file."""
+        """The version, the `problem` and the `certificate` of a file."""
         checksums = self.numbers.checksums()
         statement = Statement(self.n_clusters, self.n_outliers, self.center, self.gap, checksums)
         certificate = self.normalised and write_certificate(self._certificate(self.normalised))
-        return {"problem": vars(statement), "certificate": certificate}
+        return {
+            "format_version": self.format_version,
+            "problem": vars(statement),
+            "certificate": certificate,
+        }
 
     def _certificate(self, normalised: Normalised) -> Certificate:
         witnesses: dict[int, Witness] = {}  # children share their parent's duals
@@ -57,4 +64,4 @@ def _by_point(problem: Problem, path: Path, duals: Duals) -> Witness:
     """An item's π goes whole to its first point, so that summing gives it back to the last bit."""
     pi = np.zeros(len(problem))
     pi[tree_node(problem, sum(path, Decisions())).items.a_point] = duals.pi
-    return Witness(len(path), pi, duals.nu, math.isinf(duals.bound), duals.level)
+    return Witness(len(path), pi, duals.nu, math.isinf(duals.bound), duals.parts, duals.level)

@@ -8,16 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnp.certificates.entries import Entry
+from bnp.certificates.version_1 import LARGEST_LEVEL
 from bnp.inputs.choices import CENTERS
 from bnp.inputs.data import Data
 from bnp.normalise import Frame
 from bnp.plugins import FARTHEST_FACE
-from master.node import Level
-from master.sdp import LARGEST_PART
+from master.node import Level, Multipliers
+from master.sdp.proof import LARGEST_PART
 from pricing.decisions import Count, Decisions
 from pricing.kernels import Floats
 
 Path = tuple[Decisions, ...]
+_REALS = {"float32": "<f4", "float64": "<f8"}
+_WIDEST_CUT = 32
 _KINDS = ("together", "apart", "kept", "dropped", "at_most", "at_least")
 _ARRAYS = ("points", "weights", "outlier_costs")
 
@@ -26,14 +29,15 @@ _ARRAYS = ("points", "weights", "outlier_costs")
 class Witness:
     """Duals for the node that the first `depth` decisions of a leaf make.
 
-    They hold a π for each point and a ν for each region. A ray shows that the node is empty. With
-    a `level`, they are the root's, and the SDP at that level proves them.
+    They hold a π for each point and a ν for each region. A ray shows that the node is empty. If
+    there are `parts`, they prove σ. A `level` stood for those in format version 1.
     """
 
     depth: int
     pi: Floats
     nu: Floats
     is_ray: bool
+    parts: tuple[Multipliers, ...] = ()
     level: Level | None = None
 
 
@@ -113,20 +117,52 @@ def _corner(entry: Entry, open_end: float) -> tuple[float, ...]:
 
 def _write_witness(witness: Witness) -> dict[str, Any]:
     fields = dict(vars(witness))
-    level = fields.pop("level")
+    level, parts = fields.pop("level"), fields.pop("parts")
+    if parts:
+        return fields | {"parts": list(map(_write_part, parts))}
     return fields | {"grade": level and list(level)}
+
+
+def _write_part(part: Multipliers) -> dict[str, Any]:
+    """The large arrays become bytes, which a file holds in Base64."""
+    real = part.slack.dtype.name
+    arrays = {
+        "cuts": (part.cuts, "<i2"),
+        "mu": (part.mu, _REALS[real]),
+        "slack": (part.slack, _REALS[real]),
+    }
+    plain = {
+        "points": part.points,
+        "sigma": part.sigma,
+        "type": real,
+        "cut_width": part.cuts.shape[1],
+    }
+    return plain | {
+        name: array.astype(kind, copy=False).tobytes() for name, (array, kind) in arrays.items()
+    }
+
+
+def _read_part(entry: Entry) -> Multipliers:
+    points, real = entry["points"].wholes(), _REALS[entry["type"].choice(list(_REALS))]
+    if not 0 < len(points) <= LARGEST_PART:
+        entry["points"].refuse(f"from 1 to {LARGEST_PART:,} points")
+    mu, width = entry["mu"].packed(real), int(entry["cut_width"].number(2, _WIDEST_CUT + 1))
+    cuts = entry["cuts"].packed("<i2", len(mu) * width).reshape(-1, width)
+    slack = entry["slack"].packed(real, len(points) * (len(points) + 1) // 2)
+    return Multipliers(points, entry["sigma"].number(), slack, cuts, mu)
 
 
 def _witness(entry: Entry) -> Witness:
     pi, nu = entry["pi"].numbers(), entry["nu"].numbers()
+    parts = tuple(map(_read_part, entry.get("parts", []).items()))
     level = entry["grade"].optional(_level) if "grade" in entry.mapping() else None
-    return Witness(entry["depth"].whole(least=0), pi, nu, entry["is_ray"].flag(), level)
+    return Witness(entry["depth"].whole(least=0), pi, nu, entry["is_ray"].flag(), parts, level)
 
 
 def _level(entry: Entry) -> Level:
     level = Level(*(number.whole(least=1) for number in entry.items(2)))
-    if level.part_size > LARGEST_PART:
-        entry.refuse(f"a part size of at most {LARGEST_PART:,}, and a number of steps")
+    if level.part_size > LARGEST_LEVEL:
+        entry.refuse(f"a part size of at most {LARGEST_LEVEL:,}, and a number of steps")
     return level
 
 

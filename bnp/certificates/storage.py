@@ -2,6 +2,7 @@
 
 import json
 import os
+from base64 import b64encode
 from collections import Counter
 from dataclasses import asdict
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bnp.certificates.entries import Entry
-from bnp.certificates.record import Record
+from bnp.certificates.record import FORMAT_VERSION, Record
 from bnp.certificates.schema import read_certificate, read_statement
 from bnp.files import source
 from bnp.files.atomic import check_writable, write_text
@@ -17,7 +18,8 @@ from bnp.files.source import check_size
 from bnp.result import Result, Stats, Status
 from pricing.kernels import Ints
 
-FORMAT_VERSION = 1
+# The fields that `--json` prints have not changed since the first version.
+_OUTPUT_VERSION = 1
 
 
 def save(result: Result, path: str | os.PathLike[str], **about_input: Any) -> None:
@@ -52,8 +54,8 @@ def load(path: str | os.PathLike[str]) -> Result:
 
 
 def as_json(fields: dict[str, Any]) -> str:
-    document = {"format_version": FORMAT_VERSION, **fields}
-    return json.dumps(document, default=lambda array: array.tolist(), allow_nan=False)
+    document = {"format_version": _OUTPUT_VERSION, **fields}
+    return json.dumps(document, default=_plain, allow_nan=False)
 
 
 def result_fields(result: Result, dropped_rows: Any) -> dict[str, Any]:
@@ -77,6 +79,10 @@ def other_fields(result: Result) -> dict[str, Any]:
     numbered = [str(axis + 1) for axis in range(result.centers.shape[1])]
     columns = list(vars(result).get("_names") or numbered)
     return {"columns": columns, "dropped_rows": [], "scaling": None, "notices": []} | fields
+
+
+def _plain(value: Any) -> object:
+    return b64encode(value).decode() if isinstance(value, bytes) else value.tolist()
 
 
 def _parse(data: bytes) -> object:
@@ -126,7 +132,7 @@ def _read_result(file: Entry) -> Result:
         "message": file.get("message", "").text(),
     }
     # `stats` stays among the others, since a later release may have added to it.
-    others = {key: file.value[key] for key in file.value if key not in (*own, "format_version")}
+    others = {key: file.value[key] for key in file.value if key not in own}
     if rows is not None:
         others["dropped_rows"] = file["dropped_rows"].wholes()
     return Result(**own, stats=_read_stats(file["stats"]), _record=others)

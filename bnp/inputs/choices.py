@@ -3,7 +3,8 @@
 import os
 
 CENTERS = ("mean", "medoid")
-METHODS = ("auto", "bnp", "dp", "compact", "heuristic", "dp-heuristic")
+METHODS = ("auto", "bnp", "sdp", "dp", "compact", "heuristic", "dp-heuristic")
+BOUND_METHODS = ("auto", "bnp", "sdp")
 PRICERS = ("auto", "spatial", "interval", "miqp")
 MASTERS = ("auto", "simplex", "proximal", "textbook")
 BRANCHINGS = ("auto", "ryan-foster", "region")

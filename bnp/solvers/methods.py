@@ -72,8 +72,15 @@ def check_method(problem: Problem, options: Options) -> None:
 
 def relax_root(problem: Problem, hints: Hints, run: Run) -> tuple[Duals | None, bool]:
     """Feasible duals of the root relaxation, if any were proved, and whether they converged."""
-    check_method(problem, run.options)
+    check_branch_and_price(problem, run.options)
     return solve_root(problem, _incumbent_for_tree(problem, hints, run).best, run)
+
+
+def tree_method(options: Options, is_semidefinite: bool) -> str:
+    """The name of the method that ran a tree. For "auto", that of the root's bound."""
+    if options.method != "auto":
+        return options.method
+    return "sdp" if is_semidefinite else "bnp"
 
 
 def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) -> Incumbent:
@@ -95,7 +102,8 @@ def _incumbent_for_tree(problem: Problem, hints: Hints, run: Run) -> Incumbent:
 def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
     incumbent = _incumbent_for_tree(problem, hints, run)
     tree, pi, remark = branch_and_price(problem, incumbent, hints.pi, run)
-    return Outcome("bnp", incumbent.best, tree.bound if tree else 0.0, pi, tree, remark)
+    method = tree_method(run.options, tree is not None and tree.is_semidefinite)
+    return Outcome(method, incumbent.best, tree.bound if tree else 0.0, pi, tree, remark)
 
 
 def _check_compact(problem: Problem, _: Options) -> None:
@@ -170,6 +178,7 @@ class _Method(NamedTuple):
 
 _METHODS = {
     "bnp": _Method(_branch_and_price, check_branch_and_price),
+    "sdp": _Method(_branch_and_price, check_branch_and_price),
     "compact": _Method(_compact, _check_compact),
     "dp": _Method(_programme, _check_programme),
     "dp-heuristic": _Method(_programme_heuristic),

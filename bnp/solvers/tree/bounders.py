@@ -4,24 +4,22 @@ To add one, implement `master.interface.Bounder`, and return it from `make_bound
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
 from bnp.options import fastest_pricer
-from bnp.params import BounderParams
 from bnp.problem import Clustering
 from bnp.solvers.tree.adapters import OwnPricer
+from bnp.solvers.tree.changeover import Changeover, plan_changeover
 from bnp.solvers.tree.search import RootSearch, Search
 from master.column_generation import ColumnGeneration
-from master.interface import Bounder, Context, Goal, OutOfWork, Report
+from master.interface import Bounder, Context
 from master.node import Node
 from master.proximal.solver import ProximalMaster
 from master.restricted import Columns, Master, WarmStart
 from master.schedule import ProofWork
-from master.sdp import SemidefiniteBounder
 from master.simplex import SimplexMaster
 from pricing.exact import PRICERS
 from pricing.kernels import Floats
@@ -33,19 +31,31 @@ def make_bounders(search: Search, pi: Floats | None) -> list[Bounder]:
 
     `pi` holds the duals of a similar problem, if there are any.
     """
-    params, context, pricer = search.run.options.params, make_context(search), make_pricer(search)
-    proof_work = ProofWork(params.pricing.first_work_limit)
-    semidefinite = SemidefiniteBounder(context.deadline)
-    first_start = partial(_first_start, best=search.incumbent.best, pi=pi)
-    return [
-        _WithSemidefinite(
-            ColumnGeneration(make_master, pricer, context, params.pricing, proof_work),
-            semidefinite,
-            first_start,
-            params.bounders,
+    options, context, incumbent = search.run.options, make_context(search), search.incumbent
+    params, pricer = options.params, make_pricer(search)
+
+    def make_sdp() -> Bounder:
+        from master.sdp.bounder import SemidefiniteBounder  # its kernels are slow to load
+
+        return SemidefiniteBounder(
+            context, params.sdp, lambda: (incumbent.best.centres, incumbent.best.labels)
         )
+
+    if options.method == "sdp":
+        return [make_sdp()]
+    proof_work = ProofWork(params.pricing.first_work_limit)
+    first, *later = (
+        ColumnGeneration(make_master, pricer, context, params.pricing, proof_work)
         for make_master in _masters(search)
-    ]
+    )
+    changeover = Changeover(
+        first,
+        partial(_first_start, best=incumbent.best, pi=pi),
+        cache(make_sdp),
+        plan_changeover(search.problem, incumbent.best, options),
+        context.deadline,
+    )
+    return [changeover, *later]
 
 
 def make_context(search: Search) -> Context:
@@ -70,29 +80,6 @@ def _masters(search: Search) -> list[Callable[[Node, WarmStart], Master]]:
     if is_large and isinstance(search, RootSearch):
         return [proximal] * 3
     return [proximal, partial(simplex, max_rounds=params.bounders.rounds_to_finish_by_simplex)]
-
-
-@dataclass(frozen=True)
-class _WithSemidefinite:
-    """Column generation. At the root, the SDP takes a turn whenever exact pricing is too slow."""
-
-    column_generation: ColumnGeneration
-    semidefinite: SemidefiniteBounder
-    first_start: Callable[[Node], WarmStart]
-    params: BounderParams
-
-    def bound(self, node: Node, warm_start: WarmStart | None, goal: Goal) -> Iterator[Report]:
-        if node.is_root and node.items.positions.shape[1] >= self.params.fewest_axes_for_sdp_first:
-            yield from self.semidefinite.bound(node, None, Goal(work_limit=0))
-        if self.column_generation.context.deadline.expired():
-            return
-        for report in self.column_generation.bound(
-            node, warm_start or self.first_start(node), goal
-        ):
-            yield report
-            if isinstance(report, OutOfWork) and node.is_root:
-                work_limit = self.params.sdp_work_per_failed_proof * report.work
-                yield from self.semidefinite.bound(node, None, Goal(work_limit=work_limit))
 
 
 def _first_start(root: Node, best: Clustering, pi: Floats | None) -> WarmStart:

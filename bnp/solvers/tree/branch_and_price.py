@@ -30,8 +30,15 @@ class Tree:
     def bound(self) -> float:
         return self.leaves.bound * self.normalised.cost_unit
 
+    @property
+    def is_semidefinite(self) -> bool:
+        """Whether the SDP proved the root's bound."""
+        return bool(self.leaves.root.duals and self.leaves.root.duals.parts)
+
 
 def check_branch_and_price(problem: Problem, options: Options) -> None:
+    if problem.medoids and options.method == "sdp":
+        raise ValueError("method='sdp' cannot prove medoids optimal; use method='auto'")
     if problem.medoids and options.pricer != "medoid":
         raise ValueError(f"pricer={options.pricer!r} cannot price medoids; use pricer='auto'")
     if options.pricer == "interval" and problem.dimension > 1:
@@ -51,7 +58,7 @@ def check_branch_and_price(problem: Problem, options: Options) -> None:
     is_large = len(problem) * problem.n_clusters > _MOST_POINTS_TIMES_CLUSTERS
     if is_large and one_cluster_per_value(problem) is None:
         raise Unsuitable(
-            f"column generation needs rows × n_clusters to be at most "
+            f"branch-and-price needs rows × n_clusters to be at most "
             f"{_MOST_POINTS_TIMES_CLUSTERS:,}; use solve with method='heuristic', or fewer rows"
         )
 
@@ -118,11 +125,9 @@ def _root_duals(search: Search) -> Duals | None:
 
 def _explain(search: Search) -> str:
     """What kept the gap open, if there is more to say than that a limit was reached."""
-    if (duals := search.leaves.root.duals) is not None and duals.level is not None:
-        return (
-            f"Exact pricing did not finish in {search.problem.dimension} dimensions, "
-            "so the bound is that of a weaker, semidefinite relaxation."
-        )
     if (n_open := sum(leaf.bound < search.cutoff for leaf in search.leaves)) > 1:
         return f"The relaxation has a gap, and {n_open} nodes of the tree are still open."
+    if (duals := search.leaves.root.duals) is not None and duals.parts and n_open:
+        where = f", in {len(duals.parts):,} parts" * (len(duals.parts) > 1)
+        return f"The bound is that of the semidefinite relaxation{where}."
     return ""

@@ -14,7 +14,7 @@ from bnp.runtime.run import Run
 from bnp.solvers.tree.adapters import ask_rule
 from bnp.solvers.tree.leaves import Candidate, Leaf, children_of
 from bnp.solvers.tree.region_rule import region_candidates
-from bnp.solvers.tree.ryan_foster import ryan_foster
+from bnp.solvers.tree.ryan_foster import ryan_foster, ryan_foster_on_matrix
 from master.interface import NodeResult
 from master.node import Node
 from master.proximal.solver import ProximalMaster
@@ -48,6 +48,8 @@ class Brancher:
 
     def choose(self, node: Node, result: NodeResult) -> Split | None:
         """A split that cuts off the relaxation's solution; None if that is integral."""
+        if result.solution.pair_factor is not None:
+            return ryan_foster_on_matrix(node, result.solution.pair_factor, result.solution.y)
         options = self.run.options
         rule, params = options.branching, options.params.branching
         on_points = ryan_foster(node, result.solution, result.pi, params.columns_for_pairs)

@@ -8,13 +8,13 @@ its two children would add to the reduced costs at the node's duals, and the gre
 
 import numpy as np
 
-from bnp.plugins import OutlierSplit, PairSplit
+from bnp.plugins import OutlierSplit, PairSplit, Split
 from bnp.solvers.tree.leaves import Candidate
 from master.interface import Fractional
 from master.node import Node
-from pricing.kernels import Bools, Floats, Ints, kernel
+from pricing.kernels import TINY, Bools, Floats, Ints, kernel
 
-_FRACTIONAL = 1e-9
+_FRACTIONAL, _FRACTIONAL_IN_A_MATRIX = 1e-9, 1e-7
 # Keeps a point on the very border of a cluster eligible, so that the rule is complete.
 _LEAST_DEPTH = 1e-6
 
@@ -27,6 +27,31 @@ def ryan_foster(node: Node, solution: Fractional, pi: Floats, n_columns: int) ->
     pair, outlier = _best_pair(node, solution, pi, n_columns), _best_outlier(node, solution, pi)
     useful = [candidate for candidate in (pair, outlier) if candidate and candidate.score > 0]
     return max(useful, key=lambda candidate: candidate.score, default=None)
+
+
+def ryan_foster_on_matrix(node: Node, factor: Floats, y: Floats) -> Split | None:
+    """A split for the SDP's U = factor·factorᵀ; None if that is integral.
+
+    Two items are apart if U_ij is 0, and together if their rows are the same. The pair that is
+    farthest from both wins, as in Piccialli, Sudoso and Wiegele (2022).
+    """
+    items, matrix = node.items, factor @ factor.T
+    products = factor @ (factor.T @ (items.weights[:, None] * factor)) @ factor.T
+    differences = products.diagonal()[:, None] + products.diagonal() - 2 * products
+    scales = np.sqrt(np.maximum(matrix.diagonal(), TINY))
+    kept = np.sqrt(1 - y)
+    pairs = np.triu(np.minimum(matrix, differences) * np.outer(kept / scales, kept / scales), 1)
+    pairs[tuple(items.conflicts.edges.T)] = 0
+    # One item's y moves little of a large cluster.
+    shares = np.sqrt(
+        np.minimum(items.weights * matrix.diagonal() / np.maximum(1 - y, _FRACTIONAL), 1)
+    )
+    outliers = np.minimum(y, 1 - y) * np.maximum(shares, 0.1) * node.droppable
+    if outliers.max() >= pairs.max():
+        point = int(items.a_point[outliers.argmax()])
+        return OutlierSplit(point) if outliers.max() > _FRACTIONAL_IN_A_MATRIX else None
+    a, b = items.a_point[list(np.unravel_index(pairs.argmax(), pairs.shape))].tolist()
+    return PairSplit(a, b) if pairs.max() > _FRACTIONAL_IN_A_MATRIX else None
 
 
 def _depths(node: Node, solution: Fractional, pi: Floats, items: Ints) -> Floats:

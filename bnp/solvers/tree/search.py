@@ -8,13 +8,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from bnp.normalise import Normalised
-from bnp.plugins import Iteration
+from bnp.plugins import Iteration, Split
 from bnp.problem import plain_node, tree_node
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.incumbent import Incumbent
 from bnp.solvers.tree.branching import Brancher, early_branching_target
 from bnp.solvers.tree.leaves import Leaf, Leaves, children_of
-from master.interface import Bounder, Estimate, Goal, NodeResult, Round
+from master.interface import Bounder, Estimate, Fractional, Goal, NodeResult, Round
 from master.node import Duals, Node
 from pricing.decisions import Decisions
 from pricing.kernels import Ints
@@ -74,33 +74,35 @@ class Search:
                     break
             else:
                 return None
-            self._keep_warm_start(leaf, result)
-            split = Brancher(self.problem, self.run, leaf, self.cutoff).choose(visit.node, result)
+            split = self._choose_split(visit, result)
             is_fine = leaf.bound > self.incumbent.best.cost * (
                 1 - self._params.too_fine_to_branch_on
             )
-            if split and (result.converged or not is_fine):
+            if result.is_last or (split and (result.converged or not is_fine)):
                 break
         return self.leaves.split(leaf, children_of(split)) if split else self._close(leaf)
 
     def _bound(self, visit: Visit, bounder: Bounder) -> Iterator[NodeResult]:
         """Act on a bounder's reports, and pass on its results."""
         leaf, goal = visit.leaf, visit.goal
-        goal.bound, goal.target = leaf.bound, self.cutoff
+        goal.bound, goal.cutoff, goal.target = leaf.bound, self.cutoff, self.cutoff
         self._publish()
         for report in bounder.bound(visit.node, leaf.warm_start, goal):
             match report:
                 case Duals():
                     leaf.record(report)
-                    goal.bound = leaf.bound
                     self._publish()
                 case Estimate():
                     self._review(visit, report)
+                case Fractional():
+                    self.incumbent.round(visit.node.items, report)
+                    self.incumbent.cross_over(report)
                 case Round(duals):
                     self._publish()
                     self._call_back(visit, duals)
                 case NodeResult():
                     yield report
+            goal.bound, goal.cutoff = leaf.bound, self.cutoff
 
     def _round(self, visit: Visit, result: NodeResult) -> None:
         """Look for a better clustering, and harder while the leaf stays open."""
@@ -132,8 +134,14 @@ class Search:
     def _target(self, visit: Visit, estimate: Estimate) -> float:
         return early_branching_target(visit.estimates, self.cutoff, self.gap, self._params)
 
-    def _keep_warm_start(self, leaf: Leaf, result: NodeResult) -> None:
-        leaf.warm_start = result.warm_start(0.2 * (self.cutoff - leaf.bound))
+    def _choose_split(self, visit: Visit, result: NodeResult) -> Split | None:
+        if result.warm_start is None:
+            return None
+        visit.leaf.warm_start = result.warm_start(self._rise_needed(visit.leaf))
+        return Brancher(self.problem, self.run, visit.leaf, self.cutoff).choose(visit.node, result)
+
+    def _rise_needed(self, leaf: Leaf) -> float:
+        return 0.2 * (self.cutoff - leaf.bound)
 
     def _close(self, leaf: Leaf) -> list[Leaf]:
         self.leaves.close(leaf)
@@ -179,10 +187,10 @@ class RootSearch(Search):
         for bounder in bounders:
             if (result := next(self._bound(visit, bounder), None)) is None:
                 return None
-            if result.converged:
-                self.converged = True
+            self.converged = result.converged
+            if result.converged or result.is_last or result.warm_start is None:
                 break
-            self._keep_warm_start(visit.leaf, result)
+            visit.leaf.warm_start = result.warm_start(self._rise_needed(visit.leaf))
         return self._close(visit.leaf)
 
     def _target(self, visit: Visit, estimate: Estimate) -> float:

@@ -1,71 +1,20 @@
-"""A bounder for roots at which exact pricing cannot finish, from a semidefinite relaxation (SDP).
+"""Recheck a root's SDP bound from format version 1, which stored no multipliers.
 
-It is Peng and Wei's relaxation of K-means, with outliers: minimise ½ Σ √(w_i w_j) d_ij² Z_ij over
-Z ⪰ 0 and Z ≥ 0, with trace at most K and Z√w = √w(1 − y). ADMM proposes π and a matrix, and
-`least_reduced_cost` proves a bound from whatever they are.
-
-Large data is partitioned. A cluster costs at least the sum of its pieces, so the parts' σ add.
+It stored the size of the parts and a number of steps instead. This is the ADMM that wrote such
+files, on Peng and Wei's relaxation without cuts. Any matrix that it ends with gives a true bound.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from master.interface import Goal, Report
 from master.node import Duals, Level, Node, Prices
 from pricing.execution import Deadline
 from pricing.kernels import EPSILON, Floats, Ints, squared_distances
 from pricing.subproblem import Subproblem
 
-LARGEST_PART = 1500
+LARGEST_LEVEL = 1500
 _OVERSHOOT = 1.6
-# Lets another machine, whose ADMM rounds differently, prove the same bound again.
-_MARGIN = 1e-7
-
-
-class SemidefiniteBounder:
-    """A `Bounder` for the root alone. A medoid costs no less than a mean, so it bounds both."""
-
-    def __init__(self, deadline: Deadline) -> None:
-        self._deadline, self._n_done = deadline, 0
-
-    def bound(self, node: Node, warm_start: None, goal: Goal) -> Iterator[Report]:
-        """Run the levels not yet run: the first always, and others within the work limit."""
-        for level in levels(node)[self._n_done :]:
-            if self._n_done and work_for(node, level) > goal.work_limit:
-                return
-            self._n_done += 1
-            yield semidefinite_duals(node, level, self._deadline)
-
-
-def levels(node: Node) -> list[Level]:
-    """SDP settings, from the cheapest to the strongest."""
-    plans = (100, 1), (100, 10), (250, 30), (600, 30), (600, 100), (LARGEST_PART, 60)
-    sizes = [
-        min(max(size, 4 * node.n_clusters), LARGEST_PART, len(node.items)) for size, _ in plans
-    ]
-    listed = [Level(size, steps) for size, (_, steps) in zip(sizes, plans, strict=True)]
-    return listed[:-1] if sizes[-1] == sizes[-2] else listed
-
-
-def work_for(node: Node, level: Level) -> float:
-    """About how long a level takes, in the units of `Subproblem.work_limit`."""
-    return len(node.items) * (level.steps + 1) * level.part_size * (60 + level.part_size / 20)
-
-
-def semidefinite_duals(node: Node, level: Level, deadline: Deadline) -> Duals:
-    """Feasible duals for a root. Parts that the deadline cuts off get a π of zero."""
-    pi, least = np.zeros(len(node.items)), 0.0
-    for part in _parts(node, level):
-        if (solved := _solve(node, part, level.steps, deadline)) is None:
-            break
-        found = _least_in_part(node, part, *solved) * (1 + _MARGIN)
-        if solved[0].sum() + node.n_clusters * found > 0:
-            pi[part], least = solved[0], least + found
-    prices = node.cap(pi, np.zeros(0))
-    return replace(_duals(node, prices, least), level=level)
 
 
 def recheck(node: Node, prices: Prices, level: Level, deadline: Deadline) -> Duals:

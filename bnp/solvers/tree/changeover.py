@@ -1,0 +1,156 @@
+"""Column generation or the SDP: which starts at the root, and when the other takes over.
+
+Exact pricing is exponential in the number of directions in which the clusters spread. The SDP does
+not depend on that, but is slow on many points. So the spectrum chooses the first. Then whichever has
+the better bound gets most of the work, and the one that ends the root bounds the nodes below it.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bnp.options import Options
+from bnp.problem import Clustering, Problem
+from master.interface import Bounder, Goal, NodeResult, Report, Work
+from master.node import Duals, Node
+from master.restricted import WarmStart
+from pricing.execution import Deadline
+
+_MOST_POINTS_FOR_SPECTRUM = 2000
+
+
+class Plan(NamedTuple):
+    """How the root's work is shared.
+
+    Attributes
+    ----------
+    sdp_opening
+        The SDP's work before column generation has any.
+    pricing_share, sdp_share
+        The work that each gets while it is behind, as a share of the other's.
+    sdp_may_end
+        Whether the SDP may end the root. If not, it only adds bounds.
+    waits_for_failure
+        Whether column generation, once begun, has all the work until one of its proofs fails.
+    """
+
+    sdp_opening: float
+    pricing_share: float
+    sdp_share: float
+    sdp_may_end: bool
+    waits_for_failure: bool = True
+
+
+def plan_changeover(problem: Problem, best: Clustering, options: Options) -> Plan:
+    params = options.params.bounders
+    is_free = options.method == "auto" and not problem.medoids
+    if problem.dimension <= params.few_axes or len(problem) <= params.most_points_for_simplex:
+        return Plan(0.0, params.pricing_share_in_few_axes, params.sdp_share, is_free)
+    is_wide = effective_dimension(problem, best) >= params.effective_dimension_for_sdp
+    if is_free and is_wide:
+        return Plan(params.sdp_opening, params.pricing_share_if_wide, params.sdp_share, True, False)
+    # Even the first exact pricing may not end, so a cheap bound comes before it.
+    needs_early_bound = problem.dimension >= params.fewest_axes_for_early_bound
+    opening = params.early_bound_work_per_point * len(problem) * needs_early_bound
+    return Plan(opening, params.pricing_share if is_free else 1.0, params.sdp_share, is_free)
+
+
+def effective_dimension(problem: Problem, best: Clustering) -> float:
+    """The exponential of the entropy of the spectrum within the clusters (Roy and Vetterli 2007)."""
+    kept = np.flatnonzero(best.labels >= 0)
+    kept = kept[:: math.ceil(len(kept) / _MOST_POINTS_FOR_SPECTRUM)]
+    residuals = problem.points[kept] - best.centres[best.labels[kept]]
+    residuals *= np.sqrt(problem.weights[kept])[:, None]
+    spreads = np.linalg.eigvalsh(residuals.T @ residuals)
+    shares = spreads[spreads > 1e-12 * spreads[-1]] / spreads.sum()
+    return float(np.exp(-shares @ np.log(shares)))
+
+
+@dataclass
+class _Contender:
+    """`goal.bound` is what this bounder has proved itself."""
+
+    goal: Goal
+    start: Callable[[Goal], Iterator[Report]]
+    work: float = 0.0
+    has_failed: bool = False
+    result: NodeResult | None = None
+    _reports: Iterator[Report] | None = field(default=None, init=False)
+
+    def advance(self, shared: Goal) -> Report | None:
+        self.goal.cutoff, self.goal.target = shared.cutoff, shared.target
+        self._reports = self._reports or self.start(self.goal)
+        match report := next(self._reports, None):
+            case Duals():
+                self.goal.bound = max(self.goal.bound, report.bound)
+            case Work(amount, failed):
+                self.work, self.has_failed = self.work + amount, self.has_failed or failed
+        self.result = report if isinstance(report, NodeResult) else None
+        return report
+
+
+@dataclass(frozen=True)
+class Changeover:
+    """A `Bounder`. Most roots in few dimensions never make the SDP."""
+
+    column_generation: Bounder
+    first_start: Callable[[Node], WarmStart]
+    make_sdp: Callable[[], Bounder]
+    plan: Plan
+    deadline: Deadline
+
+    def bound(self, node: Node, warm_start: Any, goal: Goal) -> Iterator[Report]:
+        if warm_start is not None:
+            is_columns = isinstance(warm_start, WarmStart)
+            bounder = self.column_generation if is_columns else self.make_sdp()
+            yield from bounder.bound(node, warm_start, goal)
+            return
+
+        pricing = _Contender(
+            replace(goal),
+            lambda own: self.column_generation.bound(node, self.first_start(node), own),
+        )
+        sdp = _Contender(replace(goal), lambda own: self.make_sdp().bound(node, None, own))
+        current, is_decided = self._choose(pricing, sdp), False
+        while not self.deadline.expired() and (report := current.advance(goal)) is not None:
+            if not isinstance(report, NodeResult) or is_decided:
+                yield report
+            if isinstance(report, NodeResult | Work) and not is_decided:
+                winner = self._winner(pricing, sdp, goal)
+                current, is_decided = winner or self._choose(pricing, sdp), winner is not None
+                if winner and winner.result:
+                    yield winner.result
+
+    def _choose(self, pricing: _Contender, sdp: _Contender) -> _Contender:
+        """Whose turn it is. One that has a result has none."""
+        plan = self.plan
+        if pricing.result or sdp.result:
+            return sdp if pricing.result else pricing
+        if sdp.work < plan.sdp_opening:
+            return sdp
+        if plan.waits_for_failure and not pricing.has_failed:
+            return pricing
+        if sdp.goal.bound >= pricing.goal.bound:
+            return (
+                pricing
+                if pricing.work < plan.pricing_share * (sdp.work - plan.sdp_opening)
+                else sdp
+            )
+        return sdp if sdp.work < plan.sdp_share * pricing.work else pricing
+
+    def _winner(self, pricing: _Contender, sdp: _Contender, goal: Goal) -> _Contender | None:
+        plan = self.plan
+        if sdp.result and goal.bound >= goal.cutoff:
+            return sdp
+        # Early branching leaves column generation's bound short on purpose.
+        is_near = goal.cutoff - pricing.goal.bound <= 3 * max(goal.cutoff - sdp.goal.bound, 0)
+        if pricing.result and (is_near or goal.bound >= goal.cutoff or not plan.sdp_may_end):
+            return pricing
+        if sdp.result and plan.sdp_may_end:
+            is_hopeless = pricing.result or pricing.work >= 5 * plan.pricing_share * sdp.work
+            if is_hopeless and (plan.pricing_share < 1 or pricing.result):
+                return sdp
+        return None

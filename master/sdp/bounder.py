@@ -1,0 +1,296 @@
+"""The SDP as a `Bounder`: on ever larger parts at the root, and from the parent's iterate below."""
+
+import itertools
+import math
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from master.interface import Context, Estimate, Fractional, Goal, NodeResult, Report, Work
+from master.node import Duals, Multipliers, Node, Prices
+from master.params import SdpParams
+from master.sdp.admm import Admm, Budget, Iterate
+from master.sdp.partition import depths, halve
+from master.sdp.proof import duals_of_parts, part_of
+from master.sdp.relaxation import PartBound, Relaxation, load_kernels
+from pricing.execution import ONE_THREAD, Workers
+from pricing.kernels import TINY, Bools, Floats, Ints
+
+# Single precision serves down to this gap, and for weights within this factor of each other.
+_FINEST_SINGLE_GAP, _WIDEST_SINGLE_WEIGHTS = 2e-5, 1e4
+# A smaller part runs to its end in one call. Larger ones report after each round.
+_FEWEST_ITEMS_TO_REPORT = 600
+
+
+class SdpStart(NamedTuple):
+    """Where a node ended. Its arrays are in the order of `multipliers.points`."""
+
+    weights: Floats
+    factor: Floats
+    pi: Floats
+    multipliers: Multipliers
+    cost: float
+
+
+class _Guess(NamedTuple):
+    """The incumbent, by item: the nearest centre, the cost there capped by λm, and who is kept."""
+
+    centres: Floats
+    nearest: Ints
+    costs: Floats
+    lam: float
+    is_kept: Bools
+
+
+class _Parts:
+    """The root's nested parts, and the best bound of each. `pi` is where ADMM should start."""
+
+    def __init__(self, node: Node, guess: _Guess, depth: int) -> None:
+        items, self._depth, self._node = node.items, depth, node
+        offsets = (items.positions - guess.centres[guess.nearest]) * items.weights[:, None]
+        self._numbers = halve(offsets, 2 * guess.nearest + guess.is_kept, depth)
+        self._by_cluster = np.lexsort((guess.costs, guess.nearest))
+        self._bounds: dict[int, PartBound] = {}
+        self.pi, self._proved_pi = guess.costs.copy(), np.zeros(len(items))
+
+    def at(self, depth: int) -> list[Ints]:
+        """The items of each part, in the order of their clusters."""
+        own = self._numbers[self._by_cluster] >> (self._depth - depth)
+        ends = np.bincount(own).cumsum()
+        return np.split(self._by_cluster[np.argsort(own, kind="stable")], ends[:-1])
+
+    def value(self, chosen: Ints) -> float:
+        return sum(self._bounds[key].value for key in self._inside(chosen))
+
+    def replace(self, chosen: Ints, bound: PartBound) -> None:
+        """Take a part's bound in place of those of the smaller parts inside it."""
+        for key in self._inside(chosen):
+            del self._bounds[key]
+        self._bounds[int(self._numbers[chosen[0]])] = bound
+        self.pi[chosen] = self._proved_pi[chosen] = bound.pi
+
+    def duals(self) -> Duals:
+        bounds, prices = self._bounds.values(), self._node.cap(self._proved_pi, np.zeros(0))
+        multipliers, sigmas = [one.multipliers for one in bounds], [one.sigma for one in bounds]
+        return duals_of_parts(self._node, prices, multipliers, sigmas)
+
+    def _inside(self, chosen: Ints) -> list[int]:
+        return [key for key in np.unique(self._numbers[chosen]).tolist() if key in self._bounds]
+
+
+@dataclass
+class SemidefiniteBounder:
+    """`incumbent` gives the best clustering's centres and labels. Nodes must have no regions."""
+
+    context: Context
+    params: SdpParams
+    incumbent: Callable[[], tuple[Floats, Ints]]
+    _bytes_in_leaves: int = field(default=0, init=False)
+
+    def bound(self, node: Node, warm_start: SdpStart | None, goal: Goal) -> Iterator[Report]:
+        load_kernels(self._precision(node))
+        if warm_start is not None:
+            chosen, start = _inherit(node, warm_start)
+            lam = node.cap(_scattered(chosen, start.pi), np.zeros(0)).lam
+            yield from self._bound_whole(node, goal, chosen, start, lam, warm_start.cost)
+            return
+
+        guess, levels = self._guess(node), depths(len(node.items), node.n_clusters, self.params)
+        parts = _Parts(node, guess, levels[0])
+        for depth in filter(None, levels):
+            is_last = depth == levels[-1]
+            solution = yield from self._bound_level(node, goal, guess, parts, depth, is_last)
+            if solution is None:
+                return
+            if is_last or goal.bound >= goal.cutoff:
+                yield from itertools.repeat(_result(solution, parts.pi, goal, None))
+            yield solution
+            guess = self._guess(node)._replace(lam=guess.lam)
+        chosen = np.lexsort((guess.costs, guess.nearest))
+        start, cost = self._first_iterate(node, guess, chosen, parts.pi), float(guess.costs.sum())
+        yield from self._bound_whole(node, goal, chosen, start, guess.lam, cost)
+
+    def _bound_whole(
+        self, node: Node, goal: Goal, chosen: Ints, start: Iterate, lam: float, cost: float
+    ) -> Iterator[Report]:
+        def prices_of(pi: Floats) -> Prices:
+            return node.cap(_scattered(chosen, pi), np.zeros(0))
+
+        context, params = self.context, self.params
+        with self._computing():
+            budget, rng = Budget(node.budget, lam), context.rng.spawn(1)[0]
+            admm = self._admm(node, chosen, budget, start, cost, rng, context.workers)
+        tail = params.root_tail if node.is_root else params.child_tail
+        relaxation = Relaxation(
+            admm, lambda pi: node.lagrangian(prices_of(pi), 0.0).bound, goal.bound, tail
+        )
+        for n_rounds in itertools.count(1):
+            before = relaxation.best
+            with self._computing():
+                work = relaxation.advance(goal.cutoff, context.deadline)
+            if (best := relaxation.best) is not None and best is not before:
+                yield duals_of_parts(node, prices_of(best.pi), [best.multipliers], [best.sigma])
+            if context.deadline.expired():
+                return
+            if relaxation.is_done or goal.bound >= goal.cutoff:
+                solution, pi = relaxation.solution(node, chosen), _scattered(chosen, admm.pi)
+                yield _result(solution, pi, goal, self._start_below(admm))
+            elif node.is_root and n_rounds >= 4 and n_rounds.bit_count() == 1:
+                yield relaxation.solution(node, chosen)
+            yield Work(work)
+
+    def _bound_level(
+        self, node: Node, goal: Goal, guess: _Guess, parts: _Parts, depth: int, is_last: bool
+    ) -> Generator[Report, None, Fractional | None]:
+        """Solve the parts of one size, a few at once. Return a part's Z, or None if time is up."""
+        context, waiting, solution = self.context, parts.at(depth), None
+        is_large = len(waiting[0]) >= _FEWEST_ITEMS_TO_REPORT
+        tail = self.params.root_tail if is_last else self.params.part_tail
+        # The same for any number of threads. Each report costs a pass over all the items.
+        n_at_once = 2 if is_large else max(8, len(waiting) // 64)
+
+        def advance(job: _Job) -> float:
+            costs, chosen = guess.costs[job.chosen], job.chosen
+            if job.relaxation is None:
+                start = self._first_iterate(node, guess, chosen, parts.pi)
+                budget, cost = (
+                    Budget(None, guess.lam),
+                    max(costs.sum(), 0.1 * guess.costs.mean() * len(costs)),
+                )
+                admm = self._admm(node, chosen, budget, start, float(cost), job.rng, ONE_THREAD)
+                job.relaxation = Relaxation(
+                    admm, lambda pi: float(pi.sum()), parts.value(chosen), tail
+                )
+            # Within a part, the incumbent's cost is the most that can be proved.
+            target, work = float(costs.sum()) * (1 - context.gap / 2), 0.0
+            while not (job.relaxation.is_done or context.deadline.expired() or (work and is_large)):
+                work += job.relaxation.advance(target, context.deadline, proves_early=is_large)
+            return work
+
+        jobs: list[_Job] = []
+        while solution is None or ((waiting or jobs) and goal.bound < goal.cutoff):
+            while waiting and len(jobs) < n_at_once:
+                jobs.append(_Job(waiting.pop(), context.rng.spawn(1)[0]))
+            with self._computing():
+                work = sum(context.workers.run(advance, [[job] for job in jobs]))
+            for job in jobs:
+                assert job.relaxation is not None
+                if job.relaxation.best is not None:
+                    parts.replace(job.chosen, job.relaxation.best)
+            yield parts.duals()
+            if context.deadline.expired():
+                return None
+            assert jobs[0].relaxation is not None
+            solution = partial(jobs[0].relaxation.solution, node, jobs[0].chosen)
+            jobs = [job for job in jobs if job.relaxation and not job.relaxation.is_done]
+            yield Work(work)
+        return solution and solution()
+
+    def _admm(
+        self,
+        node: Node,
+        chosen: Ints,
+        budget: Budget,
+        start: Iterate,
+        cost: float,
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> Admm:
+        part, real = part_of(node, chosen), self._precision(node)
+        return Admm(part, node.n_clusters, budget, start, cost, real, self.params, rng, workers)
+
+    def _guess(self, root: Node) -> _Guess:
+        centres, labels = self.incumbent()
+        nearest, costs = np.zeros(len(root.items), dtype=np.int64), np.full(len(root.items), np.inf)
+        for cluster, centre in enumerate(centres):
+            here = root.items.distance_costs(centre[None])[0]
+            nearest[here < costs], costs = cluster, np.minimum(here, costs)
+        costs, lam, _ = root.cap(costs, np.zeros(0))
+        return _Guess(centres, nearest, costs, lam, labels[root.items.a_point] >= 0)
+
+    def _first_iterate(self, root: Node, guess: _Guess, chosen: Ints, pi: Floats) -> Iterate:
+        """The incumbent's Z, and no cuts."""
+        members = guess.nearest[chosen, None] == np.unique(guess.nearest[chosen])
+        weights = members * (root.items.weights * guess.is_kept)[chosen, None]
+        factor = np.sqrt(weights / np.maximum(weights.sum(axis=0), TINY))
+        cuts = np.zeros((0, 1 + self.params.largest_cut), dtype=np.int16)
+        return Iterate(factor, pi[chosen], cuts, np.zeros(0))
+
+    def _start_below(self, admm: Admm) -> Callable[[float], SdpStart] | None:
+        """None if the leaves' proofs and starts have filled the memory that they may have."""
+
+        def start(_: float) -> SdpStart:
+            multipliers = admm.multipliers()
+            self._bytes_in_leaves += 2 * sum(array.nbytes for array in multipliers[2:])
+            return SdpStart(admm.part.weights, admm.factor, admm.pi, multipliers, admm.cost)
+
+        return start if self._bytes_in_leaves < 2 * self.params.most_bytes else None
+
+    def _precision(self, node: Node) -> type:
+        weights = node.items.weights
+        is_even = weights.max() <= _WIDEST_SINGLE_WEIGHTS * weights.min()
+        return np.float32 if is_even and self.context.gap >= _FINEST_SINGLE_GAP else np.float64
+
+    @contextmanager
+    def _computing(self) -> Iterator[None]:
+        """BLAS gets one thread, since its sums would depend on their number."""
+        self.context.statistics.rounds += 1
+        with self.context.statistics.timing("master"), _blas().limit(limits=1):
+            yield
+
+
+@dataclass
+class _Job:
+    chosen: Ints
+    rng: np.random.Generator
+    relaxation: Relaxation | None = None
+
+
+def _result(
+    solution: Fractional, pi: Floats, goal: Goal, start: Callable[[float], SdpStart] | None
+) -> NodeResult:
+    estimate = Estimate(math.inf, lambda: solution)
+    return NodeResult(solution, pi, estimate, goal.bound >= goal.cutoff, start, is_last=True)
+
+
+def _inherit(node: Node, parent: SdpStart) -> tuple[Ints, Iterate]:
+    """The node's items in the parent's order, and the parent's iterate in terms of them."""
+    points, _, packed, cuts, mu = parent.multipliers
+    item_of = node.items.of_point[points]
+    chosen = np.array([*dict.fromkeys(item_of[item_of >= 0].tolist())], dtype=np.int64)
+    slots = np.append(np.argsort(chosen), -1)[item_of]
+    order = np.argsort(slots, kind="stable")[np.count_nonzero(slots < 0) :]
+    firsts = np.searchsorted(slots[order], np.arange(len(chosen)))
+    shares = np.sqrt(parent.weights[order] / node.items.weights[item_of[order]])[:, None]
+
+    def joined(rows: Floats) -> Floats:
+        return np.add.reduceat(rows[order] * shares, firsts)
+
+    slack = np.zeros((len(points), len(points)), packed.dtype)
+    slack[np.tri(len(points), dtype=np.bool_)] = packed
+    slack += np.tril(slack, -1).T
+    # A cut goes if it names an item that is dropped, or one that another has joined.
+    renamed = np.full(len(points) + 1, -2, dtype=np.int16)
+    renamed[order[firsts]], renamed[-1] = np.arange(len(chosen)), -1
+    stays = (renamed[cuts] > -2).all(axis=1)
+    pi = np.add.reduceat(parent.pi[order], firsts)
+    iterate = Iterate(
+        joined(parent.factor), pi, renamed[cuts[stays]], mu[stays], joined(joined(slack).T)
+    )
+    return chosen, iterate
+
+
+def _scattered(chosen: Ints, values: Floats) -> Floats:
+    """Values in the order of `chosen`, which holds every item, put in the order of the items."""
+    return values[np.argsort(chosen)]
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController  # its search of the libraries is slow
+
+    return ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,184 @@
+"""The cuts of the SDP: how they are found, and the projection on them.
+
+With U_ij = Z_ij / √(w_i w_j), the cut of an apex i and a set S of other items is
+
+    Σ_{j∈S} U_ij ≤ U_ii + Σ_{j<k∈S} U_jk.
+
+It holds for each column: if that has i and s items of S, it reads s ≤ 1 + s(s − 1)/2. Sets of one
+and two give the pair and triangle cuts, and larger ones are De Rosa, Khajavirad and Wang's. A cut
+is stored as a row of the apex and then S, padded with −1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from master.params import SdpParams
+from master.sdp.symmetric import Reals
+from pricing.execution import Workers
+from pricing.kernels import Ints, vectorised, vectorised_subroutine
+
+Cuts = NDArray[np.int16]
+
+# Separation packs a value and an index into 32 bits, so that the search for the best vectorises.
+_INDEX_BITS, _VALUE_SCALE = 13, 2**13
+_APEXES_PER_CALL = 256
+
+
+class CutRows(NamedTuple):
+    """Cut c is Σ coefficients[e]·Z[places[e]] ≤ 0, over e from `starts[c]`, the apex first."""
+
+    starts: NDArray[np.uint32]
+    places: NDArray[np.uint32]
+    coefficients: Reals
+    step_sizes: Reals
+
+
+def cut_rows(cuts: Cuts, offsets: Ints, roots: Reals) -> CutRows:
+    sizes = (cuts >= 0).sum(axis=1)
+    starts = np.append(0, np.cumsum(1 + sizes * (sizes - 1) // 2)).astype(np.uint32)
+    places, coefficients = np.empty(starts[-1], np.uint32), np.empty(starts[-1], roots.dtype)
+    rows = CutRows(starts, places, coefficients, np.empty(len(cuts), roots.dtype))
+    _fill_rows(cuts, offsets, 1 / roots, rows)
+    return rows
+
+
+@vectorised
+def _fill_rows(cuts: Cuts, offsets: Ints, scales: Reals, rows: CutRows) -> None:
+    _, places, coefficients, step_sizes = rows
+    entry = 0
+    for c in range(len(cuts)):
+        apex = cuts[c, 0]
+        places[entry], coefficients[entry] = offsets[apex] + apex, -(scales[apex] ** 2)
+        norm, entry = coefficients[entry] ** 2, entry + 1
+        for a in range(1, cuts.shape[1]):
+            j = cuts[c, a]
+            for b in range(a if j >= 0 else 0):
+                k = cuts[c, b]
+                places[entry] = offsets[max(j, k)] + min(j, k)
+                coefficients[entry] = scales[j] * scales[k] * (-1 if b else 1)
+                norm, entry = norm + coefficients[entry] ** 2 / 2, entry + 1
+        step_sizes[c] = 1 / norm
+
+
+@vectorised
+def sweep(matrix: Reals, rows: CutRows, mu: Reals, relaxation: float) -> None:
+    """One pass of Hildreth's method, for a Z that is the positive part of the flat `matrix`.
+
+    Every pass goes the same way. Alternating directions took three times as many steps.
+    """
+    starts, places, coefficients, step_sizes = rows
+    real = matrix.dtype.type
+    zero, factor = real(0), real(relaxation)
+    for number in range(len(mu)):
+        c = np.uint64(number)
+        first, stop, violation = np.uint64(starts[c]), np.uint64(starts[c + np.uint64(1)]), zero
+        for entry in range(first, stop):
+            value = matrix[places[entry]]
+            violation += coefficients[entry] * (value if value > zero else zero)
+        step = violation * step_sizes[c] * factor
+        step = step if step > -mu[c] else -mu[c]
+        if step != zero:
+            mu[c] += step
+            _subtract(matrix, places, coefficients, first, stop, step * real(0.5))
+
+
+@vectorised
+def subtract_cuts(matrix: Reals, rows: CutRows, mu: Reals) -> None:
+    starts, places, coefficients, _ = rows
+    for c in range(len(mu)):
+        first, stop = np.uint64(starts[c]), np.uint64(starts[c + 1])
+        _subtract(matrix, places, coefficients, first, stop, mu[c] * matrix.dtype.type(0.5))
+
+
+@vectorised_subroutine
+def _subtract(
+    matrix: Reals, places: Reals, coefficients: Reals, first: int, stop: int, half: float
+) -> None:
+    """An entry below the diagonal takes half of its term, and its mirror image the other half."""
+    matrix[places[first]] -= half * coefficients[first]
+    for entry in range(first, stop):
+        matrix[places[entry]] -= half * coefficients[entry]
+
+
+def separate(
+    factor: Reals, threshold: float, params: SdpParams, rng: np.random.Generator, workers: Workers
+) -> Cuts:
+    """Cuts that U = factor·factorᵀ violates by more than `threshold` times their U_ii."""
+    size = len(factor)
+    matrix = (factor @ factor.T).astype(np.float32, copy=False)
+    found = np.full((size, params.cuts_per_item, 1 + params.largest_cut), -1, dtype=np.int16)
+    calls = [
+        (
+            matrix,
+            first,
+            found[first : first + _APEXES_PER_CALL],
+            params.tries_per_item,
+            threshold,
+            seed,
+        )
+        for first in range(0, size, _APEXES_PER_CALL)
+        for seed in [int(rng.integers(1, 2**31 - 1))]
+    ]
+    workers.run(_separate, calls)
+    return found[found[:, :, 0] >= 0]
+
+
+@vectorised
+def _separate(
+    matrix: Reals, first: int, found: Cuts, n_tries: int, threshold: float, seed: int
+) -> None:
+    """From each of some partners j of an apex, grow S greedily. Keep the deepest cuts."""
+    size, (n_kept, width) = len(matrix), found.shape[1:]
+    partners, rest = np.empty(size, np.int64), np.empty(size, np.float32)
+    members, depths = np.empty(width, np.int64), np.empty(n_kept)
+    for i in range(first, first + len(found)):
+        row, n_partners, cuts = matrix[i], 0, found[i - first]
+        for j in range(size):
+            partners[n_partners] = j
+            n_partners += (row[j] > np.float32(0.05) * row[i]) & (j != i)
+        if n_partners == 0 or not row[i] > 1e-30:
+            continue
+        # Items are in the order of their clusters, so the partners span a short range.
+        low, high = partners[0], partners[n_partners - 1] + 1
+        gains, own, scale = rest[low:high], row[low:high], np.float32(_VALUE_SCALE / row[i])
+        shallowest = 0
+        for slot in range(n_kept):
+            depths[slot] = threshold * row[i]
+        for attempt in range(min(n_partners, n_tries)):
+            seed = seed * 48271 % 2147483647
+            drawn = attempt + seed % (n_partners - attempt)
+            j, partners[drawn] = partners[drawn], partners[attempt]
+            for k in range(len(gains)):
+                gains[k] = own[k]
+            members[0], members[1], rest[i] = i, j, -np.inf
+            violation = row[j] - row[i]
+            depth, n_members = violation / np.sqrt(1.5), 2
+            for a in range(2, width):
+                rest[j] = -np.inf
+                j = low + _subtract_and_find_best(gains, matrix[j, low:high], scale)
+                if not rest[j] > 0:
+                    break
+                members[a], violation = j, violation + rest[j]
+                if violation / np.sqrt(1 + a * (a + 1) / 4) > depth:
+                    depth, n_members = violation / np.sqrt(1 + a * (a + 1) / 4), a + 1
+            if depth > depths[shallowest]:
+                depths[shallowest] = depth
+                for a in range(width):
+                    cuts[shallowest, a] = members[a] if a < n_members else -1
+                for slot in range(n_kept):
+                    shallowest = slot if depths[slot] < depths[shallowest] else shallowest
+
+
+@vectorised_subroutine
+def _subtract_and_find_best(gains: Reals, row: Reals, scale: float) -> int:
+    best, zero, most = np.int32(0), np.float32(0), np.float32(16 * _VALUE_SCALE)
+    for k in range(np.uint32(len(gains))):
+        gains[k] -= row[k]
+        value = gains[k] * scale
+        value = value if value > zero else zero
+        value = value if value < most else most
+        packed = np.int32(np.int32(np.int32(value) << np.int32(_INDEX_BITS)) | np.int32(k))
+        best = packed if packed > best else best
+    return int(best & (2**_INDEX_BITS - 1))

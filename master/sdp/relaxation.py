@@ -1,0 +1,133 @@
+"""The SDP of one part: rounds of ADMM and cuts, the proofs between them, and when to stop."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from master.interface import Fractional
+from master.node import Multipliers, Node
+from master.params import SdpParams
+from master.sdp.admm import Admm, Budget, Iterate
+from master.sdp.proof import Part, allowance, dual_matrix, pack, proved_sigma
+from pricing.execution import ONE_THREAD, Deadline
+from pricing.kernels import Bools, Floats, Ints
+
+# A proof gives up one of these shares of the distance between its estimate and the target.
+_MARGINS = 0.01, 0.1, 0.7
+_CENTRES_PER_CLUSTER = 20
+
+
+class PartBound(NamedTuple):
+    """A π for a part's items, the σ that the multipliers prove for it, and what they are worth."""
+
+    pi: Floats
+    sigma: float
+    multipliers: Multipliers
+    value: float
+
+
+class Relaxation:
+    """`value_of` gives the bound of a π, if σ is 0. A proof must beat `to_beat` to be kept.
+
+    It has stalled once the last third of its rounds gained less than `tail` of the gap.
+    """
+
+    def __init__(
+        self, admm: Admm, value_of: Callable[[Floats], float], to_beat: float, tail: float
+    ) -> None:
+        self.admm, self._value_of, self._to_beat, self._tail = admm, value_of, to_beat, tail
+        self.best: PartBound | None = None
+        self.is_done = False
+        self._estimates: list[float] = []
+
+    def advance(self, target: float, deadline: Deadline, proves_early: bool = True) -> float:
+        """Do a round, and return its work."""
+        admm, params, estimates = self.admm, self.admm.params, self._estimates
+        if estimates:
+            admm.add_cuts(self._least_depth(target))
+        for _ in range(params.steps_per_round):
+            if deadline.expired():
+                return 0.0
+            admm.step()
+        pi, sigma = admm.estimate()
+        value = self._value_of(pi) - admm.n_clusters * sigma
+        if not math.isfinite(value):
+            self.is_done = True
+            return 0.0
+        estimates.append(max([value, *estimates[-1:]]))
+        window = max(len(estimates) // 3, params.shortest_window)
+        gain = estimates[-1] - estimates[-1 - window] if len(estimates) > window else math.inf
+        # A target may be out of reach of rounding, or be met by estimates that no proof confirms.
+        is_stalled = gain <= self._tail * abs(target - estimates[-1])
+
+        is_due = proves_early and value - self._to_beat > 0.1 * (target - self._to_beat)
+        if value > self._to_beat and (is_due or is_stalled or value >= target):
+            self._prove(pi, sigma, value, abs(value - target))
+        self.is_done = is_stalled or self._to_beat >= target
+        return (params.steps_per_round + 6) * admm.work_per_step
+
+    def solution(self, node: Node, chosen: Ints) -> Fractional:
+        """Z for the part of the `chosen` items. Some of its rows stand for columns."""
+        part, factor = self.admm.part, self.admm.factor.astype(np.float64)
+        roots = np.sqrt(part.weights)
+        cover, diagonal = factor @ (roots @ factor) / roots, np.square(factor).sum(axis=1)
+        y, pair_factor = np.zeros(len(node.items)), np.zeros((len(node.items), factor.shape[1]))
+        y[chosen] = np.clip(1 - cover, 0, part.outlier_costs >= 0)
+        pair_factor[chosen] = factor / roots[:, None]
+
+        totals = np.cumsum(diagonal * (cover > 0.01))
+        samples = np.arange(0.5, totals[-1] * _CENTRES_PER_CLUSTER) / _CENTRES_PER_CLUSTER
+        rows, counts = np.unique(np.searchsorted(totals[:-1], samples), return_counts=True)
+        sums = factor[rows] @ (factor.T @ (roots[:, None] * part.positions))
+        centres = sums / (cover * roots)[rows, None]
+
+        def find_members() -> Bools:
+            own = pair_factor[chosen[rows]]
+            return own @ pair_factor.T > np.square(own).sum(axis=1, keepdims=True) / 2
+
+        z = counts / _CENTRES_PER_CLUSTER
+        return Fractional(centres, z, y, math.inf, find_members, pair_factor)
+
+    def _least_depth(self, target: float) -> float:
+        """Shallow cuts only slow the sweeps, until the gap is so small that they decide it."""
+        gap = abs(target - self._estimates[-1]) / self.admm.cost
+        return min(self.admm.params.least_depth, 30 * gap)
+
+    def _prove(self, pi: Floats, sigma: float, value: float, room: float) -> None:
+        admm, multipliers = self.admm, self.admm.multipliers()
+        matrix = dual_matrix(admm.part, pi, multipliers)
+        pack(matrix, multipliers.slack)
+        rounding = 30 * float(np.finfo(multipliers.slack.dtype).eps) * admm.cost
+        for margin in _MARGINS:
+            proved = proved_sigma(matrix, sigma + max(margin * room, rounding) / admm.n_clusters)
+            if math.isfinite(proved):
+                # The file holds the σ with its allowance, which any machine can factorise too.
+                stored, proved = (
+                    multipliers._replace(sigma=proved),
+                    proved + 2 * allowance(matrix, proved),
+                )
+                value -= admm.n_clusters * (proved - sigma)
+                if value > self._to_beat:
+                    self.best, self._to_beat = PartBound(pi, proved, stored, value), value
+                return
+
+
+@cache
+def load_kernels(real: type) -> None:
+    """Run a tiny part in this thread, where the clock can see a compilation."""
+    ones, params = np.ones(4), SdpParams(steps_per_round=1)
+    part = Part(
+        np.arange(4), np.asfortranarray(np.eye(4)), ones, 0 * ones, ones, np.zeros((0, 2), np.int64)
+    )
+    start = Iterate(
+        np.eye(4, 2), ones, np.zeros((0, 1 + params.largest_cut), np.int16), np.zeros(0)
+    )
+    admm = Admm(
+        part, 2, Budget(1.0, 1.0), start, 4.0, real, params, np.random.default_rng(0), ONE_THREAD
+    )
+    relaxation = Relaxation(admm, lambda pi: float(pi.sum()), -1e9, 0.0)
+    for _ in range(2):
+        relaxation.advance(9.0, Deadline())
