@@ -11,6 +11,7 @@ from pricing.kernels import EPSILON, Floats
 
 # Rotation fits pricing's boxes to the data. With more axes it takes long and helps little.
 _MOST_AXES_TO_ROTATE = 64
+_FEWEST_AXES_TO_DROP = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ class Frame:
     widest_gap
         The length to which a longer empty stretch along an axis is cut.
     rotation
-        (L, L), orthogonal, with the new axes as its columns.
+        The new axes, as orthonormal columns. Fewer than L do if there are fewer points.
     """
 
     length_unit: float
@@ -72,6 +73,9 @@ def normalise(problem: Problem, incumbent: Clustering, *, margin: float = 1e4) -
     widest_gap = length_unit * math.sqrt(2 * margin * len(problem) / lightest)
 
     upright = apply_frame(Frame(length_unit, cost_unit, widest_gap), problem)
+    if problem.dimension > max(len(problem), _FEWEST_AXES_TO_DROP):  # N points span N − 1 axes
+        spread = upright.problem.points - upright.problem.points[kept].mean(axis=0)
+        return _rotated(upright, np.linalg.svd(spread, full_matrices=False).Vh.T)
     if not 1 < problem.dimension <= _MOST_AXES_TO_ROTATE:
         return upright
     spread = upright.problem.points[kept]
@@ -81,7 +85,11 @@ def normalise(problem: Problem, incumbent: Clustering, *, margin: float = 1e4) -
 
 def apply_frame(frame: Frame, problem: Problem) -> Normalised:
     """The problem in a given frame."""
-    points = np.column_stack([_close_gaps(column, frame.widest_gap) for column in problem.points.T])
+    columns, middle = np.array(problem.points.T, order="C"), len(problem) // 2
+    has_gaps = np.ptp(columns, axis=1) > frame.widest_gap
+    points = (columns - np.partition(columns, middle)[:, middle, None]).T
+    for axis in np.flatnonzero(has_gaps):
+        points[:, axis] = _close_gaps(columns[axis], frame.widest_gap)
     costs = problem.outlier_costs
     budget_unit = _power_of_two(np.median(costs[costs > 0])) if costs.any() else 1.0
     # Powers of two scale exactly; the weights take up the rest, at one rounding each.
@@ -99,7 +107,9 @@ def apply_frame(frame: Frame, problem: Problem) -> Normalised:
 
 def _rotated(upright: Normalised, rotation: Floats) -> Normalised:
     rotation = np.ascontiguousarray(rotation)  # as from a file, so that it rounds the same
-    problem = replace(upright.problem, points=upright.problem.points @ rotation)
+    problem = replace(
+        upright.problem, points=upright.problem.points @ rotation, n_source_axes=len(rotation)
+    )
     return replace(upright, problem=problem, frame=replace(upright.frame, rotation=rotation))
 
 
@@ -112,9 +122,6 @@ def _close_gaps(column: Floats, widest: float) -> Floats:
 
     No distance grows. A far point or cluster comes close enough to be held to full precision.
     """
-    column = np.ascontiguousarray(column)
-    if np.ptp(column) <= widest:
-        return column - np.partition(column, len(column) // 2)[len(column) // 2]
     order = np.argsort(column)
     values, middle = column[order], len(column) // 2
     moved = np.empty_like(column)

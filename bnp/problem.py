@@ -38,6 +38,8 @@ class Problem:
         The m_n and the M of Σ m_n y_n ≤ M; none is negative.
     medoids
         Whether each centre must be one of the points.
+    n_source_axes
+        The dimension before a rotation, on which the points' rounding errors depend.
     """
 
     points: Floats
@@ -46,6 +48,7 @@ class Problem:
     n_clusters: int
     budget: float
     medoids: bool = False
+    n_source_axes: int = 0
 
     def __len__(self) -> int:
         return len(self.points)
@@ -190,7 +193,13 @@ def _fit(
 
 def plain_node(problem: Problem, decisions: Decisions) -> Node:
     """The relaxation as the paper writes it."""
-    items = build_items(problem.points, problem.weights, decisions, medoids=problem.medoids)
+    items = build_items(
+        problem.points,
+        problem.weights,
+        decisions,
+        medoids=problem.medoids,
+        n_source_axes=problem.n_source_axes,
+    )
     costs, n_clusters = problem.outlier_costs, problem.n_clusters
     return build_node(items, costs, decisions, n_clusters, problem.spendable)
 

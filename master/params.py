@@ -60,7 +60,7 @@ class SdpParams:
     spare_vectors: int = 20
     lanczos_depth: int = 5
     # Each round tries so many partners of each item, and keeps so many cuts that are so deep.
-    tries_per_item: int = 100
+    tries_per_item: int = 80
     cuts_per_item: int = 40
     largest_cut: int = 5
     least_depth: float = 1e-2
@@ -71,6 +71,6 @@ class SdpParams:
     child_tail: float = 0.15
     part_tail: float = 0.3
     most_items_without_parts: int = 1200
-    smallest_part: int = 150
+    smallest_part: int = 250
     # For the proofs of the root's parts. Those of a tree's leaves may take twice as much.
     most_bytes: int = 2**28

@@ -11,7 +11,6 @@ from bnp.runtime.clock import Clock
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.lloyd import nearest_centres
 from bnp.solvers.methods import Outcome
-from bnp.solvers.tree.branch_and_price import Tree
 from master.node import Duals
 from pricing.kernels import Floats, Ints
 
@@ -55,7 +54,7 @@ def make_result(
         message="" if status == Status.OPTIMAL else _why_open(status, outcome, run),
         _points=data.points + data.origin if data.origin.any() else data.points,
         _names=column_names(X),
-        _record=_record(data, problem, run.options.gap, outcome.tree),
+        _record=_record(data, problem, run.options.gap, outcome),
     )
 
 
@@ -106,7 +105,8 @@ def _why_open(status: Status, outcome: Outcome, run: Run) -> str:
     return " ".join([*sentences, outcome.remark]).rstrip()
 
 
-def _record(data: Data, problem: Problem, gap: float, tree: Tree | None) -> Record:
+def _record(data: Data, problem: Problem, gap: float, outcome: Outcome) -> Record:
+    tree = outcome.tree
     return Record(
         numbers_of(data),
         problem.n_clusters,
@@ -116,6 +116,7 @@ def _record(data: Data, problem: Problem, gap: float, tree: Tree | None) -> Reco
         tree.normalised if tree else None,
         [(leaf.path, leaf.proved_at, leaf.duals) for leaf in tree.leaves] if tree else [],
         FORMAT_VERSION,
+        outcome.is_merged,
     )
 
 

@@ -15,6 +15,7 @@ from bnp.problem import Problem, Unsuitable, evaluate
 from bnp.result import Result, relative_gap
 from bnp.runtime.clock import Clock
 from bnp.solvers import line
+from bnp.solvers.copies import merge_copies
 from bnp.wording import counted
 from pricing.decisions import Decisions
 from pricing.execution import Workers
@@ -48,7 +49,8 @@ class BoundClaim:
 
     def by_certificate(self, certificate: Certificate) -> str:
         self._require_positive_optimum()
-        problem, unit = problem_in(certificate.frame, self.problem), certificate.frame.cost_unit
+        problem = merge_copies(self.problem).problem if certificate.is_merged else self.problem
+        problem, unit = problem_in(certificate.frame, problem), certificate.frame.cost_unit
         needed = max(self.needed / unit, _LEAST_PROVABLE)
         aim = (needed + max(self.result.lower_bound / unit, needed)) / 2
         checker = LeafChecker(problem, unit, needed, aim, self.clock, self.workers)
@@ -165,8 +167,11 @@ def problem_in(frame: Frame, problem: Problem) -> Problem:
     require(frame.widest_gap > 0, "the frame's widest_gap is not positive")
     with np.errstate(all="ignore"):
         if (rotation := frame.rotation) is not None:
-            require(rotation.shape == (problem.dimension,) * 2, "the frame's rotation is not L × L")
-            stretch = np.linalg.norm(rotation.T @ rotation - np.eye(len(rotation)))
+            require(
+                len(rotation) == problem.dimension >= rotation.shape[1] > 0,
+                "the frame's rotation needs L rows, and at most L columns",
+            )
+            stretch = np.linalg.norm(rotation.T @ rotation - np.eye(rotation.shape[1]))
             require(stretch <= _MOST_STRETCH, "the frame's rotation is not orthogonal")
         moved = apply_frame(frame, problem.tightened()).problem
     is_in_range = (

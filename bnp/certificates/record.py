@@ -34,7 +34,9 @@ class Record:
     gap: float
     normalised: Normalised | None
     leaves: list[tuple[Path, int, Duals | None]]
-    format_version: int = 1  # that of released pickles, which lack the field
+    # Released pickles lack these fields, and take the defaults.
+    format_version: int = 1
+    is_merged: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle as plain values in the format of a file, which names no internal class."""
@@ -57,7 +59,7 @@ class Record:
             if duals is not None and id(duals) not in witnesses:
                 witnesses[id(duals)] = _by_point(normalised.problem, path[:depth], duals)
         leaves = [StoredLeaf(path, witnesses.get(id(duals))) for path, _, duals in self.leaves]
-        return Certificate(normalised.frame, leaves)
+        return Certificate(normalised.frame, leaves, self.is_merged)
 
 
 def _by_point(problem: Problem, path: Path, duals: Duals) -> Witness:

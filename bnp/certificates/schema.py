@@ -51,10 +51,14 @@ class StoredLeaf:
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Regions and duals are in the frame. It holds no bound, λ or σ: they are worked out afresh."""
+    """Regions and duals are in the frame. It holds no bound or λ: they are worked out afresh.
+
+    If it `is_merged`, its points are the rows that `merge_copies` leaves.
+    """
 
     frame: Frame
     leaves: list[StoredLeaf]
+    is_merged: bool = False
 
 
 def write_certificate(certificate: Certificate) -> dict[str, Any]:
@@ -67,7 +71,7 @@ def write_certificate(certificate: Certificate) -> dict[str, Any]:
         }
         for leaf in certificate.leaves
     ]
-    return {"frame": frame, "leaves": leaves}
+    return {"frame": frame, "leaves": leaves} | ({"merged": True} if certificate.is_merged else {})
 
 
 def read_certificate(entry: Entry) -> Certificate:
@@ -81,7 +85,11 @@ def read_certificate(entry: Entry) -> Certificate:
         )
         for leaf in entry["leaves"].items()
     ]
-    return Certificate(Frame(length_unit, cost_unit, widest_gap, rotation), leaves)
+    return Certificate(
+        Frame(length_unit, cost_unit, widest_gap, rotation),
+        leaves,
+        entry.get("merged", False).flag(),
+    )
 
 
 def write_decision(decision: Decisions) -> dict[str, Any]:

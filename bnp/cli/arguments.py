@@ -5,7 +5,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import NoReturn
 
-from bnp.inputs.choices import BRANCHINGS, CENTERS, MASTERS, METHODS, PRICERS
+from bnp.inputs.choices import BOUND_METHODS, BRANCHINGS, CENTERS, MASTERS, METHODS, PRICERS
 from bnp.version import __version__
 
 _COMMANDS = {
@@ -147,9 +147,10 @@ def _add_solver(command: ArgumentParser, name: str) -> None:
     limit = "60" if name == "certify" else "none"
     add("--time-limit", type=float, metavar="SECONDS", help=f"default: {limit}")
     add("--gap", type=float, help="the relative gap at which to stop; default: 1e-4")
+    methods = BOUND_METHODS if name == "bound" else METHODS
+    add("--method", choices=methods, help="default: the fastest exact one")
     if name != "bound":
         add("--node-limit", type=int, metavar="NODES")
-        add("--method", choices=METHODS, help="default: the fastest exact one")
         add("--branching", choices=BRANCHINGS)
     add("--pricer", choices=PRICERS)
     add("--master", choices=MASTERS)

@@ -11,6 +11,7 @@ from master.interface import Statistics
 
 _SECONDS_BETWEEN_REDRAWS = 0.1
 _SECONDS_BETWEEN_LINES = 2.0
+_SECONDS_BEFORE_ADVICE = 10.0
 _LONGEST_HISTORY = 400
 _HEADER = f"{'time':>9} {'nodes':>8} {'incumbent':>16} {'bound':>16} {'gap':>9}"
 
@@ -38,15 +39,18 @@ class Progress(Statistics):
 class Display:
     """One line redrawn in place on a terminal, or a line now and then in a log."""
 
-    def __init__(self, clock: Clock, verbose: bool) -> None:
+    def __init__(self, clock: Clock, verbose: bool, has_limit: bool) -> None:
         self.progress = Progress()
         self._clock, self._verbose = clock, verbose
         self._in_place = verbose and sys.stderr.isatty()
-        self._has_header = False
+        self._has_header, self._owes_advice = False, not has_limit
         self._next_draw = 0.0
 
     def tick(self) -> None:
         self.progress.note(self._clock.seconds)
+        if self._owes_advice and self._clock.seconds >= _SECONDS_BEFORE_ADVICE:
+            self._owes_advice = False
+            self._advise()
         if self._verbose and self._clock.seconds >= self._next_draw:
             self._draw()
 
@@ -60,6 +64,14 @@ class Display:
         if self._verbose:
             self._draw()
             print(end="\n" * self._in_place, file=sys.stderr, flush=True)
+
+    def _advise(self) -> None:
+        cost, bound = self.progress.incumbent, self.progress.bound
+        gap = relative_gap(cost, bound) if math.isfinite(cost) else 1.0
+        self.announce(
+            f"The gap is {100 * gap:.3g}% after {self._clock.seconds:.0f} s, and there is no time "
+            "limit. Ctrl-C keeps the best result so far; --time-limit or --gap ends a run sooner."
+        )
 
     def _draw(self) -> None:
         if not self._has_header:

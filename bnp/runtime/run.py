@@ -1,5 +1,6 @@
 """What the parts of one solve share."""
 
+import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -37,7 +38,7 @@ class Run:
 def running(options: Options, clock: Clock, dimension: int = 1) -> Iterator[Run]:
     """A run under the options' time limit, with Ctrl-C caught and progress shown if asked for."""
     needs_tree = dimension > 1 and options.method in ("auto", "bnp")
-    display = Display(clock, options.verbose)
+    display = Display(clock, options.verbose, has_limit=options.time_limit < math.inf)
     clock.limit, clock.on_tick = options.time_limit, display.tick
     with (
         clock.catching_ctrl_c(),

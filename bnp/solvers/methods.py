@@ -5,12 +5,15 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from bnp.normalise import normalise
 from bnp.options import Options
 from bnp.problem import Clustering, Problem, Unsuitable, evaluate
 from bnp.runtime.clock import Share
 from bnp.runtime.run import Run
 from bnp.solvers import line
+from bnp.solvers.copies import Merged, merge_if_useful
 from bnp.solvers.heuristics.incumbent import Incumbent
 from bnp.solvers.heuristics.initial import projected_labellings
 from bnp.solvers.tree.branch_and_price import (
@@ -38,7 +41,7 @@ class Outcome:
     """What a method found. `pi` holds the root's duals, if there was a root.
 
     `tree` proves the bound, if branch-and-price did. `remark` says what held the bound back, if
-    more is known than the status tells.
+    more is known than the status tells. `is_merged` if the tree is about merged copies.
     """
 
     method: str
@@ -47,14 +50,22 @@ class Outcome:
     pi: Floats | None = None
     tree: Tree | None = None
     remark: str = ""
+    is_merged: bool = False
 
 
 def run_method(problem: Problem, hints: Hints, run: Run) -> Outcome:
     """Run the method that the options name. For "auto", run the first that suits the problem."""
 
     def attempt(name: str) -> Outcome:
-        _METHODS[name].check(problem, run.options)
-        return _METHODS[name].run(problem, hints, run)
+        method = _METHODS[name]
+        # On a line, the programmes deal with copies themselves.
+        merged = None if name.startswith("dp") else _merged(problem, run.options)
+        if merged is None:
+            method.check(problem, run.options)
+            return method.run(problem, hints, run)
+        method.check(merged.problem, run.options)
+        outcome = method.run(merged.problem, _merged_hints(merged, problem, hints), run)
+        return _unmerged(outcome, merged, problem, hints)
 
     if run.options.method != "auto":
         return attempt(run.options.method)
@@ -67,13 +78,17 @@ def run_method(problem: Problem, hints: Hints, run: Run) -> Outcome:
 def check_method(problem: Problem, options: Options) -> None:
     """Raise a `ValueError` if the method that the options name cannot take the problem."""
     if options.method != "auto":
-        _METHODS[options.method].check(problem, options)
+        merged = None if options.method.startswith("dp") else _merged(problem, options)
+        _METHODS[options.method].check(merged.problem if merged else problem, options)
 
 
 def relax_root(problem: Problem, hints: Hints, run: Run) -> tuple[Duals | None, bool]:
     """Feasible duals of the root relaxation, if any were proved, and whether they converged."""
+    if merged := _merged(problem, run.options):
+        problem, hints = merged.problem, _merged_hints(merged, problem, hints)
     check_branch_and_price(problem, run.options)
-    return solve_root(problem, _incumbent_for_tree(problem, hints, run).best, run)
+    duals, converged = solve_root(problem, _incumbent_for_tree(problem, hints, run).best, run)
+    return (replace(duals, pi=merged.spread(duals.pi)) if duals and merged else duals), converged
 
 
 def tree_method(options: Options, is_semidefinite: bool) -> str:
@@ -81,6 +96,29 @@ def tree_method(options: Options, is_semidefinite: bool) -> str:
     if options.method != "auto":
         return options.method
     return "sdp" if is_semidefinite else "bnp"
+
+
+def _merged(problem: Problem, options: Options) -> Merged | None:
+    """A caller's branching rule and callback see every row, so nothing is merged for them."""
+    sees_rows = options.callback is not None or not isinstance(options.branching, str)
+    return None if sees_rows else merge_if_useful(problem)
+
+
+def _merged_hints(merged: Merged, problem: Problem, hints: Hints) -> Hints:
+    init = hints.init
+    if init is not None and init.ndim == 1:
+        init = evaluate(problem, init.astype(np.int64)).centres
+    return Hints(init, None if hints.pi is None else merged.total(hints.pi))
+
+
+def _unmerged(outcome: Outcome, merged: Merged, problem: Problem, hints: Hints) -> Outcome:
+    """The outcome for the original rows, and no worse than the labels that it started from."""
+    found = [evaluate(problem, outcome.clustering.labels[merged.row_of])]
+    if hints.init is not None and hints.init.ndim == 1:
+        found.append(evaluate(problem, hints.init.astype(np.int64)))
+    pi = None if outcome.pi is None else merged.spread(outcome.pi)
+    best = min(found, key=lambda clustering: clustering.cost)
+    return replace(outcome, clustering=best, pi=pi, is_merged=True)
 
 
 def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) -> Incumbent:

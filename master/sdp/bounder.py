@@ -92,7 +92,8 @@ class SemidefiniteBounder:
     _bytes_in_leaves: int = field(default=0, init=False)
 
     def bound(self, node: Node, warm_start: SdpStart | None, goal: Goal) -> Iterator[Report]:
-        load_kernels(self._precision(node))
+        with self._computing():
+            load_kernels(self._precision(node))
         if warm_start is not None:
             chosen, start = _inherit(node, warm_start)
             lam = node.cap(_scattered(chosen, start.pi), np.zeros(0)).lam
@@ -103,7 +104,9 @@ class SemidefiniteBounder:
         parts = _Parts(node, guess, levels[0])
         for depth in filter(None, levels):
             is_last = depth == levels[-1]
-            solution = yield from self._bound_level(node, goal, guess, parts, depth, is_last)
+            tails = {levels[0]: math.inf, levels[-1]: self.params.root_tail}
+            tail = tails.get(depth, self.params.part_tail)
+            solution = yield from self._bound_level(node, goal, guess, parts, depth, tail)
             if solution is None:
                 return
             if is_last or goal.bound >= goal.cutoff:
@@ -132,6 +135,7 @@ class SemidefiniteBounder:
             before = relaxation.best
             with self._computing():
                 work = relaxation.advance(goal.cutoff, context.deadline)
+            context.statistics.rounds += 1
             if (best := relaxation.best) is not None and best is not before:
                 yield duals_of_parts(node, prices_of(best.pi), [best.multipliers], [best.sigma])
             if context.deadline.expired():
@@ -144,12 +148,11 @@ class SemidefiniteBounder:
             yield Work(work)
 
     def _bound_level(
-        self, node: Node, goal: Goal, guess: _Guess, parts: _Parts, depth: int, is_last: bool
+        self, node: Node, goal: Goal, guess: _Guess, parts: _Parts, depth: int, tail: float
     ) -> Generator[Report, None, Fractional | None]:
         """Solve the parts of one size, a few at once. Return a part's Z, or None if time is up."""
         context, waiting, solution = self.context, parts.at(depth), None
         is_large = len(waiting[0]) >= _FEWEST_ITEMS_TO_REPORT
-        tail = self.params.root_tail if is_last else self.params.part_tail
         # The same for any number of threads. Each report costs a pass over all the items.
         n_at_once = 2 if is_large else max(8, len(waiting) // 64)
 
@@ -177,6 +180,7 @@ class SemidefiniteBounder:
                 jobs.append(_Job(waiting.pop(), context.rng.spawn(1)[0]))
             with self._computing():
                 work = sum(context.workers.run(advance, [[job] for job in jobs]))
+            context.statistics.rounds += 1
             for job in jobs:
                 assert job.relaxation is not None
                 if job.relaxation.best is not None:
@@ -188,7 +192,7 @@ class SemidefiniteBounder:
             solution = partial(jobs[0].relaxation.solution, node, jobs[0].chosen)
             jobs = [job for job in jobs if job.relaxation and not job.relaxation.is_done]
             yield Work(work)
-        return solution and solution()
+        return solution()
 
     def _admm(
         self,
@@ -238,7 +242,6 @@ class SemidefiniteBounder:
     @contextmanager
     def _computing(self) -> Iterator[None]:
         """BLAS gets one thread, since its sums would depend on their number."""
-        self.context.statistics.rounds += 1
         with self.context.statistics.timing("master"), _blas().limit(limits=1):
             yield
 
@@ -291,6 +294,7 @@ def _scattered(chosen: Ints, values: Floats) -> Floats:
 
 @cache
 def _blas() -> Any:
+    import scipy.linalg  # noqa: F401 (it loads the BLAS that kernels call)
     from threadpoolctl import ThreadpoolController  # its search of the libraries is slow
 
     return ThreadpoolController().select(user_api="blas")

@@ -9,7 +9,7 @@ and two give the pair and triangle cuts, and larger ones are De Rosa, Khajavirad
 is stored as a row of the apex and then S, padded with −1.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ from pricing.kernels import Ints, vectorised, vectorised_subroutine
 Cuts = NDArray[np.int16]
 
 # Separation packs a value and an index into 32 bits, so that the search for the best vectorises.
-_INDEX_BITS, _VALUE_SCALE = 13, 2**13
+_INDEX_BITS, _VALUE_SCALE, _LARGEST_VALUE = 13, 2**13, np.float32(2**17)
 _APEXES_PER_CALL = 256
 
 
@@ -62,7 +62,7 @@ def _fill_rows(cuts: Cuts, offsets: Ints, scales: Reals, rows: CutRows) -> None:
         step_sizes[c] = 1 / norm
 
 
-@vectorised
+@vectorised_subroutine
 def sweep(matrix: Reals, rows: CutRows, mu: Reals, relaxation: float) -> None:
     """One pass of Hildreth's method, for a Z that is the positive part of the flat `matrix`.
 
@@ -94,7 +94,7 @@ def subtract_cuts(matrix: Reals, rows: CutRows, mu: Reals) -> None:
 
 @vectorised_subroutine
 def _subtract(
-    matrix: Reals, places: Reals, coefficients: Reals, first: int, stop: int, half: float
+    matrix: Reals, places: Reals, coefficients: Reals, first: Any, stop: Any, half: float
 ) -> None:
     """An entry below the diagonal takes half of its term, and its mirror image the other half."""
     matrix[places[first]] -= half * coefficients[first]
@@ -131,54 +131,52 @@ def _separate(
 ) -> None:
     """From each of some partners j of an apex, grow S greedily. Keep the deepest cuts."""
     size, (n_kept, width) = len(matrix), found.shape[1:]
-    partners, rest = np.empty(size, np.int64), np.empty(size, np.float32)
+    partners, gains = np.empty(size, np.int64), np.empty(size, np.float32)
     members, depths = np.empty(width, np.int64), np.empty(n_kept)
+    inverse_norms = np.empty(width)
+    for a in range(width):
+        inverse_norms[a] = (1 + a * (a + 1) / 4) ** -0.5
     for i in range(first, first + len(found)):
-        row, n_partners, cuts = matrix[i], 0, found[i - first]
+        diagonal, n_partners, shallowest = matrix[i, i], 0, 0
         for j in range(size):
             partners[n_partners] = j
-            n_partners += (row[j] > np.float32(0.05) * row[i]) & (j != i)
-        if n_partners == 0 or not row[i] > 1e-30:
+            n_partners += (matrix[i, j] > np.float32(0.05) * diagonal) & (j != i)
+        if n_partners == 0 or not diagonal > 1e-30:
             continue
         # Items are in the order of their clusters, so the partners span a short range.
-        low, high = partners[0], partners[n_partners - 1] + 1
-        gains, own, scale = rest[low:high], row[low:high], np.float32(_VALUE_SCALE / row[i])
-        shallowest = 0
+        low, high = np.uint64(partners[0]), np.uint64(partners[n_partners - 1] + 1)
+        scale = np.float32(_VALUE_SCALE / diagonal)
         for slot in range(n_kept):
-            depths[slot] = threshold * row[i]
+            depths[slot] = threshold * diagonal
         for attempt in range(min(n_partners, n_tries)):
-            seed = seed * 48271 % 2147483647
-            drawn = attempt + seed % (n_partners - attempt)
+            seed = (seed * 1103515245 + 12345) & (2**31 - 1)
+            drawn = attempt + (seed * (n_partners - attempt) >> 31)
             j, partners[drawn] = partners[drawn], partners[attempt]
-            for k in range(len(gains)):
-                gains[k] = own[k]
-            members[0], members[1], rest[i] = i, j, -np.inf
-            violation = row[j] - row[i]
-            depth, n_members = violation / np.sqrt(1.5), 2
+            for k in range(low, high):
+                gains[k] = matrix[np.uint64(i), k]
+            members[0], members[1], gains[i] = i, j, -np.inf
+            violation = matrix[i, j] - diagonal
+            depth, n_members = violation * inverse_norms[1], 2
             for a in range(2, width):
-                rest[j] = -np.inf
-                j = low + _subtract_and_find_best(gains, matrix[j, low:high], scale)
-                if not rest[j] > 0:
+                gains[j], best = -np.inf, np.int32(0)
+                for k in range(low, high):
+                    gains[k] -= matrix[np.uint64(j), k]
+                    value = gains[k] * scale
+                    value = value if value > np.float32(0) else np.float32(0)
+                    value = value if value < _LARGEST_VALUE else _LARGEST_VALUE
+                    packed = np.int32(np.int32(np.int32(value) << _INDEX_BITS) | np.int32(k))
+                    best = packed if packed > best else best
+                if best >> _INDEX_BITS == 0:
                     break
-                members[a], violation = j, violation + rest[j]
-                if violation / np.sqrt(1 + a * (a + 1) / 4) > depth:
-                    depth, n_members = violation / np.sqrt(1 + a * (a + 1) / 4), a + 1
+                members[a] = j = int(best & ((1 << _INDEX_BITS) - 1))
+                violation += gains[j]
+                if violation * inverse_norms[a] > depth:
+                    depth, n_members = violation * inverse_norms[a], a + 1
+                elif a > 2:
+                    break
             if depth > depths[shallowest]:
                 depths[shallowest] = depth
                 for a in range(width):
-                    cuts[shallowest, a] = members[a] if a < n_members else -1
+                    found[i - first, shallowest, a] = members[a] if a < n_members else -1
                 for slot in range(n_kept):
                     shallowest = slot if depths[slot] < depths[shallowest] else shallowest
-
-
-@vectorised_subroutine
-def _subtract_and_find_best(gains: Reals, row: Reals, scale: float) -> int:
-    best, zero, most = np.int32(0), np.float32(0), np.float32(16 * _VALUE_SCALE)
-    for k in range(np.uint32(len(gains))):
-        gains[k] -= row[k]
-        value = gains[k] * scale
-        value = value if value > zero else zero
-        value = value if value < most else most
-        packed = np.int32(np.int32(np.int32(value) << np.int32(_INDEX_BITS)) | np.int32(k))
-        best = packed if packed > best else best
-    return int(best & (2**_INDEX_BITS - 1))

@@ -1,8 +1,8 @@
 """Nested parts of large data, each of which looks like the whole.
 
 The bounds of the parts add, and little is lost if each cluster has the same mean in all of them
-(Croella, Piccialli and Sudoso 2025). So the items are halved again and again: near neighbours of one
-cluster go to opposite halves, whichever way keeps the halves' means closer.
+(Croella, Piccialli and Sudoso 2025). So the items are halved again and again: near neighbours of
+one cluster go to opposite halves, whichever way keeps the halves' means closer.
 """
 
 import math
@@ -15,7 +15,10 @@ from pricing.kernels import Floats, Ints, kernel
 
 
 def depths(n_items: int, n_clusters: int, params: SdpParams) -> list[int]:
-    """How often the items are halved at each level, from the smallest parts to the largest."""
+    """How often the items are halved at each level, from the smallest parts to the largest.
+
+    The first level is for a quick bound, without cuts.
+    """
     if n_items <= params.most_items_without_parts:
         return [0]
     smallest = min(max(params.smallest_part, 8 * n_clusters), LARGEST_PART // 2)
@@ -23,7 +26,7 @@ def depths(n_items: int, n_clusters: int, params: SdpParams) -> list[int]:
     largest = min(max(params.most_bytes / (2 * n_items), 2 * smallest), LARGEST_PART)
     first = max(math.floor(math.log2(n_items / smallest)), 0)
     last = min(max(math.ceil(math.log2(n_items / largest)), 0), first)
-    return [*range(first, last, -2), last]
+    return [first + 1, *range(first, last, -2), last]
 
 
 def halve(offsets: Floats, groups: Ints, depth: int) -> Ints:

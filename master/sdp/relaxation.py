@@ -11,6 +11,7 @@ from master.interface import Fractional
 from master.node import Multipliers, Node
 from master.params import SdpParams
 from master.sdp.admm import Admm, Budget, Iterate
+from master.sdp.partition import halve
 from master.sdp.proof import Part, allowance, dual_matrix, pack, proved_sigma
 from pricing.execution import ONE_THREAD, Deadline
 from pricing.kernels import Bools, Floats, Ints
@@ -32,7 +33,8 @@ class PartBound(NamedTuple):
 class Relaxation:
     """`value_of` gives the bound of a π, if σ is 0. A proof must beat `to_beat` to be kept.
 
-    It has stalled once the last third of its rounds gained less than `tail` of the gap.
+    It has stalled once the last third of its rounds gained less than `tail` of the gap. With an
+    infinite `tail`, it does one round.
     """
 
     def __init__(
@@ -61,7 +63,7 @@ class Relaxation:
         window = max(len(estimates) // 3, params.shortest_window)
         gain = estimates[-1] - estimates[-1 - window] if len(estimates) > window else math.inf
         # A target may be out of reach of rounding, or be met by estimates that no proof confirms.
-        is_stalled = gain <= self._tail * abs(target - estimates[-1])
+        is_stalled = self._tail == math.inf or gain <= self._tail * abs(target - estimates[-1])
 
         is_due = proves_early and value - self._to_beat > 0.1 * (target - self._to_beat)
         if value > self._to_beat and (is_due or is_stalled or value >= target):
@@ -117,17 +119,16 @@ class Relaxation:
 
 @cache
 def load_kernels(real: type) -> None:
-    """Run a tiny part in this thread, where the clock can see a compilation."""
-    ones, params = np.ones(4), SdpParams(steps_per_round=1)
-    part = Part(
-        np.arange(4), np.asfortranarray(np.eye(4)), ones, 0 * ones, ones, np.zeros((0, 2), np.int64)
+    """Run a small part in this thread, where the clock can see a compilation."""
+    rng, params = np.random.default_rng(0), SdpParams(steps_per_round=1, lanczos_depth=1)
+    points, ones, none = rng.normal(size=(2, 60)).T, np.ones(60), np.zeros((0, 2), np.int64)
+    part, cuts = (
+        Part(np.arange(60), points, ones, 0 * ones, ones, none),
+        np.zeros((0, 1 + params.largest_cut), np.int16),
     )
-    start = Iterate(
-        np.eye(4, 2), ones, np.zeros((0, 1 + params.largest_cut), np.int16), np.zeros(0)
-    )
-    admm = Admm(
-        part, 2, Budget(1.0, 1.0), start, 4.0, real, params, np.random.default_rng(0), ONE_THREAD
-    )
+    start = Iterate(np.eye(60, 2), ones, cuts, np.zeros(0))
+    admm = Admm(part, 2, Budget(1.0, 1.0), start, 60.0, real, params, rng, ONE_THREAD)
     relaxation = Relaxation(admm, lambda pi: float(pi.sum()), -1e9, 0.0)
     for _ in range(2):
-        relaxation.advance(9.0, Deadline())
+        relaxation.advance(60.0, Deadline())
+    halve(points.copy(), np.zeros(60, np.int64), 1)

@@ -1,90 +1,63 @@
-"""A symmetric matrix in half the memory, and its leading eigenvectors as it slowly changes."""
+"""A symmetric matrix in half the memory, and its leading eigenvectors as it slowly changes.
+
+Small parts run on threads, and each return to Python makes those wait for one another. So a step
+makes few calls, and the kernels call BLAS and LAPACK themselves.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricing.execution import Workers
-from pricing.kernels import Floats
+from pricing.kernels import Floats, Ints, inlined, vectorised, vectorised_subroutine
 
 # Single precision, unless the gap or the weights need double. No bound is computed in it.
 Reals = NDArray[Any]
 
 _PANEL = 128
-_ROWS_PER_LANE, _MOST_LANES = 350, 2
-_FEWEST_ROWS_TO_ITERATE = 60
-
-
-class Panel(NamedTuple):
-    """Rows `first` to `stop`, and the columns before `stop`, at `place` in the flat array."""
-
-    first: int
-    stop: int
-    place: int
-
-    def of(self, flat: Reals) -> Reals:
-        size = (self.stop - self.first) * self.stop
-        return flat[self.place : self.place + size].reshape(-1, self.stop)
+_FEWEST_ROWS_FOR_TWO_LANES = 500
+_FEWEST_ROWS_TO_ITERATE = 50
 
 
 class Triangle:
     """The layout of a lower triangle: entry (i, j) of a flat array is at `offsets[i] + j`.
 
-    It is cut into rectangular panels, which BLAS can multiply. Threads share them in lanes, which
-    are the same for any number of threads.
+    It is cut into rectangular *panels*, which BLAS can multiply. Each is a row of its first row, the
+    row after its last, and its offset. Threads share them in lanes, which are the same for any
+    number of threads.
     """
 
     def __init__(self, size: int, workers: Workers) -> None:
-        self.size, self.n_entries, self._workers = size, 0, workers
-        self.panels: list[Panel] = []
-        self.offsets = np.empty(size, dtype=np.int64)
-        for first in range(0, size, _PANEL):
-            stop = min(first + _PANEL, size)
-            self.panels.append(Panel(first, stop, self.n_entries))
-            self.offsets[first:stop] = self.n_entries + stop * np.arange(stop - first)
-            self.n_entries += stop * (stop - first)
-        n_lanes = min(max(size // _ROWS_PER_LANE, 1), _MOST_LANES)
-        self._lanes: list[list[Panel]] = [[] for _ in range(n_lanes)]
-        for panel in sorted(self.panels, key=_area, reverse=True):
-            min(self._lanes, key=lambda lane: sum(map(_area, lane))).append(panel)
+        firsts = np.arange(0, size, _PANEL)
+        stops = np.minimum(firsts + _PANEL, size)
+        areas = stops * (stops - firsts)
+        self.size, self.n_entries, self._workers = size, int(areas.sum()), workers
+        self.panels: Ints = np.column_stack([firsts, stops, np.cumsum(areas) - areas])
+        self.offsets = np.concatenate([at + b * np.arange(b - a) for a, b, at in self.panels])
+        lanes: list[list[int]] = [[] for _ in range(1 + (size >= _FEWEST_ROWS_FOR_TWO_LANES))]
+        for panel in np.argsort(-areas, kind="stable"):
+            min(lanes, key=lambda lane: areas[lane].sum()).append(panel)
+        self._lanes = [self.panels[lane] for lane in lanes]
 
-    def accumulate(self, add: Callable[[Panel, Reals], object], like: Reals) -> Reals:
-        """The sum of what `add` adds, for each panel, to an array of zeros."""
-
-        def run(lane: list[Panel]) -> Reals:
-            total = np.zeros_like(like)
-            for panel in lane:
-                add(panel, total)
-            return total
-
-        first, *others = self._workers.run(run, [[lane] for lane in self._lanes])
+    def total(self, kernel: Callable[..., Reals], *arguments: object) -> Reals:
+        """The sum of a kernel's answers for the panels of each lane."""
+        first, *others = self._workers.run(kernel, [(lane, *arguments) for lane in self._lanes])
         return sum(others, first)
 
-    def for_each(self, act: Callable[[Panel], object]) -> None:
-        self.accumulate(lambda panel, _: act(panel), np.zeros(0))
-
-    def multiply(self, lower: Reals, vectors: Reals) -> Reals:
-        """(L + Lᵀ) times the vectors, for a triangle L with zeros above its diagonal."""
-
-        def add(panel: Panel, product: Reals) -> None:
-            rows, block = slice(panel.first, panel.stop), panel.of(lower)
-            product[rows] += block @ vectors[: panel.stop]
-            product[: panel.stop] += block.T @ vectors[rows]
-
-        return self.accumulate(add, vectors)
-
-    def dense(self, lower: Reals) -> Floats:
-        """L + Lᵀ."""
-        matrix = np.zeros((self.size, self.size))
-        for panel in self.panels:
-            matrix[panel.first : panel.stop, : panel.stop] = panel.of(lower)
+    def dense(self, lower: Reals) -> Reals:
+        """L + Lᵀ, for a triangle L with zeros above its diagonal."""
+        matrix = np.zeros((self.size, self.size), lower.dtype)
+        for first, stop, at in self.panels.tolist():
+            matrix[first:stop, :stop] = lower[at : at + (stop - first) * stop].reshape(-1, stop)
         return matrix + matrix.T
 
 
-def _area(panel: Panel) -> int:
-    return panel.stop * (panel.stop - panel.first)
+@inlined
+def panel_of(flat: Reals, panel: Ints) -> Reals:
+    height = panel[1] - panel[0]
+    return flat[panel[2] : panel[2] + height * panel[1]].reshape((height, panel[1]))
 
 
 class Subspace:
@@ -93,25 +66,23 @@ class Subspace:
     def __init__(self, triangle: Triangle, start: Reals, rng: np.random.Generator) -> None:
         self._triangle, self._rng = triangle, rng
         self.basis, self._leading = start, start[:, :0]
-        # The eigenvalues between these are the ones that the shift should suppress.
+        # The shift should suppress the eigenvalues between these.
         self._lowest = self._last = 0.0
 
     def update(self, lower: Reals, width: int) -> tuple[Floats, Reals]:
         """The leading `width` Ritz values and vectors, the greatest first."""
-        size = self._triangle.size
-        if size < _FEWEST_ROWS_TO_ITERATE or width > 0.8 * size:
-            values, vectors = np.linalg.eigh(self._triangle.dense(lower))
-            values, self.basis = values[::-1], vectors[:, ::-1][:, :width].astype(lower.dtype)
+        triangle = self._triangle
+        if triangle.size < _FEWEST_ROWS_TO_ITERATE or width > 0.8 * triangle.size:
+            values, self.basis = _leading_eigenpairs(triangle.dense(lower), width)
         else:
-            basis = self._with_random(self.basis, width - self.basis.shape[1])
-            # Without noise, a block of the matrix that has lost its spare vectors never regains any.
-            basis[:, -2:] += 0.3 * self._with_random(basis[:, :0], 2)
-            shift = (self._lowest + self._last) / 2
-            basis = _normalised(self._triangle.multiply(lower, basis) - shift * basis)
-            values, rotation = _rayleigh_ritz(basis, self._triangle.multiply(lower, basis))
-            self.basis = basis @ np.ascontiguousarray(rotation[:, :width])
-        self._lowest = min(self._lowest, 1.2 * float(values[-1]))
-        self._last = float(values[: self.basis.shape[1]][-1])
+            basis = self.basis
+            if width > basis.shape[1]:
+                basis = np.hstack([basis, self._random(width - basis.shape[1])])
+            products = triangle.total(_multiply, lower, basis)
+            basis = _shifted(products, basis, (self._lowest + self._last) / 2, self._random(2))
+            values, self.basis = _ritz_pairs(basis, triangle.total(_multiply, lower, basis), width)
+        self._lowest = min(self._lowest, 1.2 * values[-1])
+        self._last = values[:width][-1]
         return values[:width], self.basis
 
     def refine(self, lower: Reals, count: int, depth: int) -> tuple[Floats, Reals]:
@@ -119,58 +90,127 @@ class Subspace:
 
         Those that the subspace had missed join it.
         """
-        triangle, n_kept = self._triangle, count + 4
-        if triangle.size < max(self.basis.shape[1] + depth * (2 * n_kept + 4), 100):
-            values, vectors = np.linalg.eigh(triangle.dense(lower))
-            values, leading = values[::-1], vectors[:, ::-1][:, :n_kept].astype(lower.dtype)
+        triangle, basis, n_kept = self._triangle, self.basis, count + 4
+        if triangle.size < 1.2 * (basis.shape[1] + depth * (2 * n_kept + 4)):
+            values, leading = _leading_eigenpairs(triangle.dense(lower), n_kept)
         else:
-            basis = _orthonormal(self.basis)
-            products = triangle.multiply(lower, basis)
-            rotation = _rayleigh_ritz(basis, products)[1][:, :n_kept]
-            block = self._with_random(np.hstack([products @ rotation, self._leading]), 4)
+            products = triangle.total(_multiply, lower, basis)
+            block = np.hstack([products[:, :n_kept], self._leading, self._random(4)])
             for _ in range(depth):
-                for _ in range(2):
-                    block = _orthonormal(block - basis @ (basis.T @ block))
-                basis, block = np.hstack([basis, block]), triangle.multiply(lower, block)
+                block = _orthogonalised(block, basis)
+                basis, block = np.hstack([basis, block]), triangle.total(_multiply, lower, block)
                 products = np.hstack([products, block])
-            values, rotation = _rayleigh_ritz(basis, products)
-            leading = basis @ np.ascontiguousarray(rotation[:, :n_kept])
+            values, leading = _ritz_pairs(basis, products, n_kept)
         missed = leading - self.basis @ (self.basis.T @ leading)
         squares, mixes = np.linalg.eigh(missed.T @ missed)
-        self.basis = np.hstack([self.basis, _normalised(missed @ mixes[:, squares > 0.01])])
-        self._leading, self._lowest = leading, min(1.2 * float(values[-1]), 0.0) - 0.01
+        missed = missed @ (mixes[:, squares > 0.01] / np.sqrt(squares[squares > 0.01]))
+        self.basis = np.hstack([self.basis, missed])
+        self._leading, self._lowest = leading, min(1.2 * values[-1], 0.0) - 0.01
         return values[:count], leading[:, :count]
 
-    def _with_random(self, vectors: Reals, count: int) -> Reals:
-        shape = len(vectors), max(count, 0)
-        random = self._rng.standard_normal(shape, dtype=vectors.dtype) * len(vectors) ** -0.5
-        return np.hstack([vectors, random])
+    def _random(self, count: int) -> Reals:
+        size = self._triangle.size
+        return self._rng.standard_normal((size, count), dtype=self.basis.dtype) * size**-0.5
 
 
-def _normalised(vectors: Reals) -> Reals:
-    return vectors / np.sqrt(np.einsum("ij,ij->j", vectors, vectors) + 1e-30)
+@vectorised
+def _multiply(panels: Ints, lower: Reals, vectors: Reals) -> Reals:
+    """These panels' share of (L + Lᵀ) times the vectors."""
+    products = np.zeros(vectors.shape, vectors.dtype)
+    for panel in panels:
+        block, first, stop = panel_of(lower, panel), panel[0], panel[1]
+        _add(products[first:stop].ravel(), np.dot(block, vectors[:stop]).ravel())
+        _add(products[:stop].ravel(), np.dot(block.T, vectors[first:stop]).ravel())
+    return products
 
 
-def _whitening(vectors: Reals) -> Floats:
-    """What makes unit vectors orthonormal. It shrinks a direction in which they are dependent."""
-    gram = (vectors.T @ vectors).astype(np.float64)
-    try:
-        factor = np.linalg.cholesky(gram)
-        if factor.diagonal().min() > 0.03:
-            return np.linalg.inv(factor).T
-    except np.linalg.LinAlgError:
-        pass
-    squares, mixes = np.linalg.eigh(gram)
-    return mixes / np.sqrt(np.maximum(squares, 1e-3))
+@vectorised_subroutine
+def _add(total: Reals, terms: Reals) -> None:
+    for place in range(len(total)):
+        total[place] += terms[place]
 
 
-def _orthonormal(vectors: Reals) -> Reals:
-    vectors = _normalised(vectors)
-    return vectors @ _whitening(vectors).astype(vectors.dtype)
+@vectorised
+def _shifted(products: Reals, basis: Reals, shift: float, noise: Reals) -> Reals:
+    """The normalised columns of (L + Lᵀ − shift·I)·basis.
+
+    The last get noise, or a block of the matrix that lost its spare vectors would never regain any.
+    """
+    real, n_noisy = basis.dtype.type, noise.shape[1]
+    for row in range(len(basis)):
+        for column in range(basis.shape[1]):
+            products[row, column] -= real(shift) * basis[row, column]
+    _normalise(products)
+    for row in range(len(basis)):
+        for column in range(n_noisy):
+            products[row, column - n_noisy] += real(0.3) * noise[row, column]
+    return products
 
 
-def _rayleigh_ritz(basis: Reals, products: Reals) -> tuple[Floats, Reals]:
-    """The Ritz values, the greatest first, and the mixes of the basis that are their vectors."""
-    whitening = _whitening(basis).astype(basis.dtype)
-    values, vectors = np.linalg.eigh(whitening.T @ (basis.T @ products) @ whitening)
-    return values[::-1].astype(np.float64), whitening @ np.ascontiguousarray(vectors[:, ::-1])
+@vectorised_subroutine
+def _normalise(vectors: Reals) -> None:
+    scales = np.zeros(vectors.shape[1], vectors.dtype)
+    for row in range(len(vectors)):
+        for column in range(len(scales)):
+            scales[column] += vectors[row, column] * vectors[row, column]
+    for column in range(len(scales)):
+        scales[column] = (scales[column] + 1e-30) ** -0.5
+    for row in range(len(vectors)):
+        for column in range(len(scales)):
+            vectors[row, column] *= scales[column]
+
+
+@vectorised_subroutine
+def _whitening(vectors: Reals) -> Reals:
+    """W such that unit vectors times Wᵀ are orthonormal, or zero if they depend on earlier ones.
+
+    LAPACK's Cholesky factorisation would give up at those.
+    """
+    gram = np.dot(vectors.T, vectors)
+    inverse = np.zeros(gram.shape, gram.dtype)
+    for i in range(len(gram)):
+        inverse[i, i] += 1
+        scale = gram.dtype.type(gram[i, i] ** -0.5 if gram[i, i] > 1e-3 else 0)
+        pivots, solved = gram[i, i:], inverse[i, : i + 1]
+        for k in range(len(pivots)):
+            pivots[k] *= scale
+        for k in range(len(solved)):
+            solved[k] *= scale
+        for j in range(i + 1, len(gram)):
+            share, rest, above, row = gram[i, j], gram[j, j:], gram[i, j:], inverse[j]
+            for k in range(len(rest)):
+                rest[k] -= share * above[k]
+            for k in range(len(solved)):
+                row[k] -= share * solved[k]
+    return inverse
+
+
+@vectorised
+def _orthogonalised(block: Reals, basis: Reals) -> Reals:
+    for _ in range(2):
+        _add(block.ravel(), np.dot(basis, -np.dot(basis.T, block)).ravel())
+        _normalise(block)
+    return np.dot(block, _whitening(block).T)
+
+
+@vectorised
+def _ritz_pairs(basis: Reals, products: Reals, count: int) -> tuple[Floats, Reals]:
+    """All the Ritz values, the greatest first, and `count` of their vectors."""
+    whitening = _whitening(basis)
+    projected = np.dot(np.dot(whitening, np.dot(basis.T, products)), whitening.T)
+    values, vectors = _leading_eigenpairs(projected, count)
+    return values, np.dot(basis, np.dot(whitening.T, vectors))
+
+
+@vectorised
+def _leading_eigenpairs(matrix: Reals, count: int) -> tuple[Floats, Reals]:
+    values, vectors = np.linalg.eigh(matrix)
+    descending, leading = (
+        np.empty(len(values)),
+        np.empty((len(values), min(count, len(values))), matrix.dtype),
+    )
+    for row in range(len(values)):
+        descending[row] = values[-1 - row]
+        for column in range(leading.shape[1]):
+            leading[row, column] = vectors[row, -1 - column]
+    return descending, leading

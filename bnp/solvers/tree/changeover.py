@@ -1,8 +1,8 @@
 """Column generation or the SDP: which starts at the root, and when the other takes over.
 
 Exact pricing is exponential in the number of directions in which the clusters spread. The SDP does
-not depend on that, but is slow on many points. So the spectrum chooses the first. Then whichever has
-the better bound gets most of the work, and the one that ends the root bounds the nodes below it.
+not depend on that, but is slow on many points. So the spectrum chooses the first. Then the one
+with the better bound gets most of the work, and the one that ends the root bounds all below it.
 """
 
 import math
@@ -49,7 +49,9 @@ def plan_changeover(problem: Problem, best: Clustering, options: Options) -> Pla
     is_free = options.method == "auto" and not problem.medoids
     if problem.dimension <= params.few_axes or len(problem) <= params.most_points_for_simplex:
         return Plan(0.0, params.pricing_share_in_few_axes, params.sdp_share, is_free)
-    is_wide = effective_dimension(problem, best) >= params.effective_dimension_for_sdp
+    # Ten times the points cost exact pricing about as much as one more dimension.
+    dimension = effective_dimension(problem, best) + max(math.log10(len(problem) / 1000), 0)
+    is_wide = dimension >= params.effective_dimension_for_sdp
     if is_free and is_wide:
         return Plan(params.sdp_opening, params.pricing_share_if_wide, params.sdp_share, True, False)
     # Even the first exact pricing may not end, so a cheap bound comes before it.
@@ -59,7 +61,7 @@ def plan_changeover(problem: Problem, best: Clustering, options: Options) -> Pla
 
 
 def effective_dimension(problem: Problem, best: Clustering) -> float:
-    """The exponential of the entropy of the spectrum within the clusters (Roy and Vetterli 2007)."""
+    """The exponential of the entropy of the clusters' spectrum."""
     kept = np.flatnonzero(best.labels >= 0)
     kept = kept[:: math.ceil(len(kept) / _MOST_POINTS_FOR_SPECTRUM)]
     residuals = problem.points[kept] - best.centres[best.labels[kept]]
