@@ -62,13 +62,10 @@ class Admm:
         self.part, self.n_clusters, self.params, self._rng = part, n_clusters, params, rng
         self._workers, self._triangle = workers, Triangle(len(part.weights), workers)
         self.cost, self._rho = cost, params.rho * cost / n_clusters
-        typical = (
-            0.1 * len(start.pi) / n_clusters * np.minimum(part.weights, np.median(part.weights))
-        )
-        roots, amount = (
-            np.sqrt(part.weights).astype(real),
-            -1.0 if budget.amount is None else max(budget.amount, 0.0),
-        )
+        typical = 0.1 * np.minimum(part.weights, np.median(part.weights))
+        typical *= len(start.pi) / n_clusters
+        roots: Reals = np.sqrt(part.weights).astype(real)
+        amount = -1.0 if budget.amount is None else max(budget.amount, 0.0)
         self._rows = Rows(roots, part.outlier_costs, amount, typical, self._rho, params.row_step)
         self.factor: Reals = np.ascontiguousarray(start.factor, dtype=real)
         self.pi, self._lam, self._cuts = start.pi.copy(), budget.lam, start.cuts
@@ -176,14 +173,14 @@ class Admm:
         values, vectors = self._subspace.update(self._b, self._width)
         self.factor, level = _shrink(values, vectors, self.n_clusters)
         # The rank may dip for a few steps, and vectors that are dropped take long to find again.
-        n_near = max(np.count_nonzero(values > (1 - params.nearness) * level), self.n_clusters)
+        n_near = max(int((values > (1 - params.nearness) * level).sum()), self.n_clusters)
         wanted = int(n_near * (1 + params.spare_share)) + params.spare_vectors
         self._width = max(wanted, self._width - self.n_steps % 2)
 
 
 @vectorised
 def _shrink(values: Floats, vectors: Reals, trace: int) -> tuple[Reals, float]:
-    """Lower the eigenvalues by a level until they fit the trace. Returns X's factor, and the level."""
+    """Lower the eigenvalues by a level to fit the trace. Returns X's factor, and the level."""
     level = total = 0.0
     for count in range(len(values)):
         total += values[count]

@@ -16,8 +16,8 @@ from pricing.kernels import Floats, Ints, vectorised, vectorised_subroutine
 class Rows(NamedTuple):
     """The rows' data. An outlier cost of −1 marks an item that must be kept.
 
-    A `budget` below 0 leaves λ as it is. A step on π assumes that a row of Z is positive at items of
-    at least the `least_active` weight.
+    A `budget` below 0 leaves λ as it is. A step on π assumes that a row of Z is positive at items
+    of at least the `least_active` weight.
     """
 
     roots: Reals

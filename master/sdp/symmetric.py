@@ -24,9 +24,9 @@ _FEWEST_ROWS_TO_ITERATE = 50
 class Triangle:
     """The layout of a lower triangle: entry (i, j) of a flat array is at `offsets[i] + j`.
 
-    It is cut into rectangular *panels*, which BLAS can multiply. Each is a row of its first row, the
-    row after its last, and its offset. Threads share them in lanes, which are the same for any
-    number of threads.
+    It is cut into rectangular *panels*, which BLAS can multiply. Each is given by its first row,
+    the row after its last, and its offset. Threads share them in *lanes*, which are the same for
+    any number of threads.
     """
 
     def __init__(self, size: int, workers: Workers) -> None:
