@@ -1,16 +1,13 @@
 """Branch and bound on boxes of the centre c, for f(c) = Σ min(0, q_i(c)).
 
-Here q_i(c) = w_i |x_i − c|² − prize_i. Over a box an item is in (q ≤ 0 throughout), out, or
-undecided. The concave min(0, q) of an undecided item lies above its chord over the range of q, so
-the sum lies above an isotropic quadratic, whose minimum over the box is a clip.
+Here q_i(c) = w_i |x_i − c|² − prize_i. Over a box, f lies above the quadratic of `pricing.chords`,
+whose minimum is a clip.
 
-Each box also stores a ball outside which no improving centre can lie. In many dimensions the ball
-gives q the narrower range. A box is split in half, or on an item: one of two in conflict is left
-out, or, if items are few beside the axes, one is taken or left out.
-
-A quadratic is held as [weight, constant, pull...], meaning weight·|u|² − 2 pull·u + constant for
-u = c − low. Measuring from the box's own corner keeps every term within a few prizes, so nothing
-large cancels however far the data is from the origin.
+In three or more dimensions, a box that stays open is cut down to where the best centre could be.
+That is the centroid of its own members, which soon settles any axis along which the data is thin.
+It is also in a ball around the quadratic's minimiser, which often gives q the narrower range. The
+box is then split in half, or on an item: one of two in conflict is left out, or, if items are few
+beside the axes, one is taken or left out.
 """
 
 import math
@@ -18,37 +15,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.kernels import EPSILON, Bools, Floats, Ints, inlined, kernel, subroutine
+from pricing.chords import (
+    CONSTANT,
+    PULL,
+    WEIGHT,
+    Balls,
+    Stack,
+    classify,
+    greater,
+    lesser,
+    look_up,
+    measure,
+    new_table,
+)
+from pricing.kernels import EPSILON, Floats, Ints, inlined, kernel, subroutine
 
-_WEIGHT, _CONSTANT, _PULL = 0, 1, 2
 _HALVINGS_PER_AXIS = 64
 # A box is split on an item once it has no more undecided ones than this.
 _ITEMS_PER_AXIS = 2
-_FEWEST_AXES_FOR_BALLS = 3
-
-
-class Balls(NamedTuple):
-    """Item i gains from any centre inside its ball."""
-
-    positions: Floats
-    weights: Floats
-    prizes: Floats
-    edges: Ints
-    in_conflict: Bools
-
-
-class Stack(NamedTuple):
-    """The open boxes, one in each row."""
-
-    lows: Floats
-    highs: Floats
-    middles: Floats  # of the ball
-    radii: Floats
-    inside: Floats  # the quadratic of the items known to be in
-    bounds: Floats  # inherited from the parent box
-    spans: Ints  # the box's other items are undecided[start:stop]
-    barred: Ints  # an item to leave out of those, or -1
-    depths: Ints
+_FEWEST_AXES_TO_CUT_DOWN = 3
 
 
 def new_stack(balls: Balls, corners: Floats, live: Ints) -> Stack:
@@ -59,7 +44,7 @@ def new_stack(balls: Balls, corners: Floats, live: Ints) -> Stack:
     lows, highs, middles = np.empty((3, capacity, dimension))
     radii, bounds = np.empty((2, capacity))
     barred, depths = np.empty((2, capacity), dtype=np.int64)
-    inside, spans = np.empty((capacity, _PULL + dimension)), np.empty((capacity, 2), np.int64)
+    inside, spans = np.empty((capacity, PULL + dimension)), np.empty((capacity, 2), np.int64)
     lows[0], highs[0], middles[0], radii[0], inside[0] = corners[0], corners[1], 0, np.inf, 0
     bounds[0], spans[0], barred[0], depths[0] = -balls.prizes[live].sum(), (0, len(live)), -1, 0
     return Stack(lows, highs, middles, radii, inside, bounds, spans, barred, depths)
@@ -74,6 +59,16 @@ class BoxLimits(NamedTuple):
     work_limit: int
 
 
+class Extremes(NamedTuple):
+    """The `corners` of the first box, the greatest prize / w, the sum of the prizes, and the
+    relative error of a sum."""
+
+    corners: Floats
+    greatest_ratio: float
+    total_prize: float
+    rounding: float
+
+
 @kernel
 def search_boxes(
     balls: Balls,
@@ -83,6 +78,7 @@ def search_boxes(
     size: int,
     best: float,
     limits: BoxLimits,
+    extremes: Extremes,
 ) -> tuple[int, float, float, int]:
     """Go on depth first for a while. `centres` gets each subtree's best centre and value.
 
@@ -90,91 +86,53 @@ def search_boxes(
     and the work done.
     """
     to_beat, tolerance, subtree_depth, work_limit = limits
-    positions, weights, prizes, edges, in_conflict = balls
-    lows, highs, middles, radii, inside, bounds, spans, barred, depths = stack
+    positions, weights, _, edges, _ = balls
+    lows, highs, _, _, inside, bounds, spans, barred, depths = stack
     dimension = positions.shape[1]
-    chords, step, variation = np.empty(_PULL + dimension), np.empty(dimension), np.empty(dimension)
+    chords, step = np.empty(PULL + dimension), np.empty(dimension)
+    table = new_table(len(weights), dimension)
+    moments = np.empty((3, dimension))
+    variation = moments[0]
     gains, uncertainty = np.empty(len(weights)), np.empty(len(weights))
     work, bound = 0, 0.0
     while size > 0 and work < work_limit:
         box = size - 1
         start, first = spans[box, 0], spans[box, 1]
-        if 2 * first - start > len(undecided):
+        if 2 * first - start >= len(undecided):
             break
         work += (first - start + len(edges) + 8) * (dimension + 2)
 
         if depths[box] <= subtree_depth:
             best = to_beat
 
-        # Sort the items into in, out and undecided.
-        for term in range(len(chords)):
-            chords[term] = 0.0
-        last, radius = first, radii[box]
-        for slot in range(start, first):
-            i = np.uint64(undecided[slot])
-            near = far = corner = to_middle = 0.0
-            for axis in range(dimension):
-                here = positions[i, axis]
-                below, above = lows[box, axis] - here, here - highs[box, axis]
-                near += _greater(_greater(below, above), 0.0) ** 2
-                far += _lesser(below, above) ** 2
-                corner += below * below
-                to_middle += (here - middles[box, axis]) ** 2
-            if radius < np.inf:
-                distance = math.sqrt(to_middle)
-                reach = radius + (dimension + 4) * EPSILON * (distance + radius)
-                near = _greater(near, _greater(distance - reach, 0.0) ** 2)
-                far = _lesser(far, (distance + reach) ** 2)
-            near = weights[i] * near - prizes[i]
-            if near >= 0 or undecided[slot] == barred[box]:
-                continue
-            far, slope = weights[i] * far - prizes[i], 1.0
-            corner = weights[i] * corner - prizes[i]
-            if far <= 0 and not in_conflict[i]:
-                inside[box, _WEIGHT] += weights[i]
-                inside[box, _CONSTANT] += corner
-                for axis in range(dimension):
-                    inside[box, _PULL + axis] += weights[i] * (positions[i, axis] - lows[box, axis])
-            else:
-                far = _greater(far, 0.0)
-                slope = near / (near - far)
-                weight = slope * weights[i]
-                chords[_WEIGHT] += weight
-                chords[_CONSTANT] += slope * (corner - far)
-                for axis in range(dimension):
-                    chords[_PULL + axis] += weight * (positions[i, axis] - lows[box, axis])
-                undecided[last], uncertainty[i] = i, weight * (1 - slope)
-                last += 1
+        last = classify(balls, stack, box, undecided, table, chords)
 
         # Minimise the quadratic over the box, and value the items that are in at that point.
-        weight = inside[box, _WEIGHT] + chords[_WEIGHT]
-        value = inside[box, _CONSTANT]
-        least = value + chords[_CONSTANT]
+        weight = inside[box, WEIGHT] + chords[WEIGHT]
+        value = inside[box, CONSTANT]
+        least = value + chords[CONSTANT]
         for axis in range(dimension):
-            pull = inside[box, _PULL + axis] + chords[_PULL + axis]
+            pull = inside[box, PULL + axis] + chords[PULL + axis]
             u = pull / weight if weight > 0 else 0.0
-            step[axis] = u = _lesser(_greater(u, 0.0), highs[box, axis] - lows[box, axis])
+            step[axis] = u = lesser(greater(u, 0.0), highs[box, axis] - lows[box, axis])
             least += u * (weight * u - 2 * pull)
-            value += u * (inside[box, _WEIGHT] * u - 2 * inside[box, _PULL + axis])
-            variation[axis] = 0.0
-        box_bound = _greater(least, bounds[box])
+            value += u * (inside[box, WEIGHT] * u - 2 * inside[box, PULL + axis])
+        box_bound = greater(least, bounds[box])
 
-        worst_edge = branch_item = -1
+        worst_edge, branch_item, undecided_weight = -1, -1, 0.0
         if box_bound < best - tolerance:
             for edge in range(len(edges)):
                 gains[edges[edge, 0]] = gains[edges[edge, 1]] = 0.0
-            for slot in range(first, last):
-                i, distance = np.uint64(undecided[slot]), 0.0
-                for axis in range(dimension):
-                    offset = positions[i, axis] - lows[box, axis] - step[axis]
-                    distance += offset * offset
-                    variation[axis] += uncertainty[i] * abs(offset)
-                gains[i] = _greater(prizes[i] - weights[i] * distance, 0.0)
-                value -= gains[i]
+            gain, undecided_weight = measure(table, first - start, step, moments)
+            value -= gain
+            if len(edges) or last - first <= _ITEMS_PER_AXIS * dimension:
+                for j in range(first - start):
+                    i = undecided[start + j]
+                    gains[i], uncertainty[i] = look_up(table, j)
             # Branch on a conflict only where it costs more than the chords do.
-            worst_overlap = _greater(value - box_bound, 0.0)
+            worst_overlap = greater(value - box_bound, 0.0)
             for edge in range(len(edges)):
-                overlap = _lesser(gains[edges[edge, 0]], gains[edges[edge, 1]])
+                overlap = lesser(gains[edges[edge, 0]], gains[edges[edge, 1]])
                 value += overlap
                 if overlap > worst_overlap:
                     worst_edge, worst_overlap = edge, overlap
@@ -189,9 +147,15 @@ def search_boxes(
         bounds[box], spans[box, 0], spans[box, 1], barred[box] = box_bound, first, last, -1
         depths[box] += 1
 
-        if dimension >= _FEWEST_AXES_FOR_BALLS:
-            # The quadratic grows by at least weight·d² at a distance d from its minimiser.
+        if dimension >= _FEWEST_AXES_TO_CUT_DOWN:
+            # Only a centre with a value below this is still of interest.
             bound = _weaker(bound, best - tolerance)
+            if not _keep_to_centroids(
+                stack, box, step, moments, undecided_weight, tolerance - best, extremes
+            ):
+                size -= 1
+                continue
+            # The quadratic grows by at least weight·d² at a distance d from its minimiser.
             _confine(stack, box, step, math.sqrt((best - tolerance - least) / weight))
             if worst_edge < 0 and last - first <= _ITEMS_PER_AXIS * dimension:
                 worst_edge, branch_item = _choose_item(
@@ -226,9 +190,9 @@ def _duplicate(stack: Stack, box: int) -> None:
 @subroutine
 def _raise_low(lows: Floats, inside: Floats, box: int, axis: int, low: float) -> None:
     """Move a lower face, and the corner that the quadratic is measured from."""
-    shift, weight, pull = low - lows[box, axis], inside[box, _WEIGHT], inside[box, _PULL + axis]
-    inside[box, _CONSTANT] += shift * (weight * shift - 2 * pull)
-    inside[box, _PULL + axis] -= weight * shift
+    shift, weight, pull = low - lows[box, axis], inside[box, WEIGHT], inside[box, PULL + axis]
+    inside[box, CONSTANT] += shift * (weight * shift - 2 * pull)
+    inside[box, PULL + axis] -= weight * shift
     lows[box, axis] = low
 
 
@@ -243,10 +207,47 @@ def _confine(stack: Stack, box: int, step: Floats, radius: float) -> None:
         if radius < radii[box]:
             middles[box, axis] = middle
         if middle - radius > lows[box, axis]:
-            _raise_low(lows, inside, box, axis, _lesser(middle - radius, highs[box, axis]))
-        highs[box, axis] = _greater(_lesser(highs[box, axis], middle + radius), lows[box, axis])
+            _raise_low(lows, inside, box, axis, lesser(middle - radius, highs[box, axis]))
+        highs[box, axis] = greater(lesser(highs[box, axis], middle + radius), lows[box, axis])
         step[axis] = middle - lows[box, axis]
-    radii[box] = _lesser(radius, radii[box])
+    radii[box] = lesser(radius, radii[box])
+
+
+@inlined
+def _keep_to_centroids(
+    stack: Stack,
+    box: int,
+    step: Floats,
+    moments: Floats,
+    undecided_weight: float,
+    least_gain: float,
+    extremes: Extremes,
+) -> bool:
+    """Keep to the part of a box that can hold its members' centroid. Returns whether any is left.
+
+    The members are the items that are in, and some undecided ones. See docs/bounds.md.
+    """
+    lows, highs, inside = stack.lows, stack.highs, stack.inside
+    corners, greatest_ratio, total_prize, rounding = extremes
+    lightest = greater(inside[box, WEIGHT], least_gain / greatest_ratio)
+    heaviest = inside[box, WEIGHT] + undecided_weight
+    reach, margin = math.sqrt(heaviest * total_prize), math.sqrt(rounding * total_prize / lightest)
+    for axis in range(len(step)):
+        doubt = rounding * (reach + heaviest * (highs[box, axis] - lows[box, axis]))
+        pull = inside[box, PULL + axis] - inside[box, WEIGHT] * step[axis]
+        above, below = pull + moments[1, axis] + doubt, pull + moments[2, axis] - doubt
+        middle = lows[box, axis] + step[axis]
+        high = greater(corners[0, axis], middle + above / (lightest if above > 0 else heaviest))
+        low = lesser(corners[1, axis], middle + below / (lightest if below < 0 else heaviest))
+        spare = margin + 4 * EPSILON * (abs(middle) + abs(low) + abs(high))
+        low, high = low - spare, high + spare
+        if low > highs[box, axis] or high < lows[box, axis]:
+            return False
+        highs[box, axis] = lesser(high, highs[box, axis])
+        if low > lows[box, axis]:
+            _raise_low(lows, inside, box, axis, low)
+            step[axis] = middle - low
+    return True
 
 
 @subroutine
@@ -257,12 +258,12 @@ def _take(balls: Balls, stack: Stack, box: int, i: int, step: Floats) -> None:
         step[axis] = positions[i, axis] - stack.lows[box, axis]
     _confine(stack, box, step, math.sqrt(prizes[i] / weights[i]))
     inside = stack.inside
-    inside[box, _WEIGHT] += weights[i]
-    inside[box, _CONSTANT] -= prizes[i]
+    inside[box, WEIGHT] += weights[i]
+    inside[box, CONSTANT] -= prizes[i]
     for axis in range(len(step)):
         offset = positions[i, axis] - stack.lows[box, axis]
-        inside[box, _CONSTANT] += weights[i] * offset * offset
-        inside[box, _PULL + axis] += weights[i] * offset
+        inside[box, CONSTANT] += weights[i] * offset * offset
+        inside[box, PULL + axis] += weights[i] * offset
 
 
 @subroutine
@@ -287,16 +288,6 @@ def _halve(stack: Stack, box: int, step: Floats, variation: Floats) -> bool:
     highs[lower, chosen] = middle
     _raise_low(lows, stack.inside, upper, chosen, middle)
     return low < middle < high
-
-
-@inlined
-def _greater(left: float, right: float) -> float:
-    return left if left > right else right
-
-
-@inlined
-def _lesser(left: float, right: float) -> float:
-    return left if left < right else right
 
 
 @inlined

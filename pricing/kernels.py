@@ -61,7 +61,7 @@ def inlined(function: _Function) -> _Function:
 
 
 def vectorised(function: _Function) -> _Function:
-    """Like `kernel`, but sums may be reordered. Never use it where a bound is computed."""
+    """Like `kernel`, but sums may be reordered. A bound may rest on plain sums alone."""
     return _compiled(function, fastmath=_REORDERING)
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.boxes import Balls, BoxLimits, Stack, new_stack, search_boxes
+from pricing.boxes import BoxLimits, Extremes, new_stack, search_boxes
+from pricing.chords import Balls, Stack
 from pricing.execution import Deadline
 from pricing.kernels import WORK_PER_CALL, Floats, Ints
 from pricing.subproblem import PricerResult, SearchBox, Subproblem
@@ -30,7 +31,7 @@ class _Lane:
 
     def make_room(self) -> None:
         start, stop = self.stack.spans[self.size - 1]
-        if 2 * stop - start > len(self.undecided):
+        if 2 * stop - start >= len(self.undecided):
             self.undecided = np.resize(self.undecided, 4 * stop)
 
     def give_away(self) -> "_Lane":
@@ -55,7 +56,8 @@ def price_spatial(subproblem: Subproblem, search: SearchBox, deadline: Deadline)
     balls = Balls(
         items.positions, items.weights, subproblem.prizes, items.conflicts.edges, in_conflict
     )
-    stack = new_stack(balls, items.extent.clip(search.low, search.high), live)
+    corners = items.extent.clip(search.low, search.high)
+    stack = new_stack(balls, corners, live)
     centres = np.full((_CENTRES_KEPT, len(search.low) + 1), np.inf)
     lanes, found = [_Lane(stack, np.tile(live, 8), centres, 1, search.best)], []
     tolerance, batch = (
@@ -63,13 +65,24 @@ def price_spatial(subproblem: Subproblem, search: SearchBox, deadline: Deadline)
         max(WORK_PER_CALL // _LANES, 1),
     )
     limits = BoxLimits(search.best, tolerance, (subproblem.n_subtrees - 1).bit_length(), batch)
+    prizes, weights = subproblem.prizes[live], items.weights[live]
+    extremes = Extremes(corners, (prizes / weights).max(), prizes.sum(), subproblem.rounding)
 
     bound, work = 0.0, 0
     while lanes and work < search.work_limit and not deadline.expired():
         for lane in lanes:
             lane.make_room()
         calls = [
-            (balls, lane.stack, lane.undecided, lane.centres, lane.size, lane.best, limits)
+            (
+                balls,
+                lane.stack,
+                lane.undecided,
+                lane.centres,
+                lane.size,
+                lane.best,
+                limits,
+                extremes,
+            )
             for lane in lanes
         ]
         for lane, answer in zip(lanes, subproblem.workers.run(search_boxes, calls), strict=True):

@@ -62,13 +62,17 @@ class Subproblem:
         """What each item gains in a cluster centred on itself."""
         return self.pi - self.items.inner_costs
 
+    @property
+    def rounding(self) -> float:
+        """The error of a pricer's sum over the items, as a share of the sizes of its terms."""
+        return 8 * (len(self.items.of_point) + 256 * self.items.positions.shape[1]) * EPSILON
+
     @cached_property
     def allowance(self) -> float:
         """How much rounding can add to a computed bound on P. See docs/bounds.md."""
         items, region_duals = self.items, np.abs(self.region_duals.amounts)
         moved = np.sqrt(items.weights) * items.position_errors
-        n_operations = len(items.of_point) + 256 * items.positions.shape[1]
-        in_sums = 8 * n_operations * EPSILON * self.pi.sum()
+        in_sums = self.rounding * self.pi.sum()
         in_positions = (moved * (2 * np.sqrt(self.pi) + moved)).sum()
         return float(
             in_sums + in_positions + (len(region_duals) + 2) * EPSILON * region_duals.sum()
