@@ -107,9 +107,11 @@ def apply_frame(frame: Frame, problem: Problem) -> Normalised:
 
 def _rotated(upright: Normalised, rotation: Floats) -> Normalised:
     rotation = np.ascontiguousarray(rotation)  # as from a file, so that it rounds the same
-    problem = replace(
-        upright.problem, points=upright.problem.points @ rotation, n_source_axes=len(rotation)
-    )
+    before, (n_source_axes, n_axes) = upright.problem.points, rotation.shape
+    problem = replace(upright.problem, points=before @ rotation, n_source_axes=n_source_axes)
+    if n_axes < n_source_axes:
+        lost = np.linalg.norm(before, axis=1) - np.linalg.norm(problem.points, axis=1)
+        problem = replace(problem, lost_length=max(float(lost.max()), 0.0))
     return replace(upright, problem=problem, frame=replace(upright.frame, rotation=rotation))
 
 

@@ -40,6 +40,7 @@ class BounderParams:
     # The changeover between column generation and the SDP. Work is in about nanoseconds.
     few_axes: int = 3
     effective_dimension_for_sdp: float = 5.0
+    effective_dimension_if_wide: float = 7.0
     sdp_opening: float = 3e9
     fewest_axes_for_early_bound: int = 7
     early_bound_work_per_point: float = 3e4

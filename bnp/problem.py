@@ -38,8 +38,9 @@ class Problem:
         The m_n and the M of Σ m_n y_n ≤ M; none is negative.
     medoids
         Whether each centre must be one of the points.
-    n_source_axes
-        The dimension before a rotation, on which the points' rounding errors depend.
+    n_source_axes, lost_length
+        The dimension before a rotation, and the most by which that shortened a point by dropping
+        axes. The points' rounding errors depend on both.
     """
 
     points: Floats
@@ -49,6 +50,7 @@ class Problem:
     budget: float
     medoids: bool = False
     n_source_axes: int = 0
+    lost_length: float = 0.0
 
     def __len__(self) -> int:
         return len(self.points)
@@ -199,6 +201,7 @@ def plain_node(problem: Problem, decisions: Decisions) -> Node:
         decisions,
         medoids=problem.medoids,
         n_source_axes=problem.n_source_axes,
+        lost_length=problem.lost_length,
     )
     costs, n_clusters = problem.outlier_costs, problem.n_clusters
     return build_node(items, costs, decisions, n_clusters, problem.spendable)

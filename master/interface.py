@@ -76,7 +76,8 @@ class Estimate(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Work was done, and another bounder may have a turn. `failed` if a proof did not finish."""
+    """Another bounder may have a turn. Work may be reported ahead, and what was not needed taken
+    back. `failed` if a proof did not finish."""
 
     amount: float
     failed: bool = False

@@ -67,6 +67,7 @@ class SdpParams:
     # A solve ends when the last third of its rounds, or this many, gained less than a share of the
     # gap: at the root, below it, and on parts that larger ones will replace.
     shortest_window: int = 3
+    window_for_a_dip: int = 8
     root_tail: float = 0.05
     child_tail: float = 0.15
     part_tail: float = 0.3

@@ -70,16 +70,18 @@ class ExactPricing:
         while estimate >= target or not may_stop:
             slack = self._slack(estimate, is_last)
             refuting = np.nextafter(priced.best - (estimate - target) / node.n_clusters, -np.inf)
-            priced = self._price(priced, slack, refuting if may_stop else -np.inf)
+            # It cannot pause, so it asks first for all that it may take, and returns the rest.
+            yield Work(limit := work.limit * self.round_work)
+            priced = self._price(priced, slack, limit, refuting if may_stop else -np.inf)
             yield node.lagrangian(prices, priced.bound)
             before, estimate = estimate, node.estimated_bound(prices, priced)
 
-            if priced.work >= priced.subproblem.work_limit and goal.bound < target:
+            if priced.work >= limit and goal.bound < target:
                 work.recent = priced.work
                 work.limit *= 4 if is_last or estimate >= target else 1
-                yield Work(priced.work, failed=True)
+                yield Work(priced.work - limit, failed=True)
                 break
-            yield Work(priced.work)
+            yield Work(priced.work - limit)
             work.recent = max(priced.work, work.recent if estimate < target and may_stop else 0)
             if goal.bound < target <= estimate < before:
                 # The estimate fell but still reaches the target: price again, more tightly.
@@ -95,11 +97,11 @@ class ExactPricing:
     def round_work(self) -> int:
         return self.params.round_work + self.params.round_work_per_item * len(self.node.items)
 
-    def _price(self, priced: Priced, slack: float, good_enough: float) -> Priced:
+    def _price(self, priced: Priced, slack: float, work_limit: float, good_enough: float) -> Priced:
         subproblem = replace(
             priced.subproblem,
             tolerance=slack / self.node.n_clusters,
-            work_limit=self.work.limit * self.round_work,
+            work_limit=work_limit,
             good_enough=good_enough,
         )
         self.context.statistics.exact_pricings += 1

@@ -94,17 +94,15 @@ def build_items(
     *,
     medoids: bool = False,
     n_source_axes: int = 0,
+    lost_length: float = 0.0,
 ) -> Items:
     """Apply consistent `decisions` to (N, L) `points` with positive `weights`."""
     n_points, dimension = points.shape
     positions, weights, inner_costs = points.copy(), weights.copy(), np.zeros(n_points)
     # Centring and averaging cost some units in the last place, and a rotation from L axes L of
     # them on each new axis.
-    errors = (
-        (64 + 2 * max(n_source_axes, dimension) * dimension**0.5)
-        * EPSILON
-        * np.linalg.norm(points, axis=1)
-    )
+    n_roundings = 64 + 2 * max(n_source_axes, dimension) * dimension**0.5
+    errors = n_roundings * EPSILON * (np.linalg.norm(points, axis=1) + lost_length)
 
     leaders = np.arange(n_points)
     for group in components(decisions.together):

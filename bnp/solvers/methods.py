@@ -84,11 +84,14 @@ def check_method(problem: Problem, options: Options) -> None:
 
 def relax_root(problem: Problem, hints: Hints, run: Run) -> tuple[Duals | None, bool]:
     """Feasible duals of the root relaxation, if any were proved, and whether they converged."""
+    costs = problem.outlier_costs
     if merged := _merged(problem, run.options):
         problem, hints = merged.problem, _merged_hints(merged, problem, hints)
     check_branch_and_price(problem, run.options)
     duals, converged = solve_root(problem, _incumbent_for_tree(problem, hints, run).best, run)
-    return (replace(duals, pi=merged.spread(duals.pi)) if duals and merged else duals), converged
+    if duals and merged:  # rounding may lift a share of π above its cap
+        duals = replace(duals, pi=np.minimum(merged.spread(duals.pi), duals.lam * costs))
+    return duals, converged
 
 
 def tree_method(options: Options, is_semidefinite: bool) -> str:

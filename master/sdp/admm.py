@@ -66,7 +66,10 @@ class Admm:
         typical *= len(start.pi) / n_clusters
         roots: Reals = np.sqrt(part.weights).astype(real)
         amount = -1.0 if budget.amount is None else max(budget.amount, 0.0)
-        self._rows = Rows(roots, part.outlier_costs, amount, typical, self._rho, params.row_step)
+        heavy = np.flatnonzero(part.weights > 10 * max(typical.max(), np.median(part.weights)))
+        self._rows = Rows(
+            roots, part.outlier_costs, amount, typical, heavy, self._rho, params.row_step
+        )
         self.factor: Reals = np.ascontiguousarray(start.factor, dtype=real)
         self.pi, self._lam, self._cuts = start.pi.copy(), budget.lam, start.cuts
         self._mu: Reals = (start.mu / self._rho).astype(real)
@@ -94,7 +97,9 @@ class Admm:
         self._project_on_spectraplex()
         sums = triangle.total(_move, p, self._t, self.factor, params.relaxation, rows.roots)
         cuts = self._cut_rows, self._mu, params.cut_relaxation
-        self._lam = project(triangle.panels, p, sums, self.factor, rows, self.pi, self._lam, *cuts)
+        self._lam = project(
+            triangle.panels, triangle.offsets, p, sums, self.factor, rows, self.pi, self._lam, *cuts
+        )
         self.n_steps += 1
 
     def add_cuts(self, threshold: float) -> None:

@@ -109,9 +109,10 @@ class SemidefiniteBounder:
             solution = yield from self._bound_level(node, goal, guess, parts, depth, tail)
             if solution is None:
                 return
+            if not is_last and goal.bound < goal.cutoff:
+                yield solution
             if is_last or goal.bound >= goal.cutoff:
                 yield from itertools.repeat(_result(solution, parts.pi, goal, None))
-            yield solution
             guess = self._guess(node)._replace(lam=guess.lam)
         chosen = np.lexsort((guess.costs, guess.nearest))
         start, cost = self._first_iterate(node, guess, chosen, parts.pi), float(guess.costs.sum())
@@ -142,7 +143,8 @@ class SemidefiniteBounder:
                 return
             if relaxation.is_done or goal.bound >= goal.cutoff:
                 solution, pi = relaxation.solution(node, chosen), _scattered(chosen, admm.pi)
-                yield _result(solution, pi, goal, self._start_below(admm))
+                below = None if relaxation.has_diverged else self._start_below(admm)
+                yield _result(solution, pi, goal, below)
             elif node.is_root and n_rounds >= 4 and n_rounds.bit_count() == 1:
                 yield relaxation.solution(node, chosen)
             yield Work(work)
@@ -160,11 +162,8 @@ class SemidefiniteBounder:
             costs, chosen = guess.costs[job.chosen], job.chosen
             if job.relaxation is None:
                 start = self._first_iterate(node, guess, chosen, parts.pi)
-                budget, cost = (
-                    Budget(None, guess.lam),
-                    max(costs.sum(), 0.1 * guess.costs.mean() * len(costs)),
-                )
-                admm = self._admm(node, chosen, budget, start, float(cost), job.rng, ONE_THREAD)
+                budget, cost = Budget(None, guess.lam), float(costs.sum())
+                admm = self._admm(node, chosen, budget, start, cost, job.rng, ONE_THREAD)
                 job.relaxation = Relaxation(
                     admm, lambda pi: float(pi.sum()), parts.value(chosen), tail
                 )
@@ -205,6 +204,8 @@ class SemidefiniteBounder:
         workers: Workers,
     ) -> Admm:
         part, real = part_of(node, chosen), self._precision(node)
+        # The incumbent costs about 1 a point, but a part, or a later incumbent, may cost nothing.
+        cost = max(cost, 1e-3 * len(chosen))
         return Admm(part, node.n_clusters, budget, start, cost, real, self.params, rng, workers)
 
     def _guess(self, root: Node) -> _Guess:

@@ -17,13 +17,14 @@ class Rows(NamedTuple):
     """The rows' data. An outlier cost of −1 marks an item that must be kept.
 
     A `budget` below 0 leaves λ as it is. A step on π assumes that a row of Z is positive at items
-    of at least the `least_active` weight.
+    of at least the `least_active` weight. The `heavy` items are much heavier than that.
     """
 
     roots: Reals
     outlier_costs: Floats
     budget: float
     least_active: Floats
+    heavy: Ints
     rho: float
     step_size: float
 
@@ -31,6 +32,7 @@ class Rows(NamedTuple):
 @vectorised
 def project(
     panels: Ints,
+    offsets: Ints,
     p: Reals,
     sums: Reals,
     factor: Reals,
@@ -47,7 +49,7 @@ def project(
             sums = np.zeros(sums.shape, sums.dtype)
             for panel in panels:
                 sum_rows(panel_of(p, panel), rows.roots, sums)
-        changes, lam = _newton_step(sums, factor, rows, pi, lam)
+        changes, lam = _newton_step(sums, factor, rows, pi, lam, _longest_steps(p, offsets, rows))
         add_to_prizes(panels, p, rows, changes)
         sweep(p, cuts, mu, relaxation)
     return lam
@@ -86,15 +88,29 @@ def add_to_prizes(panels: Ints, p: Reals, rows: Rows, changes: Floats) -> None:
 
 
 @vectorised_subroutine
+def _longest_steps(p: Reals, offsets: Ints, rows: Rows) -> Floats:
+    """How far each π may rise before one entry, which is not yet positive, would fill its row."""
+    roots, longest = rows.roots, np.full(len(offsets), 1e30)
+    for j in rows.heavy:
+        for i in range(len(roots)):
+            ratio, entry = roots[i] / roots[j], p[offsets[max(i, j)] + min(i, j)]
+            if entry <= 0:
+                longest[i] = min(longest[i], 2 * rows.rho * ratio * (ratio - entry))
+    return longest
+
+
+@vectorised_subroutine
 def _newton_step(
-    sums: Reals, factor: Reals, rows: Rows, pi: Floats, lam: float
+    sums: Reals, factor: Reals, rows: Rows, pi: Floats, lam: float, longest: Floats
 ) -> tuple[Floats, float]:
     """Move π, and return its changes and λ. X stands in for the pattern of Z's positive entries."""
-    roots, costs, budget, least_active, rho, step_size = rows
+    roots, costs, budget, least_active, _, rho, step_size = rows
     wanted, slopes, moves = np.empty(len(pi)), np.empty(len(pi)), np.empty(len(pi), roots.dtype)
     for i in range(len(pi)):
         slopes[i] = max(sums[1, i], least_active[i]) / (2 * rho * step_size * roots[i] ** 2)
-        wanted[i] = pi[i] + (1 - sums[0, i] / roots[i]) / slopes[i]
+        shortfall = 1 - sums[0, i] / roots[i]
+        slopes[i] = max(slopes[i], shortfall / longest[i])
+        wanted[i] = pi[i] + shortfall / slopes[i]
         moves[i] = (_capped(wanted[i], lam, costs[i]) - pi[i]) / roots[i]
     shared = np.dot(factor, np.dot(moves, factor))
     for i in range(len(pi)):

@@ -42,29 +42,31 @@ class Relaxation:
     ) -> None:
         self.admm, self._value_of, self._to_beat, self._tail = admm, value_of, to_beat, tail
         self.best: PartBound | None = None
-        self.is_done = False
+        self.is_done = self.has_diverged = False
         self._estimates: list[float] = []
+        self._factor = admm.factor
 
+    @np.errstate(all="ignore")
     def advance(self, target: float, deadline: Deadline, proves_early: bool = True) -> float:
         """Do a round, and return its work."""
         admm, params, estimates = self.admm, self.admm.params, self._estimates
         if estimates:
             admm.add_cuts(self._least_depth(target))
-        for _ in range(params.steps_per_round):
-            if deadline.expired():
-                return 0.0
-            admm.step()
-        pi, sigma = admm.estimate()
-        value = self._value_of(pi) - admm.n_clusters * sigma
-        if not math.isfinite(value):
-            self.is_done = True
+        try:
+            for _ in range(params.steps_per_round):
+                if deadline.expired():
+                    return 0.0
+                admm.step()
+            pi, sigma = admm.estimate()
+            value = self._value_of(pi) - admm.n_clusters * sigma
+        except np.linalg.LinAlgError:
+            value = math.nan
+        if not math.isfinite(value):  # ADMM has diverged
+            self.is_done = self.has_diverged = True
             return 0.0
-        estimates.append(max([value, *estimates[-1:]]))
-        window = max(len(estimates) // 3, params.shortest_window)
-        gain = estimates[-1] - estimates[-1 - window] if len(estimates) > window else math.inf
-        # A target may be out of reach of rounding, or be met by estimates that no proof confirms.
-        is_stalled = self._tail == math.inf or gain <= self._tail * abs(target - estimates[-1])
-
+        estimates.append(value)
+        self._factor = admm.factor
+        is_stalled = self._is_stalled(target)
         is_due = proves_early and value - self._to_beat > 0.1 * (target - self._to_beat)
         if value > self._to_beat and (is_due or is_stalled or value >= target):
             self._prove(pi, sigma, value, abs(value - target))
@@ -73,7 +75,7 @@ class Relaxation:
 
     def solution(self, node: Node, chosen: Ints) -> Fractional:
         """Z for the part of the `chosen` items. Some of its rows stand for columns."""
-        part, factor = self.admm.part, self.admm.factor.astype(np.float64)
+        part, factor = self.admm.part, self._factor.astype(np.float64)
         roots = np.sqrt(part.weights)
         cover, diagonal = factor @ (roots @ factor) / roots, np.square(factor).sum(axis=1)
         y, pair_factor = np.zeros(len(node.items)), np.zeros((len(node.items), factor.shape[1]))
@@ -93,9 +95,20 @@ class Relaxation:
         z = counts / _CENTRES_PER_CLUSTER
         return Fractional(centres, z, y, math.inf, find_members, pair_factor)
 
+    def _is_stalled(self, target: float) -> bool:
+        """Estimates may dip for several rounds and then rise, so a dip gets longer to recover."""
+        estimates, params = self._estimates, self.admm.params
+        if self._tail == math.inf:
+            return True
+        best, third = max(estimates), len(estimates) // 3
+        little = self._tail * abs(target - best)
+        short, long = max(third, params.shortest_window), max(third, params.window_for_a_dip)
+        has_settled = len(estimates) > short and np.ptp(estimates[-1 - short :]) <= little
+        return has_settled or best - max(estimates[:-long], default=-math.inf) <= little
+
     def _least_depth(self, target: float) -> float:
         """Shallow cuts only slow the sweeps, until the gap is so small that they decide it."""
-        gap = abs(target - self._estimates[-1]) / self.admm.cost
+        gap = abs(target - max(self._estimates)) / self.admm.cost
         return min(self.admm.params.least_depth, 30 * gap)
 
     def _prove(self, pi: Floats, sigma: float, value: float, room: float) -> None:

@@ -5,12 +5,15 @@ import numpy as np
 from bnp.problem import OUTLIER, Problem, evaluate, one_cluster_per_value
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.crossover import Population, round_centres
+from bnp.solvers.heuristics.hartigan import hartigan
 from bnp.solvers.heuristics.initial import draw_sample, seed_centres
 from bnp.solvers.heuristics.lloyd import Assignment, lloyd
 from bnp.solvers.heuristics.local_search import LocalSearch, swaps_and_nudges
 from master.interface import Fractional
 from pricing.items import Items
 from pricing.kernels import Floats, Ints, nearest_row
+
+_FEWEST_AXES_FOR_SINGLE_MOVES, _MOST_GAIN_FROM_SINGLE_MOVES = 4, 0.01
 
 
 class Incumbent:
@@ -125,3 +128,8 @@ class Incumbent:
     def _consider(self, found: Assignment) -> None:
         if found.cost < self.best.cost * (1 - 1e-12):
             self.offer(found.labels)
+        problem = self._problem
+        is_near = found.cost < self.best.cost * (1 + _MOST_GAIN_FROM_SINGLE_MOVES)
+        is_wide = problem.dimension >= _FEWEST_AXES_FOR_SINGLE_MOVES and not problem.medoids
+        if is_near and is_wide and self._may_improve():
+            self.offer(hartigan(problem, found, self._deadline))

@@ -20,6 +20,8 @@ from master.restricted import WarmStart
 from pricing.execution import Deadline
 
 _MOST_POINTS_FOR_SPECTRUM = 2000
+# Below this share of the cutoff, the SDP has failed, and branching on it would not help.
+_LEAST_SHARE_TO_END = 0.9
 
 
 class Plan(NamedTuple):
@@ -49,11 +51,11 @@ def plan_changeover(problem: Problem, best: Clustering, options: Options) -> Pla
     is_free = options.method == "auto" and not problem.medoids
     if problem.dimension <= params.few_axes or len(problem) <= params.most_points_for_simplex:
         return Plan(0.0, params.pricing_share_in_few_axes, params.sdp_share, is_free)
-    # Ten times the points cost exact pricing about as much as one more dimension.
-    dimension = effective_dimension(problem, best) + max(math.log10(len(problem) / 1000), 0)
-    is_wide = dimension >= params.effective_dimension_for_sdp
-    if is_free and is_wide:
-        return Plan(params.sdp_opening, params.pricing_share_if_wide, params.sdp_share, True, False)
+    dimension = effective_dimension(problem, best)
+    if is_free and dimension >= params.effective_dimension_for_sdp:
+        is_wide = dimension >= params.effective_dimension_if_wide
+        share = params.pricing_share_if_wide if is_wide else params.pricing_share
+        return Plan(params.sdp_opening, share, params.sdp_share, True, False)
     # Even the first exact pricing may not end, so a cheap bound comes before it.
     needs_early_bound = problem.dimension >= params.fewest_axes_for_early_bound
     opening = params.early_bound_work_per_point * len(problem) * needs_early_bound
@@ -144,15 +146,17 @@ class Changeover:
         return sdp if sdp.work < plan.sdp_share * pricing.work else pricing
 
     def _winner(self, pricing: _Contender, sdp: _Contender, goal: Goal) -> _Contender | None:
-        plan = self.plan
-        if sdp.result and goal.bound >= goal.cutoff:
+        """The one that ends the root, if that is settled."""
+        plan, own, other = self.plan, pricing.goal.bound, sdp.goal.bound
+        if sdp.result and other >= goal.cutoff:
             return sdp
         # Early branching leaves column generation's bound short on purpose.
-        is_near = goal.cutoff - pricing.goal.bound <= 3 * max(goal.cutoff - sdp.goal.bound, 0)
+        is_near = goal.cutoff - own <= 3 * max(goal.cutoff - other, 0)
         if pricing.result and (is_near or goal.bound >= goal.cutoff or not plan.sdp_may_end):
             return pricing
         if sdp.result and plan.sdp_may_end:
-            is_hopeless = pricing.result or pricing.work >= 5 * plan.pricing_share * sdp.work
-            if is_hopeless and (plan.pricing_share < 1 or pricing.result):
+            is_good = other >= max(own, _LEAST_SHARE_TO_END * goal.cutoff)
+            has_had_its_turn = pricing.work >= 5 * plan.pricing_share * sdp.work
+            if pricing.result or (is_good and has_had_its_turn and plan.pricing_share < 1):
                 return sdp
         return None
