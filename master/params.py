@@ -54,14 +54,16 @@ class SdpParams:
     cut_relaxation: float = 1.2
     row_step: float = 0.8
     steps_per_round: int = 15
+    first_effort: float = 0.25
+    rounds_to_full_effort: int = 30
     # The subspace holds the vectors that are this near to counting for the rank, and so many more.
     nearness: float = 0.03
     spare_share: float = 0.1
-    spare_vectors: int = 20
-    lanczos_depth: int = 5
+    spare_vectors: int = 16
+    lanczos_depth: int = 4
     # Each round tries so many partners of each item, and keeps so many cuts that are so deep.
     tries_per_item: int = 80
-    cuts_per_item: int = 40
+    cuts_per_item: int = 50
     largest_cut: int = 5
     least_depth: float = 1e-2
     # A solve ends when the last third of its rounds, or this many, gained less than a share of the

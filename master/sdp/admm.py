@@ -102,22 +102,15 @@ class Admm:
         )
         self.n_steps += 1
 
-    def add_cuts(self, threshold: float) -> None:
+    def add_cuts(self, threshold: float, effort: float) -> None:
         """Drop the cuts that are slack, and add some that X violates."""
-        found = separate(
-            self.factor / self._rows.roots[:, None],
-            threshold,
-            self.params,
-            self._rng,
-            self._workers,
-        )
+        factor = self.factor / self._rows.roots[:, None]
+        found = separate(factor, threshold, effort, self.params, self._rng, self._workers)
         cuts = np.concatenate([self._cuts[self._mu > 0], found])
         mu = np.append(self._mu[self._mu > 0], np.zeros(len(found), self._mu.dtype))
         # Cuts of one size are swept together, so that the processor predicts their loops.
-        keys = (cuts >= 0).sum(axis=1, dtype=np.uint16) * np.uint16(len(self.pi)) + cuts[:, 0].view(
-            np.uint16
-        )
-        order = np.argsort(keys, kind="stable")
+        sizes = (cuts >= 0).sum(axis=1, dtype=np.uint16)
+        order = np.argsort(sizes * len(self.pi) + cuts[:, 0].view(np.uint16), kind="stable")
         self._cuts, self._mu = cuts[order], mu[order]
         self._rebuild()
 

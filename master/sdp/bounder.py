@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,8 +22,8 @@ from pricing.kernels import TINY, Bools, Floats, Ints
 
 # Single precision serves down to this gap, and for weights within this factor of each other.
 _FINEST_SINGLE_GAP, _WIDEST_SINGLE_WEIGHTS = 2e-5, 1e4
-# A smaller part runs to its end in one call. Larger ones report after each round.
-_FEWEST_ITEMS_TO_REPORT = 600
+# The parts that are being solved at one time have at most so many items, and entries of Z.
+_ITEMS_AT_ONCE, _ENTRIES_AT_ONCE = 2**14, 2**24
 
 
 class SdpStart(NamedTuple):
@@ -152,46 +152,46 @@ class SemidefiniteBounder:
     def _bound_level(
         self, node: Node, goal: Goal, guess: _Guess, parts: _Parts, depth: int, tail: float
     ) -> Generator[Report, None, Fractional | None]:
-        """Solve the parts of one size, a few at once. Return a part's Z, or None if time is up."""
-        context, waiting, solution = self.context, parts.at(depth), None
-        is_large = len(waiting[0]) >= _FEWEST_ITEMS_TO_REPORT
-        # The same for any number of threads. Each report costs a pass over all the items.
-        n_at_once = 2 if is_large else max(8, len(waiting) // 64)
+        """Solve the parts of one size. Return a part's Z, or None if time is up.
+
+        The first rounds gain the most, so as many parts as memory allows take their rounds in turn.
+        """
+        context, waiting = self.context, parts.at(depth)
+        size = len(waiting[0])
+        n_at_once = max(min(_ITEMS_AT_ONCE // size, _ENTRIES_AT_ONCE // size**2), 2)
 
         def advance(job: _Job) -> float:
-            costs, chosen = guess.costs[job.chosen], job.chosen
+            chosen, cost = job.chosen, float(guess.costs[job.chosen].sum())
+            if context.deadline.expired():
+                return 0.0
             if job.relaxation is None:
                 start = self._first_iterate(node, guess, chosen, parts.pi)
-                budget, cost = Budget(None, guess.lam), float(costs.sum())
+                budget = Budget(None, guess.lam)
                 admm = self._admm(node, chosen, budget, start, cost, job.rng, ONE_THREAD)
-                job.relaxation = Relaxation(
-                    admm, lambda pi: float(pi.sum()), parts.value(chosen), tail
-                )
+                job.relaxation = Relaxation(admm, np.sum, parts.value(chosen), tail)
             # Within a part, the incumbent's cost is the most that can be proved.
-            target, work = float(costs.sum()) * (1 - context.gap / 2), 0.0
-            while not (job.relaxation.is_done or context.deadline.expired() or (work and is_large)):
-                work += job.relaxation.advance(target, context.deadline, proves_early=is_large)
-            return work
+            return job.relaxation.advance(cost * (1 - context.gap / 2), context.deadline)
 
         jobs: list[_Job] = []
-        while solution is None or ((waiting or jobs) and goal.bound < goal.cutoff):
+        while True:
             while waiting and len(jobs) < n_at_once:
                 jobs.append(_Job(waiting.pop(), context.rng.spawn(1)[0]))
             with self._computing():
                 work = sum(context.workers.run(advance, [[job] for job in jobs]))
             context.statistics.rounds += 1
-            for job in jobs:
-                assert job.relaxation is not None
-                if job.relaxation.best is not None:
-                    parts.replace(job.chosen, job.relaxation.best)
+            begun = [(job, job.relaxation) for job in jobs if job.relaxation]
+            for job, relaxation in begun:
+                if relaxation.best is not None:
+                    parts.replace(job.chosen, relaxation.best)
             yield parts.duals()
             if context.deadline.expired():
                 return None
-            assert jobs[0].relaxation is not None
-            solution = partial(jobs[0].relaxation.solution, node, jobs[0].chosen)
-            jobs = [job for job in jobs if job.relaxation and not job.relaxation.is_done]
+            jobs = [job for job, relaxation in begun if not relaxation.is_done]
+            if not (waiting or jobs) or goal.bound >= goal.cutoff:
+                yield Work(work)
+                return relaxation.solution(node, job.chosen)
+            del begun
             yield Work(work)
-        return solution()
 
     def _admm(
         self,

@@ -9,6 +9,7 @@ and two give the pair and triangle cuts, and larger ones are De Rosa, Khajavirad
 is stored as a row of the apex and then S, padded with −1.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,21 +104,19 @@ def _subtract(
 
 
 def separate(
-    factor: Reals, threshold: float, params: SdpParams, rng: np.random.Generator, workers: Workers
+    factor: Reals,
+    threshold: float,
+    effort: float,
+    params: SdpParams,
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> Cuts:
     """Cuts that U = factor·factorᵀ violates by more than `threshold` times their U_ii."""
-    size = len(factor)
-    matrix = (factor @ factor.T).astype(np.float32, copy=False)
-    found = np.full((size, params.cuts_per_item, 1 + params.largest_cut), -1, dtype=np.int16)
+    size, matrix = len(factor), (factor @ factor.T).astype(np.float32, copy=False)
+    n_tries, n_kept = (math.ceil(effort * n) for n in (params.tries_per_item, params.cuts_per_item))
+    found = np.full((size, n_kept, 1 + params.largest_cut), -1, dtype=np.int16)
     calls = [
-        (
-            matrix,
-            first,
-            found[first : first + _APEXES_PER_CALL],
-            params.tries_per_item,
-            threshold,
-            seed,
-        )
+        (matrix, first, found[first : first + _APEXES_PER_CALL], n_tries, threshold, seed)
         for first in range(0, size, _APEXES_PER_CALL)
         for seed in [int(rng.integers(1, 2**31 - 1))]
     ]

@@ -47,13 +47,16 @@ class Relaxation:
         self._factor = admm.factor
 
     @np.errstate(all="ignore")
-    def advance(self, target: float, deadline: Deadline, proves_early: bool = True) -> float:
+    def advance(self, target: float, deadline: Deadline) -> float:
         """Do a round, and return its work."""
         admm, params, estimates = self.admm, self.admm.params, self._estimates
+        # Early cuts are soon outdated, so early rounds are short and find few.
+        effort = min(params.first_effort + len(estimates) / params.rounds_to_full_effort, 1)
+        n_steps = round(params.steps_per_round * effort**0.5)
         if estimates:
-            admm.add_cuts(self._least_depth(target))
+            admm.add_cuts(self._least_depth(target), effort)
         try:
-            for _ in range(params.steps_per_round):
+            for _ in range(n_steps):
                 if deadline.expired():
                     return 0.0
                 admm.step()
@@ -67,11 +70,11 @@ class Relaxation:
         estimates.append(value)
         self._factor = admm.factor
         is_stalled = self._is_stalled(target)
-        is_due = proves_early and value - self._to_beat > 0.1 * (target - self._to_beat)
+        is_due = value - self._to_beat > 0.1 * (target - self._to_beat)
         if value > self._to_beat and (is_due or is_stalled or value >= target):
             self._prove(pi, sigma, value, abs(value - target))
         self.is_done = is_stalled or self._to_beat >= target
-        return (params.steps_per_round + 6) * admm.work_per_step
+        return (n_steps + 6) * admm.work_per_step
 
     def solution(self, node: Node, chosen: Ints) -> Fractional:
         """Z for the part of the `chosen` items. Some of its rows stand for columns."""
@@ -133,7 +136,7 @@ class Relaxation:
 @cache
 def load_kernels(real: type) -> None:
     """Run a small part in this thread, where the clock can see a compilation."""
-    rng, params = np.random.default_rng(0), SdpParams(steps_per_round=1, lanczos_depth=1)
+    rng, params = np.random.default_rng(0), SdpParams(steps_per_round=2, lanczos_depth=1)
     points, ones, none = rng.normal(size=(2, 60)).T, np.ones(60), np.zeros((0, 2), np.int64)
     part, cuts = (
         Part(np.arange(60), points, ones, 0 * ones, ones, none),
