@@ -88,14 +88,14 @@ def classify(
             i = np.uint64(undecided[first + j])
             page[_WEIGHTS + j], page[_IN_CONFLICT + j] = weights[i], in_conflict[i]
             page[_PRIZES + j] = 0.0 if undecided[first + j] == left_out else prizes[i]
-            for axis in range(dimension):
-                page[_AXES + _PAGE * np.uint64(axis) + j] = positions[i, axis]
         for j in range(size):
             page[_NEAR + j] = page[_FAR + j] = page[_CORNER + j] = page[_TO_MIDDLE + j] = 0.0
 
         for axis in range(dimension):
             low, high, middle = lows[box, axis], highs[box, axis], middles[box, axis]
             row = _AXES + _PAGE * np.uint64(axis)
+            for j in range(size):
+                page[row + j] = positions[np.uint64(undecided[first + j]), axis]
             for j in range(size):
                 here = page[row + j]
                 below, above = low - here, here - high
