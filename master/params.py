@@ -75,5 +75,6 @@ class SdpParams:
     part_tail: float = 0.3
     most_items_without_parts: int = 1200
     smallest_part: int = 250
+    points_per_cluster: int = 8
     # For the proofs of the root's parts. Those of a tree's leaves may take twice as much.
     most_bytes: int = 2**28

@@ -21,7 +21,8 @@ def depths(n_items: int, n_clusters: int, params: SdpParams) -> list[int]:
     """
     if n_items <= params.most_items_without_parts:
         return [0]
-    smallest = min(max(params.smallest_part, 8 * n_clusters), LARGEST_PART // 2)
+    smallest = max(params.smallest_part, params.points_per_cluster * n_clusters)
+    smallest = min(smallest, LARGEST_PART // 2)
     # A proof holds half of each part's matrix, at four bytes an entry.
     largest = min(max(params.most_bytes / (2 * n_items), 2 * smallest), LARGEST_PART)
     first = max(math.floor(math.log2(n_items / smallest)), 0)
