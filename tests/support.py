@@ -182,3 +182,11 @@ def assert_is_optimal(result, points, options, optimum, gap=1e-7):
     assert_is_sound(result, points, options, optimum)
     assert result.status == "optimal"
     assert result.gap <= gap
+
+
+def assert_is_feasible(pi, lam, sigma, points, options):
+    """The duals hold for every subset of the points."""
+    costs = truth.subset_costs(points, options.get("weights"), options.get("center", "mean"))
+    assert (truth.subsets(len(points)) @ pi - sigma <= costs).all()
+    assert min(pi.min(), lam, sigma) >= 0
+    assert (pi <= lam * options.get("outlier_costs", 1)).all()

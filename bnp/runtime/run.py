@@ -37,7 +37,7 @@ class Run:
 @contextmanager
 def running(options: Options, clock: Clock, dimension: int = 1) -> Iterator[Run]:
     """A run under the options' time limit, with Ctrl-C caught and progress shown if asked for."""
-    needs_tree = dimension > 1 and options.method in ("auto", "bnp")
+    needs_tree = dimension > 1 and options.method in ("auto", "bnp", "sdp")
     display = Display(clock, options.verbose, has_limit=options.time_limit < math.inf)
     clock.limit, clock.on_tick = options.time_limit, display.tick
     with (

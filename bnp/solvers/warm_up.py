@@ -3,9 +3,12 @@
 As a program, it is the second process of `bnp.runtime.jit.compiling_ahead`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bnp.options import Options, fastest_pricer
+from bnp.params import BounderParams
 from bnp.problem import Problem, plain_node
 from bnp.runtime.clock import Clock
 from bnp.runtime.run import Run
@@ -20,15 +23,18 @@ from pricing.spatial import price_spatial
 from pricing.subproblem import SearchBox, Subproblem
 
 
-def finish_compiling(method: str, clock: Clock) -> None:
-    """If this run had to compile, try tiny problems that reach the kernels it did not."""
+def finish_compiling(method: str, dimension: int, clock: Clock) -> None:
+    """If this run had to compile, try tiny problems that reach the kernels it did not.
+
+    Data in few dimensions seldom needs the SDP, so it does not wait for those kernels.
+    """
     if not clock.compile_seconds or clock.interrupted:
         return
     with clock.standing_still():
         deadline = _UntilCtrlC(clock)
         if method in ("dp", "dp-heuristic"):
             line.warm_up(deadline)
-        elif method == "bnp":
+        elif method in ("bnp", "sdp"):
             # Its root has a gap, so branching is reached too.
             values = np.array([0, 10, 10.1, 20, 20.1, 50, 50.1])
             for dimension, medoids in ((1, False), (2, False), (2, True)):
@@ -36,6 +42,9 @@ def finish_compiling(method: str, clock: Clock) -> None:
                 problem = Problem(points, ones, ones, 2, 2.0, medoids)
                 options = Options(method="bnp", pricer=fastest_pricer(problem), master="proximal")
                 run_method(problem, Hints(), Run(options, deadline))
+            if method == "sdp" or dimension > BounderParams.few_axes:
+                problem = replace(problem, points=np.tile(points, 2), medoids=False)
+                run_method(problem, Hints(), Run(replace(options, method="sdp"), deadline))
 
 
 class _UntilCtrlC(Deadline):

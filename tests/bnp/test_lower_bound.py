@@ -8,14 +8,11 @@ import pytest
 import bnp
 from bnp.runtime.clock import Clock
 from tests import truth
-from tests.support import random_instance
+from tests.support import assert_is_feasible, random_instance
 
 
 def assert_duals_prove_the_value(bound, points, options):
-    costs = truth.subset_costs(points, options.get("weights"), options.get("center", "mean"))
-    assert (truth.subsets(len(points)) @ bound.pi - bound.sigma <= costs).all()
-    assert (bound.pi <= bound.lam * options.get("outlier_costs", 1)).all()
-    assert min(bound.pi.min(), bound.lam, bound.sigma) >= 0
+    assert_is_feasible(bound.pi, bound.lam, bound.sigma, points, options)
     charges = options["n_clusters"] * bound.sigma + options["n_outliers"] * bound.lam
     assert bound.value == pytest.approx(bound.pi.sum() - charges, rel=1e-12, abs=0)
 

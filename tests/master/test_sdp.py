@@ -21,9 +21,11 @@ from master.sdp.symmetric import Subspace, Triangle
 from pricing.decisions import Decisions
 from pricing.execution import ONE_THREAD
 from tests import truth
+from tests.bnp.certificates.harness import data_of
 from tests.support import (
     FULL,
     StopAfter,
+    assert_is_feasible,
     assert_is_optimal,
     instances_with_a_root_gap,
     make_problem,
@@ -42,13 +44,6 @@ def wide_instance(seed):
     if seed % 3 == 0:
         points[rng.integers(len(points), size=3)] = points[0]
     return points, options
-
-
-def assert_is_feasible(pi, lam, sigma, points, options):
-    gains = truth.subsets(len(points)) @ pi - truth.subset_costs(points, options.get("weights"))
-    assert gains.max() <= sigma + 1e-13 * pi.sum()
-    assert (pi >= 0).all()
-    assert (pi <= lam * options.get("outlier_costs", 1)).all()
 
 
 @given(seed=st.integers(0, 10**6), decades=st.sampled_from([0, 4]))
@@ -129,10 +124,6 @@ def test_it_agrees_with_enumeration(first_seed):
         assert bnp.verify(result, points, **data_of(options))
 
 
-def data_of(options):
-    return {key: options[key] for key in options.keys() & {"weights", "outlier_costs"}}
-
-
 @pytest.mark.usefixtures("no_local_search")
 @pytest.mark.parametrize("dimension", [2, 6, 30])
 def test_branching_closes_a_root_that_has_a_gap(dimension):
@@ -196,7 +187,9 @@ def test_a_clustering_that_costs_nothing_may_turn_up_between_levels():
 
 def blobs(n_points, dimension=12):
     rng = np.random.default_rng(0)
-    return rng.normal(size=(n_points, dimension)) + 2 * np.eye(3, dimension)[np.arange(n_points) % 3]
+    return (
+        rng.normal(size=(n_points, dimension)) + 2 * np.eye(3, dimension)[np.arange(n_points) % 3]
+    )
 
 
 @pytest.mark.parametrize("changes", [{}, {"most_items_without_parts": 100, "smallest_part": 60}])

@@ -46,6 +46,30 @@ def test_agrees_with_enumeration(name):
         assert_columns_reach_their_values(subproblem, priced, values)
 
 
+@given(seed=st.integers(0, 10**6), decades=st.sampled_from([0, 1, 6]))
+def test_cutting_boxes_down_on_thin_axes_loses_no_column(seed, decades):
+    rng = np.random.default_rng(seed)
+    dimension, weights = rng.integers(3, 9), 10 ** rng.uniform(-decades, decades, 14)
+    points = rng.normal(size=(14, dimension)) * 10 ** rng.uniform(-3, 0, dimension)
+    pi = weights * points.var(axis=0).sum() * rng.exponential(size=14)
+    least = (truth.subset_costs(points, weights) - truth.subsets(14) @ pi).min()
+    items = build_items(points, weights, Decisions())
+    priced = price(spatial.price_spatial, without_regions(items, items.total(pi)))
+    assert least - 1e-8 * pi.sum() <= priced.bound <= least
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_many_points_on_a_line_in_space_are_priced_as_on_the_line(seed):
+    rng = np.random.default_rng(seed)
+    places, pi, ones = rng.normal(size=(700, 1)), rng.exponential(0.3, 700), np.ones(700)
+    direction = np.linalg.qr(rng.normal(size=(3 + seed, 1)) ** 3).Q.T
+    bounds = []
+    for name, points in ("interval", places), ("spatial", places @ direction):
+        items = build_items(points, ones, Decisions())
+        bounds.append(price(PRICERS[name], without_regions(items, items.total(pi))).bound)
+    assert bounds[0] == pytest.approx(bounds[1], rel=1e-7)
+
+
 @pytest.mark.parametrize("name", PRICERS)
 @given(seed=st.integers(0, 10**6), tolerance=st.floats(0, 100))
 def test_a_tolerance_weakens_the_bound_by_no_more_than_itself(name, seed, tolerance):

@@ -20,6 +20,7 @@ RUNS = {
     "ryan-foster": (PLANE, {"branching": "ryan-foster"}),
     "region": (CLOUD, {"n_clusters": 3, "n_outliers": 3, "branching": "region"}),
     "node limit": (PLANE, {"branching": "ryan-foster", "node_limit": 2}),
+    "sdp": (CLOUD, {"n_clusters": 3, "n_outliers": 3, "method": "sdp"}),
     "medoids": (PLANE, {"center": "medoid"}),
     "dp": (LINE, {}),
 }

@@ -107,17 +107,17 @@ def test_a_published_instance():
 
 @pytest.mark.parametrize("n_points", [90, 260])
 def test_a_run_in_too_many_dimensions_for_exact_pricing(n_points, monkeypatch):
-    ticks = iter(range(150))
+    ticks = iter(range(120))
     points = np.random.default_rng(0).normal(size=(n_points, 40))
     with monkeypatch.context() as patch:
         patch.setattr(Clock, "expired", lambda _: next(ticks, None) is None)
         result = bnp.solve(points, 3, 4)
     assert (result.status, result.gap < 0.5) == ("time_limit", True)
-    assert "did not finish in 40 dimensions" in result.message
+    assert "that of the semidefinite relaxation" in result.message
     file = saved(result)
     verdict = verified(file, points)
     assert verdict.ok
-    assert "by rebuilding the matrices" in str(verdict)
+    assert "by factorising the matrices" in str(verdict)
     duals = file["certificate"]["leaves"][0]["duals"]
     duals["pi"] = [1.5 * value if n % 2 else 0.5 * value for n, value in enumerate(duals["pi"])]
     assert not verified(file, points)

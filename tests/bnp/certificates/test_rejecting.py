@@ -1,6 +1,8 @@
 """No false claim verifies, whatever is done to the file."""
 
 import copy
+from base64 import b64decode, b64encode
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -8,6 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bnp
+from bnp.certificates.check_bound import problem_in
+from bnp.normalise import Frame
+from bnp.problem import tree_node
+from pricing.decisions import Decisions
 from tests import truth
 from tests.bnp.certificates.harness import (
     CLOUD,
@@ -20,6 +26,7 @@ from tests.bnp.certificates.harness import (
     subjects,
     verified,
 )
+from tests.support import make_problem
 
 TREES = ["ryan-foster", "region", "node limit"]
 
@@ -30,7 +37,7 @@ def failures(file, points, **data):
     return subjects(verdict.failed)
 
 
-@pytest.mark.parametrize("name", ["root", *TREES, "medoids", "dp"])
+@pytest.mark.parametrize("name", ["root", *TREES, "sdp", "medoids", "dp"])
 def test_a_raised_bound(name):
     file, points = run(name)
     claim_bound(file, file["objective"] * (1 + 1e-9))
@@ -132,7 +139,7 @@ def test_regions_that_leave_a_gap_between_them(key):
     assert failures(file, points) == ["cover"]
 
 
-@pytest.mark.parametrize("name", ["root", "ryan-foster", "region"])
+@pytest.mark.parametrize("name", ["root", "ryan-foster", "region", "sdp"])
 @pytest.mark.parametrize(
     "alter",
     [
@@ -150,6 +157,52 @@ def test_altered_duals(name, alter):
     for leaf in file["certificate"]["leaves"]:
         leaf["duals"] = alter(leaf["duals"])
     assert failures(file, points) == ["lower bound"]
+
+
+def repacked(text, kind, change):
+    return b64encode(change(np.frombuffer(b64decode(text), kind)).astype(kind).tobytes()).decode()
+
+
+@pytest.mark.parametrize(
+    ("key", "alter", "reason"),
+    [
+        ("mu", lambda mu: np.append(-1e-9, mu[1:]), "a multiplier is negative"),
+        ("mu", lambda mu: 0 * mu, "not positive definite"),
+        ("slack", lambda slack: slack + 1e3, "not positive definite"),
+        ("cuts", lambda cuts: np.append(30, cuts[1:]), "a point outside its part"),
+        ("sigma", lambda sigma: -sigma, "a multiplier is negative"),
+        ("sigma", lambda sigma: 0.9 * sigma, "not positive definite"),
+        ("sigma", lambda sigma: 1.1 * sigma, "its duals prove only"),
+        ("points", lambda points: [points[1], *points[1:]], "its parts overlap"),
+        ("points", lambda points: [30, *points[1:]], "a point that is not there"),
+    ],
+)
+def test_altered_multipliers(key, alter, reason):
+    file, points = run("sdp")
+    for leaf in file["certificate"]["leaves"]:
+        (part,) = leaf["duals"]["parts"]
+        kind = {"mu": "<f4", "slack": "<f4", "cuts": "<i2"}.get(key)
+        part[key] = repacked(part[key], kind, alter) if kind else alter(part[key])
+    assert reason in verified(file, points).failed[0]
+
+
+def test_a_bound_raised_a_little_above_what_the_multipliers_prove():
+    file, points = run("sdp")
+    claim_bound(file, file["lower_bound"] * (1 + 1e-8))
+    assert failures(file, points) == ["lower bound"]
+
+
+@pytest.mark.parametrize("offset", [1e11, 1e13, 1e15])
+def test_a_frame_that_drops_an_axis_cannot_pass_rounding_off_as_spread(offset):
+    near = np.array([[0, 0], [12, -16], [-12, 16], [0, 0], [0.375, -0.5]])
+    points = near + np.outer([0, 0, 0, 1, 1], [0.8 * offset, 0.6 * offset])
+    frame = Frame(1.0, 1.0, 1e300, np.array([[0.6], [-0.8]]))
+    projected = problem_in(frame, make_problem(points, 4))
+    items = tree_node(projected, Decisions()).items
+    exact = [Fraction(x) * Fraction(0.6) - Fraction(y) * Fraction(0.8) for x, y in points]
+    found = [Fraction(x) for x in items.positions[items.of_point, 0]]
+    errors = [abs(found[n] - found[0] - exact[n] + exact[0]) for n in (3, 4)]
+    assert max(errors) <= items.position_errors[items.of_point[3:]].min()
 
 
 def test_duals_that_lose_their_regions_or_claim_an_ancestor():
@@ -196,7 +249,7 @@ def test_no_certificate_proves_more_than_the_optimum(data):
     assert "lower bound" in failures(file, points)
 
 
-@pytest.mark.parametrize("name", ["region", "medoids", "dp"])
+@pytest.mark.parametrize("name", ["region", "sdp", "medoids", "dp"])
 def test_nonsense_anywhere_gives_a_verdict_or_a_clear_error(name):
     whole, points = run(name)
     nonsense = [None, "x", -1, 0.5, 10**15, 10**400, 1e308, True, [], [[]], {}]

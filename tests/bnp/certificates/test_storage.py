@@ -33,7 +33,7 @@ def test_loading_gives_back_every_field(name, path):
     assert json.dumps(saved(loaded)) == json.dumps(saved(result))
 
 
-@pytest.mark.parametrize("name", ["version-1.json", "version-1-bare.json"])
+@pytest.mark.parametrize("name", ["version-1.json", "version-1-bare.json", "version-2.json"])
 def test_saving_a_loaded_file_loses_nothing_not_even_what_is_unknown(name, path):
     file = json.loads((SAMPLES / name).read_text()) | {"later": [1]}
     file["stats"]["later"] = 2
@@ -45,6 +45,12 @@ def test_a_stored_certificate_still_verifies():
     result = bnp.load(SAMPLES / "version-1.json")
     assert (result.labels.tolist(), result.outliers.tolist()) == ([-1, 0, 0, 0, -1, 1, 1], [0, 4])
     assert bnp.verify(result, POINTS, weights=WEIGHTS)
+
+
+def test_stored_multipliers_of_merged_rows_still_verify():
+    verdict = bnp.verify(SAMPLES / "version-2.json", np.repeat(POINTS, 3, axis=0))
+    assert verdict.ok
+    assert "by factorising" in str(verdict)
 
 
 def test_a_stored_tree_still_verifies():
@@ -90,7 +96,7 @@ def test_as_other_programs_save_it(encoding, path):
         (lambda text: "[" * 200_000, "nested too deeply"),
         (lambda text: "[1]", "must be an object"),
         (lambda text: '{"format_version": 1, "value": 3}', "not a result of bnp solve"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "later release"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "later release"),
         (lambda text: text.replace('"gap"', '"lower_bound": 1, "gap"', 1), "given twice"),
         (lambda text: text.replace('"objective"', '"cost"'), "objective is missing"),
         (lambda text: text.replace('"pi": [', '"pi": [NaN, '), r"leaves\[0\].duals.pi\[0\] must"),

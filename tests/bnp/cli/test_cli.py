@@ -238,3 +238,14 @@ def test_the_version_is_the_packages(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
     assert capsys.readouterr().out == f"bnp {bnp.__version__}\n"
+
+
+@pytest.mark.parametrize(("flags", "times"), [("", 1), ("--time-limit 99", 0), ("--quiet", 0)])
+@pytest.mark.parametrize("command", ["solve -m 1", "bound -m 1", "tradeoff -m 2"])
+def test_a_long_run_without_a_limit_says_once_how_to_end_it(
+    run, monkeypatch, command, flags, times
+):
+    monkeypatch.setattr("bnp.runtime.progress._SECONDS_BEFORE_ADVICE", 0.0)
+    status, printed, errors = run(f"{command} line.csv -k 2 --pricer spatial {flags}", quiet=False)
+    assert (status, errors.count("The gap is"), "The gap is" in printed) == (0, times, False)
+    assert all(words in errors for words in ["Ctrl-C keeps", "--time-limit", "--gap"] * times)

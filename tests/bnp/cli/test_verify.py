@@ -27,6 +27,7 @@ def test_the_file_is_the_json_output_with_more(run):
     status, printed, _ = run("solve four.tsp -k 2 -o result.json --json")
     file, printed = json.loads(Path("result.json").read_text()), json.loads(printed)
     assert status == 0
+    assert (printed.pop("format_version"), file.pop("format_version")) == (1, 2)
     assert printed.items() <= file.items()
     assert file.keys() - printed.keys() == {"problem", "reading", "certificate"}
     status, report, errors = run("verify result.json four.tsp")

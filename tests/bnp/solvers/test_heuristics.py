@@ -1,5 +1,7 @@
 """The local search and the rounding, on data whose optimum is plain."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +9,12 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp.solvers.heuristics.crossover import crossovers, round_centres
+from bnp.solvers.heuristics.hartigan import hartigan
+from bnp.solvers.heuristics.lloyd import lloyd
 from pricing.blocks import BLOCK, build_blocks, spatial_order
+from pricing.execution import Deadline
+from tests import truth
+from tests.support import make_problem, random_instance
 
 
 @pytest.mark.parametrize("n_outliers", [0, 7])
@@ -45,3 +52,21 @@ def test_on_a_line_the_blocks_do_not_overlap(size, n_values):
     assert sorted(order) == list(range(size))
     assert lows.shape[1] == -(-size // BLOCK)
     assert (highs[0, :-1] <= lows[0, 1:]).all()
+
+
+@given(seed=st.integers(0, 10**6))
+def test_no_single_move_improves_what_hartigan_leaves(seed):
+    points, options = random_instance(seed, dimension=12)
+    problem, weights = make_problem(points, **options), options.get("weights")
+    start = lloyd(problem, points[: problem.n_clusters], Deadline())
+    labels = hartigan(problem, start, Deadline())
+    costs, bits = truth.subset_costs(points, weights), 1 << np.arange(len(points))
+
+    def cost_of(labels):
+        return sum(costs[bits[labels == k].sum()] for k in range(problem.n_clusters))
+
+    assert problem.affords(labels < 0)
+    assert cost_of(labels) <= start.cost * (1 + 1e-9)
+    for n, k in itertools.product(np.flatnonzero(labels >= 0), range(problem.n_clusters)):
+        moved = np.where(np.arange(len(points)) == n, k, labels)
+        assert cost_of(moved) >= cost_of(labels) * (1 - 1e-8)
