@@ -22,12 +22,13 @@ def table(results: Path) -> str:
     excess = (rows.objective_kmeans / rows.objective - 1).clip(lower=0)
     gaps = rows.gap.map("{:.3%}".format)
     columns = {
-        "data": rows.instance.str.replace(r"\.\w+$| \(.*", "", regex=True),
+        "data": rows.instance.str.replace(r"^.*/|(\.\w+)+$| \(.*", "", regex=True),
         "N × L": rows.n_points.map("{:,}".format) + " × " + rows.dimension.astype(str),
         "K": rows.n_clusters.astype(str),
         "M": rows.n_outliers.map("{:,}".format),
         "cost": rows.objective.map("{:.8g}".format),
         "gap": gaps.where(rows.status == "optimal", "**" + gaps + ", open**"),
+        "by": rows.method_used,
         "nodes": rows.nodes.astype(int).astype(str),
         "MB": rows.peak_memory_mb.map("{:.0f}".format),
         "s": rows.seconds.map(seconds),

@@ -60,13 +60,12 @@ class BoxLimits(NamedTuple):
 
 
 class Extremes(NamedTuple):
-    """The `corners` of the first box, the greatest prize / w, the sum of the prizes, and the
-    relative error of a sum."""
+    """What `_keep_to_centroids` needs to know of the whole search."""
 
-    corners: Floats
-    greatest_ratio: float
+    corners: Floats  # of the first box
+    greatest_ratio: float  # of a prize to its weight
     total_prize: float
-    rounding: float
+    rounding: float  # the relative error of a sum
 
 
 @kernel
@@ -90,9 +89,7 @@ def search_boxes(
     lows, highs, _, _, inside, bounds, spans, barred, depths = stack
     dimension = positions.shape[1]
     chords, step = np.empty(PULL + dimension), np.empty(dimension)
-    table = new_table(len(weights), dimension)
-    moments = np.empty((3, dimension))
-    variation = moments[0]
+    table, moments = new_table(len(weights), dimension), np.empty((3, dimension))
     gains, uncertainty = np.empty(len(weights)), np.empty(len(weights))
     work, bound = 0, 0.0
     while size > 0 and work < work_limit:
@@ -169,7 +166,7 @@ def search_boxes(
         elif branch_item >= 0:
             barred[box] = barred[box + 1] = branch_item
             _take(balls, stack, box + 1, branch_item, step)
-        elif not _halve(stack, box, step, variation):
+        elif not _halve(stack, box, step, moments[0]):
             bound = _weaker(bound, box_bound)
             size -= 2
     return size, best, bound, work

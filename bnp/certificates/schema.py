@@ -134,20 +134,9 @@ def _write_witness(witness: Witness) -> dict[str, Any]:
 def _write_part(part: Multipliers) -> dict[str, Any]:
     """The large arrays become bytes, which a file holds in Base64."""
     real = part.slack.dtype.name
-    arrays = {
-        "cuts": (part.cuts, "<i2"),
-        "mu": (part.mu, _REALS[real]),
-        "slack": (part.slack, _REALS[real]),
-    }
-    plain = {
-        "points": part.points,
-        "sigma": part.sigma,
-        "type": real,
-        "cut_width": part.cuts.shape[1],
-    }
-    return plain | {
-        name: array.astype(kind, copy=False).tobytes() for name, (array, kind) in arrays.items()
-    }
+    kinds = {"cuts": "<i2", "mu": _REALS[real], "slack": _REALS[real]}
+    packed = {name: getattr(part, name).astype(kind).tobytes() for name, kind in kinds.items()}
+    return part._asdict() | packed | {"type": real, "cut_width": part.cuts.shape[1]}
 
 
 def _read_part(entry: Entry) -> Multipliers:

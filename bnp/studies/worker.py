@@ -79,7 +79,7 @@ def _answer(dataset: Dataset, task: Task, options: Settings, may_restart: bool) 
 
 def _warm_up(dataset: Dataset, task: Task, options: Settings) -> bool:
     """Solve a tiny problem of the same kind, once. Returns whether that had to compile."""
-    dimension = min(dataset.X.shape[1], 3)
+    dimension = min(dataset.X.shape[1], 4)
     weighted, priced = dataset.weights is not None, dataset.outlier_costs is not None
     kind = dimension, weighted, priced, *map(options.get, _PARTS)
     if kind in _warm_kinds:

@@ -137,13 +137,8 @@ class Admm:
             block += self._lift[first:stop] @ self._lift[:stop].T
             rows.append(block[np.arange(stop) <= np.arange(first, stop)[:, None]])
         used = self._mu > 0
-        return Multipliers(
-            self.part.points,
-            0.0,
-            np.concatenate(rows),
-            self._cuts[used],
-            self._mu[used] * self._rho,
-        )
+        cuts, mu = self._cuts[used], self._mu[used] * self._rho
+        return Multipliers(self.part.points, 0.0, np.concatenate(rows), cuts, mu)
 
     def _begin(self, panel: Ints, slack: Floats | None) -> None:
         """Fill in C/ρ and T. Without a known S, take one that is complementary to Z."""
@@ -215,11 +210,8 @@ def _move(
     panels: Ints, p: Reals, t: Reals, factor: Reals, relaxation: float, roots: Reals
 ) -> Reals:
     """Add α(X − Z) to T, and so to P. Returns the panels' share of `sum_rows`."""
-    zero, alpha, sums = (
-        p.dtype.type(0),
-        p.dtype.type(relaxation),
-        np.zeros((2, len(roots)), p.dtype),
-    )
+    zero, alpha = p.dtype.type(0), p.dtype.type(relaxation)
+    sums = np.zeros((2, len(roots)), p.dtype)
     for panel in panels:
         x = np.dot(factor[panel[0] : panel[1]], factor[: panel[1]].T)
         p_rows, t_rows = panel_of(p, panel), panel_of(t, panel)

@@ -160,38 +160,36 @@ class SemidefiniteBounder:
         size = len(waiting[0])
         n_at_once = max(min(_ITEMS_AT_ONCE // size, _ENTRIES_AT_ONCE // size**2), 2)
 
-        def advance(job: _Job) -> float:
-            chosen, cost = job.chosen, float(guess.costs[job.chosen].sum())
-            if context.deadline.expired():
-                return 0.0
-            if job.relaxation is None:
-                start = self._first_iterate(node, guess, chosen, parts.pi)
-                budget = Budget(None, guess.lam)
-                admm = self._admm(node, chosen, budget, start, cost, job.rng, ONE_THREAD)
-                job.relaxation = Relaxation(admm, np.sum, parts.value(chosen), tail)
-            # Within a part, the incumbent's cost is the most that can be proved.
-            return job.relaxation.advance(cost * (1 - context.gap / 2), context.deadline)
+        def begin(chosen: Ints, rng: np.random.Generator) -> Relaxation:
+            start = self._first_iterate(node, guess, chosen, parts.pi)
+            budget, cost = Budget(None, guess.lam), float(guess.costs[chosen].sum())
+            admm = self._admm(node, chosen, budget, start, cost, rng, ONE_THREAD)
+            return Relaxation(admm, np.sum, parts.value(chosen), tail)
 
-        jobs: list[_Job] = []
+        def advance(chosen: Ints, relaxation: Relaxation) -> float:
+            # Within a part, the incumbent's cost is the most that can be proved.
+            target = float(guess.costs[chosen].sum()) * (1 - context.gap / 2)
+            return relaxation.advance(target, context.deadline)
+
+        solving: list[tuple[Ints, Relaxation]] = []
         while True:
-            while waiting and len(jobs) < n_at_once:
-                jobs.append(_Job(waiting.pop(), context.rng.spawn(1)[0]))
+            new = [waiting.pop() for _ in range(min(n_at_once - len(solving), len(waiting)))]
             with self._computing():
-                work = sum(context.workers.run(advance, [[job] for job in jobs]))
+                calls = list(zip(new, context.rng.spawn(len(new)), strict=True))
+                solving += zip(new, context.workers.run(begin, calls), strict=True)
+                work = sum(context.workers.run(advance, solving))
             context.statistics.rounds += 1
-            begun = [(job, job.relaxation) for job in jobs if job.relaxation]
-            for job, relaxation in begun:
+            for chosen, relaxation in solving:
                 if relaxation.best is not None:
-                    parts.replace(job.chosen, relaxation.best)
+                    parts.replace(chosen, relaxation.best)
             yield parts.duals()
             if context.deadline.expired():
                 return None
-            jobs = [job for job, relaxation in begun if not relaxation.is_done]
-            if not (waiting or jobs) or goal.bound >= goal.cutoff:
-                yield Work(work)
-                return relaxation.solution(node, job.chosen)
-            del begun
             yield Work(work)
+            chosen, last = solving[-1]
+            solving = [(chosen, one) for chosen, one in solving if not one.is_done]
+            if not (waiting or solving) or goal.bound >= goal.cutoff:
+                return last.solution(node, chosen)
 
     def _admm(
         self,
@@ -245,13 +243,6 @@ class SemidefiniteBounder:
         """BLAS gets one thread, since its sums would depend on their number."""
         with self.context.statistics.timing("master"), _blas().limit(limits=1):
             yield
-
-
-@dataclass
-class _Job:
-    chosen: Ints
-    rng: np.random.Generator
-    relaxation: Relaxation | None = None
 
 
 def _result(

@@ -53,7 +53,7 @@ class Relaxation:
         # Early cuts are soon outdated, so early rounds are short and find few.
         effort = min(params.first_effort + len(estimates) / params.rounds_to_full_effort, 1)
         n_steps = round(params.steps_per_round * effort**0.5)
-        if estimates:
+        if estimates and not deadline.expired():
             admm.add_cuts(self._least_depth(target), effort)
         try:
             for _ in range(n_steps):
@@ -72,7 +72,7 @@ class Relaxation:
         is_stalled = self._is_stalled(target)
         is_due = value - self._to_beat > 0.1 * (target - self._to_beat)
         if value > self._to_beat and (is_due or is_stalled or value >= target):
-            self._prove(pi, sigma, value, abs(value - target))
+            self._prove(pi, sigma, value, abs(value - target), deadline)
         self.is_done = is_stalled or self._to_beat >= target
         return (n_steps + 6) * admm.work_per_step
 
@@ -114,19 +114,21 @@ class Relaxation:
         gap = abs(target - max(self._estimates)) / self.admm.cost
         return min(self.admm.params.least_depth, 30 * gap)
 
-    def _prove(self, pi: Floats, sigma: float, value: float, room: float) -> None:
+    def _prove(
+        self, pi: Floats, sigma: float, value: float, room: float, deadline: Deadline
+    ) -> None:
         admm, multipliers = self.admm, self.admm.multipliers()
         matrix = dual_matrix(admm.part, pi, multipliers)
         pack(matrix, multipliers.slack)
         rounding = 30 * float(np.finfo(multipliers.slack.dtype).eps) * admm.cost
         for margin in _MARGINS:
+            if deadline.expired():
+                return
             proved = proved_sigma(matrix, sigma + max(margin * room, rounding) / admm.n_clusters)
             if math.isfinite(proved):
                 # The file holds the σ with its allowance, which any machine can factorise too.
-                stored, proved = (
-                    multipliers._replace(sigma=proved),
-                    proved + 2 * allowance(matrix, proved),
-                )
+                stored = multipliers._replace(sigma=proved)
+                proved += 2 * allowance(matrix, proved)
                 value -= admm.n_clusters * (proved - sigma)
                 if value > self._to_beat:
                     self.best, self._to_beat = PartBound(pi, proved, stored, value), value
@@ -138,13 +140,11 @@ def load_kernels(real: type) -> None:
     """Run a small part in this thread, where the clock can see a compilation."""
     rng, params = np.random.default_rng(0), SdpParams(steps_per_round=2, lanczos_depth=1)
     points, ones, none = rng.normal(size=(2, 60)).T, np.ones(60), np.zeros((0, 2), np.int64)
-    part, cuts = (
-        Part(np.arange(60), points, ones, 0 * ones, ones, none),
-        np.zeros((0, 1 + params.largest_cut), np.int16),
-    )
+    part = Part(np.arange(60), points, ones, 0 * ones, ones, none)
+    cuts = np.zeros((0, 1 + params.largest_cut), np.int16)
     start = Iterate(np.eye(60, 2), ones, cuts, np.zeros(0))
     admm = Admm(part, 2, Budget(1.0, 1.0), start, 60.0, real, params, rng, ONE_THREAD)
-    relaxation = Relaxation(admm, lambda pi: float(pi.sum()), -1e9, 0.0)
+    relaxation = Relaxation(admm, np.sum, -1e9, 0.0)
     for _ in range(2):
         relaxation.advance(60.0, Deadline())
     halve(points.copy(), np.zeros(60, np.int64), 1)

@@ -205,10 +205,8 @@ def _ritz_pairs(basis: Reals, products: Reals, count: int) -> tuple[Floats, Real
 @vectorised
 def _leading_eigenpairs(matrix: Reals, count: int) -> tuple[Floats, Reals]:
     values, vectors = np.linalg.eigh(matrix)
-    descending, leading = (
-        np.empty(len(values)),
-        np.empty((len(values), min(count, len(values))), matrix.dtype),
-    )
+    descending = np.empty(len(values))
+    leading = np.empty((len(values), min(count, len(values))), matrix.dtype)
     for row in range(len(values)):
         descending[row] = values[-1 - row]
         for column in range(leading.shape[1]):
