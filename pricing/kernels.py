@@ -6,8 +6,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
+
+from pricing.cache import KernelCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -24,24 +25,13 @@ _REORDERING = {"reassoc", "contract", "nsz", "arcp"}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba's cache, except that a kernel whose entry cannot be read is compiled again."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # an earlier release's entry may name a class that has since moved
-            self.flush()
-            return None
-
-
 def _compiled(function: _Function, **options: Any) -> _Function:
     # Unless told otherwise, a kernel would take on the fastmath of the first one to call it.
     options = {"nogil": True, "error_model": "numpy", "fastmath": False} | options
     compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
     if not options.get("no_cpython_wrapper"):  # else its callers' caches hold its code
-        with suppress(RuntimeError):  # no folder is writable, so each process compiles for itself
-            compiled._cache = _Cache(function)
+        with suppress(OSError):  # without its source, a kernel is compiled in each process
+            compiled._cache = KernelCache(function)
     return cast(_Function, compiled)
 
 

@@ -51,13 +51,13 @@ def test_the_help_does_not_wait_for_numpy():
 WITHOUT_THEIR_CACHE = """
 import sys
 from bnp.cli import main
-from pricing.kernels import _Cache
+from pricing.cache import KernelCache
 
-def load(cache, signature, context, real=_Cache.load_overload):
-    is_reordering = cache._py_func.__globals__[cache._py_func.__name__].targetoptions["fastmath"]
+def load(cache, signature, context, real=KernelCache.load_overload):
+    is_reordering = f"@vectorised\\ndef {cache._name}(" in cache._source.read_text("utf-8")
     return None if is_reordering else real(cache, signature, context)
 
-_Cache.load_overload, _Cache.save_overload = load, lambda *_: None
+KernelCache.load_overload, KernelCache.save_overload = load, lambda *_: None
 sys.exit(main())
 """
 
