@@ -251,9 +251,15 @@ def _keep_to_centroids(
 def _take(balls: Balls, stack: Stack, box: int, i: int, step: Floats) -> None:
     """Put item i in. Outside its ball, leaving it out is no worse."""
     positions, weights, prizes = balls[:3]
+    radius = math.sqrt(prizes[i] / weights[i])
     for axis in range(len(step)):
-        step[axis] = positions[i, axis] - stack.lows[box, axis]
-    _confine(stack, box, step, math.sqrt(prizes[i] / weights[i]))
+        # The corner moves first: a far one's rounding, times a heavy weight, would drown the prize.
+        here = positions[i, axis]
+        low = lesser(here - radius - 4 * EPSILON * (abs(here) + radius), stack.highs[box, axis])
+        if low > stack.lows[box, axis]:
+            _raise_low(stack.lows, stack.inside, box, axis, low)
+        step[axis] = here - stack.lows[box, axis]
+    _confine(stack, box, step, radius)
     inside = stack.inside
     inside[box, WEIGHT] += weights[i]
     inside[box, CONSTANT] -= prizes[i]

@@ -54,7 +54,15 @@ def merge_copies(problem: Problem) -> Merged:
     costs = problem.outlier_costs
     affordable = np.floor(problem.spendable / np.where(costs > 0, costs, np.inf) * (1 + 1e-9))
     bundle = np.where(rank < affordable, np.frexp(rank + 1)[1], 0)
-    _, leaders, row_of, sizes = np.unique(firsts[group] * 64 + bundle, True, True, True)
+    # A rounded cost could change what fits the budget, so then every size is a power of two.
+    may_round = np.frexp(costs)[0] * 2.0 ** (53 - len(problem).bit_length()) % 1 != 0
+    starts = np.where(bundle, 2.0 ** (bundle - 1) - 1, affordable)
+    ends = np.minimum(
+        np.where(bundle, np.minimum(2 * starts + 1, affordable), np.inf), counts[group]
+    )
+    digit = np.frexp((rank - starts).astype(int) ^ (ends - starts).astype(int))[1] * may_round
+    names = (firsts[group] * 64 + bundle) * 64 + digit
+    _, leaders, row_of, sizes = np.unique(names, True, True, True)
     merged = replace(
         problem,
         points=problem.points[leaders],

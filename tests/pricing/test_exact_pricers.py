@@ -46,6 +46,15 @@ def test_agrees_with_enumeration(name):
         assert_columns_reach_their_values(subproblem, priced, values)
 
 
+@given(seed=st.integers(0, 10**6))
+def test_a_very_heavy_item_at_the_origin_keeps_its_prize(seed):
+    rng = np.random.default_rng(seed)
+    points, weights = np.r_[np.zeros((1, 3)), rng.integers(-2, 3, (2, 3))], np.array([1e50, 1, 1])
+    pi, items = rng.uniform(1, 10, 3), build_items(points, weights, Decisions())
+    least = (truth.subset_costs(points, weights) - truth.subsets(3) @ pi).min()
+    assert price(spatial.price_spatial, without_regions(items, items.total(pi))).bound <= least
+
+
 @given(seed=st.integers(0, 10**6), decades=st.sampled_from([0, 1, 6]))
 def test_cutting_boxes_down_on_thin_axes_loses_no_column(seed, decades):
     rng = np.random.default_rng(seed)

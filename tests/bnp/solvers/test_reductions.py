@@ -1,5 +1,7 @@
 """Merged copies and rotated wide data leave the optimum and the duals as they were."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -45,6 +47,16 @@ def test_the_result_and_the_duals_are_for_the_original_rows(seed):
     assert verified(saved(result), points, **data_of(options))
     bound = bnp.lower_bound(points, **options)
     assert_is_feasible(bound.pi, bound.lam, bound.sigma, points, options)
+
+
+@given(count=st.integers(1, 70), budget=st.integers(0, 80))
+def test_merged_copies_make_up_any_number_at_its_exact_cost(count, budget):
+    problem = make_problem(np.zeros((count, 2)), 1, 0.2 * budget, outlier_costs=np.full(count, 0.2))
+    merged, numbers = merge_copies(problem), {0}
+    for size, cost in zip(merged.sizes.tolist(), merged.problem.outlier_costs, strict=True):
+        assert Fraction(cost) == size * Fraction(0.2)
+        numbers |= {number + size for number in numbers}
+    assert numbers >= set(range(min(count, budget) + 1))
 
 
 def one_hot(rng):
