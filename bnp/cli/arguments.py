@@ -50,10 +50,10 @@ def _handler_in(module: str, name: str) -> Callable[[Namespace], int]:
 
 def _add_input(command: ArgumentParser) -> None:
     """FILE, and the flags that `bnp.cli.flags.read_input` acts on."""
-    formats = "CSV, TSV, xlsx, .npy, TSPLIB or the like; - for standard input"
+    formats = "CSV, xlsx, Parquet, ARFF, LIBSVM, .mat, .npy, TSPLIB; - for standard input"
     command.add_argument("file", metavar="FILE", help=formats)
     add = command.add_argument_group("data").add_argument
-    add("--columns", metavar="A,B", help="the coordinates, by name or by number from 1")
+    add("--columns", metavar="A,B", help="the coordinates: names, numbers from 1, or 2-5")
     add("--exclude", metavar="A,B", help="columns that are not coordinates")
     add("--weights", metavar="SOURCE", help="a column of FILE, or a file of one column")
     add("--outlier-costs", metavar="SOURCE", help="what each outlier takes of M; as --weights")
@@ -67,7 +67,7 @@ def _add_input(command: ArgumentParser) -> None:
     add("--delimiter", metavar="MARK", help="such as ';', or tab, space, or none for one column")
     add("--skip-lines", metavar="LINES", help="lines to ignore, such as 1-3,152")
     add("--encoding", metavar="NAME", help="such as cp1251 or shift-jis")
-    add("--sheet", metavar="NAME", help="a workbook's sheet, by name or by number from 1")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, or a MATLAB file's variable")
 
 
 def _add_solving(command: ArgumentParser, name: str) -> None:

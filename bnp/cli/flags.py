@@ -21,7 +21,7 @@ _ROW = re.compile(r"(?<=\brow )\d+")
 # The flags that name files, by their names in the parsed arguments.
 _INPUTS = ("file", "given_labels", "weights", "outlier_costs", "init")
 _OUTPUTS = {"output": "-o", "labels": "--labels", "plot": "--plot"}
-_NOT_TEXT = (".xlsx", ".xls", ".ods", ".npy", ".npz", ".gz", ".zip", ".json", ".parquet")
+_NOT_TEXT = (".xlsx", ".xls", ".ods", ".npy", ".npz", ".gz", ".zip", ".json", ".parquet", ".mat")
 
 
 def read_input(arguments: Namespace, **labels: Any) -> Points:

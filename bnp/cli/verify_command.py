@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,16 @@ from bnp.certificates.entries import Entry
 from bnp.certificates.schema import numbers_of, read_statement
 from bnp.certificates.storage import as_json, other_fields
 from bnp.cli.flags import announce_input, counting_rows_as_input, reading_options, tell_notices
-from bnp.cli.terminal import FAILED, INTERRUPTED, showing_log
-from bnp.files.dialect import COLUMN_LISTS, DIALECT, READING, SIDE_FILES, SWITCHES, Dialect
+from bnp.cli.terminal import FAILED, INTERRUPTED, showing_log, tell
+from bnp.files.dialect import (
+    COLUMN_LISTS,
+    DIALECT,
+    READING,
+    SIDE_FILES,
+    SWITCHES,
+    Dialect,
+    LegacyDialect,
+)
 from bnp.files.points import Points, select_points
 from bnp.files.reader import parse_table
 from bnp.files.source import load
@@ -75,10 +84,10 @@ def _read_again(arguments: Namespace, saved: Entry) -> Points:
     table_in = cache(lambda dialect: parse_table(source, data, dialect))
 
     given, readings, errors = reading_options(arguments), [], []
-    for options in _variations(stored):
-        options |= given
+    for kind, variation in product((Dialect, LegacyDialect), _variations(stored)):
+        options = variation | given
         try:
-            table = table_in(Dialect(**{name: options.pop(name, None) for name in DIALECT}))
+            table = table_in(kind(**{name: options.pop(name, None) for name in DIALECT}))
             for name in SIDE_FILES:
                 if name in options and name not in given:
                     options[name] = _side_source(name, options[name], table, arguments)
@@ -86,10 +95,14 @@ def _read_again(arguments: Namespace, saved: Entry) -> Points:
         except ValueError as error:
             errors.append(error)
             continue
-        readings.append(points)
-        if statement is None or _checksums(points) == statement.checksums:
+        is_same = statement is None or _checksums(points) == statement.checksums
+        if is_same and not _faults_about_input(saved, points):
             readings = [points]
+            if kind.is_legacy and not arguments.quiet:
+                tell("note: read FILE as bnp 0.2 did, since RESULT is about those numbers")
             break
+        if not kind.is_legacy:
+            readings.insert(0 if is_same else len(readings), points)
     if not readings:
         hint = f" (with the reading options in {arguments.result}; flags override them)"
         raise ValueError(f"{errors[0]}{hint if saved.get('reading').value else ''}")
@@ -119,7 +132,7 @@ def _variations(stored: dict[str, Any]) -> Iterator[dict[str, Any]]:
     for left_out in (), DIALECT, (*DIALECT, *COLUMN_LISTS):
         if (options := {n: v for n, v in stored.items() if n not in left_out}) not in seen:
             seen.append(options)
-            yield dict(options)
+            yield options
 
 
 def _side_source(name: str, source: str, table: Table, arguments: Namespace) -> str:

@@ -1,7 +1,7 @@
 """Reading and writing files. The formats are described in docs/files.md.
 
-`source` loads the bytes, `reader` picks the format (`delimited`, `xlsx`, `npy` or `tsplib`) and
-returns a `Table` of cells, and `points` turns the chosen columns into `Points`.
+`source` loads the bytes, `reader` picks the format and returns a `Table` of cells, and `points`
+turns the chosen columns into `Points`.
 """
 
 from importlib import import_module

@@ -12,8 +12,8 @@ from bnp.files.table import Column, Table
 from bnp.wording import listed
 
 _SAMPLE = 100
-_IDENTIFIER = re.compile(r".*([ _.-](?i:id)|[a-z]I[Dd])|(?i:id[ _.-].*)")
-_COUNTER = re.compile(
+IDENTIFIER = re.compile(r".*([ _.-](?i:id)|[a-z]I[Dd])|(?i:id[ _.-].*)")
+COUNTER = re.compile(
     r"#|(index|idx|row|rows|rowid|row[ _.]?(names?|num|number|no)|no|nr|n°|obs|level_0)\.?"
     r"|\.\.\.1|unnamed: ?\d+(\.\d+)?|column1|",
     re.IGNORECASE,
@@ -28,13 +28,15 @@ def choose_columns(table: Table, candidates: Sequence[int]) -> tuple[list[int], 
 
     When in doubt a column counts as data, so that its bad cells are reported and not hidden.
     """
-    chosen, left_out, notices = [], dict[str, list[str]](), []
+    chosen, left_out = [], dict[str, list[str]]()
     is_labelled = _ADDED.fullmatch(",".join((table.names or ())[-2:])) and table.n_columns > 2
     for column in candidates:
         if is_labelled and column >= table.n_columns - 2:
             left_out.setdefault("as --labels writes it", []).append(table.name(column))
         elif table.n_columns > 1 and is_row_numbers(table, column):
             left_out.setdefault("row numbers", []).append(table.name(column))
+        elif column in table.roles:
+            left_out.setdefault(table.roles[column], []).append(table.name(column))
         elif kind := kind_if_not_numeric(table.columns[column]):
             _refuse_unparsed_numbers(table, column)
             left_out.setdefault(kind, []).append(table.name(column))
@@ -44,11 +46,7 @@ def choose_columns(table: Table, candidates: Sequence[int]) -> tuple[list[int], 
     if not chosen:
         fix = f", only {'; '.join(reasons)}; see --columns and --delimiter" * bool(reasons)
         raise ValueError(f"{table.source}: there is no column of coordinates{fix}")
-    notices += [f"left out column {reason}" for reason in reasons]
-    if len(chosen) > 1 and len(table) >= 10 and _counts_rows(table.columns[chosen[0]]):
-        name = table.name(chosen[0])
-        notices.append(f"column {name} counts the rows, but is used; --exclude leaves it out")
-    return chosen, notices
+    return chosen, [f"left out column {reason}" for reason in reasons]
 
 
 def is_row_numbers(table: Table, column: int) -> bool:
@@ -56,12 +54,12 @@ def is_row_numbers(table: Table, column: int) -> bool:
     if table.names is None:
         return False
     name, cells = table.names[column], table.columns[column]
-    if name.lower() == "id" or _IDENTIFIER.fullmatch(name):
+    if name.lower() == "id" or IDENTIFIER.fullmatch(name):
         # "ID" may also name a measurement, such as an inner diameter.
         if any(is_number(cell) and not is_integer(cell) for cell in table.cells(column, _SAMPLE)):
             return _counts_rows(cells)
         return name.lower() == "id" or len(set(table.cells(column))) == len(cells)
-    return bool(_COUNTER.fullmatch(name)) and _counts_rows(cells)
+    return bool(COUNTER.fullmatch(name)) and _counts_rows(cells)
 
 
 def kind_if_not_numeric(cells: Column) -> str | None:

@@ -16,7 +16,7 @@ import numpy as np
 
 from bnp.files.cells import SPREADSHEET_ERROR, is_integer, is_number, is_text, proved_mark
 from bnp.files.dialect import NO_DELIMITER, Dialect
-from bnp.files.layout import SAMPLE, Layout, NumberedRow, find_layout, is_header
+from bnp.files.layout import SAMPLE, Layout, NumberedRow, below_dashes, find_layout, is_header
 from bnp.files.rows import Parsed, gather
 from bnp.files.source import MOST, check_size
 from bnp.files.table import Table
@@ -31,6 +31,7 @@ _QUOTED_COMMA = re.compile(r'"[^",]*\d,\d[^"]*"')
 _PADDED = re.compile(r"0\d")
 _WORD = re.compile(r"[^ \t]+")
 _COMMENT_MARKS = ("#", "%", "//")
+_MARKDOWN_FENCE = re.compile(r"\s*```+\w*\s*")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*')
 _SIZE_LINE = re.compile(r"\s*(\d{1,12})[ \t]+(\d{1,12})\s*")
 _CELL = re.compile(r"[^\s,;]+")
@@ -43,6 +44,8 @@ def parse_delimited(source: str, text: str, dialect: Dialect) -> Table:
     lines = text.split("\n")
     for span in dialect.skipped:
         lines[span.start - 1 : span.stop - 1] = [""] * len(lines[span.start - 1 : span.stop - 1])
+    if "```" in text and not dialect.is_legacy:
+        lines = ["" if _MARKDOWN_FENCE.fullmatch(line) else line for line in lines]
     hint = _take_excel_hint(lines)
     comments = {} if dialect.comments is False else _find_comments(text, lines)
     for line in comments:
@@ -59,6 +62,7 @@ def parse_delimited(source: str, text: str, dialect: Dialect) -> Table:
     if size_notice and not is_header([row for _, row in sample]):
         header = False
     layout = _find_layout(source, sample, comments, header, mark)
+    layout = layout if dialect.is_legacy else below_dashes(layout, sample)
     check_size(source, cells=layout.width * (len(lines) - lines.count("")))
     notices = _check_comments(source, comments, layout.width, mark, are_sure=bool(dialect.comments))
     if mark == "," and not (dialect.separator or hint or layout.names):

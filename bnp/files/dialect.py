@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import ClassVar
 
 NO_DELIMITER = "\N{INFORMATION SEPARATOR ONE}"  # the parsers need one, and no table holds this
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": NO_DELIMITER}
@@ -26,7 +27,7 @@ class Dialect:
     skip_lines
         Lines to ignore, from 1, such as "1-3,152".
     sheet
-        A workbook's sheet, by name or by number from 1.
+        A workbook's sheet, by name or by number from 1; or a MATLAB file's variable.
     """
 
     header: bool | None = None
@@ -36,6 +37,7 @@ class Dialect:
     skip_lines: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    is_legacy: ClassVar[bool] = False
 
     @property
     def separator(self) -> str | None:
@@ -56,6 +58,12 @@ class Dialect:
                 raise ValueError(f"--skip-lines needs lines from 1, such as 1-3,152, not {text!r}")
             spans.append(range(int(span[1]), int(span[2] or span[1]) + 1))
         return spans
+
+
+class LegacyDialect(Dialect):
+    """Reads a file as bnp 0.2 did, misreadings included, so that its results still verify."""
+
+    is_legacy = True
 
 
 # These names are also the command's flags and the keys of a study's config.

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from statistics import multimode
 
@@ -15,6 +15,7 @@ NumberedRow = tuple[int, list[str]]
 SAMPLE = 100
 """The layout is worked out from this many rows."""
 _UNIT = re.compile(r"[(\[].*[)\]]|[kcmµn]?(m[²³23]?|g|s|l|L|V|A|W|Pa|Hz)(/\w+)?|°[CF]?|[%$€£¥-]|")
+_DASHES = re.compile(r":?[-–—]*:?")
 _BRACKETED = re.compile(r"\(\d\)")
 
 
@@ -55,6 +56,15 @@ def find_layout(where: str, sample: list[NumberedRow], header: bool | None, mark
         raise ValueError(f"{where} {top}: there are no data rows below this header")
     names = [" ".join(name.split()) for name in first[:width]]
     return Layout(names, width, top, below[0][0], skipped)
+
+
+def below_dashes(layout: Layout, sample: list[NumberedRow]) -> Layout:
+    """Skip a row of dashes under the header: a rule, or the units of pure numbers."""
+    (line, row), *rest = (numbered for numbered in sample if numbered[0] >= layout.start)
+    is_dashes = all(_DASHES.fullmatch(cell.strip()) for cell in row) and any(map(str.strip, row))
+    if not (layout.names and rest and is_dashes):
+        return layout
+    return replace(layout, start=rest[0][0], skipped=[*layout.skipped, line])
 
 
 def without_footnotes(

@@ -29,13 +29,20 @@ def table_of_array(source: str, array: Numbers) -> Table:
         raise ValueError(f"{source}: the array is empty")
     check_size(source, columns=array.size // len(array))
     arrays = [array[name] for name in names] if names else list(array.reshape(len(array), -1).T)
-    columns = [_as_column(source, values) for values in arrays]
+    columns = [as_column(source, values) for values in arrays]
+    return table_of_columns(source, names, columns, {})
 
+
+def table_of_columns(
+    source: str, names: tuple[str, ...] | None, columns: list[Column], roles: dict[int, str]
+) -> Table:
     def written() -> Iterator[tuple[str, ...]]:
         return zip(*(map(str, column) for column in columns), strict=True)
 
-    places = range(len(array))
-    return Table(source, names, columns, lambda: places, written, place_name="row (from 0)")
+    places = range(len(columns[0]))
+    return Table(
+        source, names, columns, lambda: places, written, place_name="row (from 0)", roles=roles
+    )
 
 
 def _read_array(source: str, data: bytes) -> Numbers:
@@ -61,7 +68,7 @@ def _read_array(source: str, data: bytes) -> Numbers:
             raise ValueError(f"{source}: the .npy file is damaged ({error})") from None
 
 
-def _as_column(source: str, values: Numbers) -> Column:
+def as_column(source: str, values: Numbers) -> Column:
     kind = values.dtype.kind
     if kind in "biu" and int(values.max()) < 2**63:
         return values.astype(np.int64)

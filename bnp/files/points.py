@@ -1,5 +1,6 @@
 """From a table to the arrays of a problem: select columns, drop faulty rows, and standardise."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,12 +13,14 @@ from bnp.files.cells import Numbers
 from bnp.files.columns import choose_columns, kind_if_not_numeric
 from bnp.files.dialect import DIALECT
 from bnp.files.reader import read_table
+from bnp.files.roles import doubts
 from bnp.files.side_files import Place, locate, read_labels
 from bnp.files.table import Table
 from bnp.wording import counted, listed
 
 Names = str | Sequence[str | int]
 _LARGEST_EXACT_INTEGER = 2**53
+_RANGE = re.compile(r"(\d{1,9})-(\d{1,9})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +104,9 @@ def select_points(
     Parameters
     ----------
     columns, exclude
-        The coordinates, and columns that are not, by name or by number from 1: a list, or one
-        string with commas. By default, every column of numbers that has no other use.
+        The coordinates, and columns that are not, by name, by number from 1 or by a range such as
+        2-5: a list, or one string with commas. By default, every column of numbers without another
+        use.
     weights, outlier_costs
         A column of the table, or another file.
     drop_missing
@@ -139,6 +143,8 @@ def select_points(
         return None if place is None else place.table.read_column(place.column)[rows].astype(float)
 
     X, rounded = _matrix([table.read_rows(n, rows) for n in chosen])
+    names = tuple(map(table.name, chosen))
+    doubtful = doubts(X, names, are_chosen=columns is not None, is_scaled=standardize)
     X, scaling = _standardized(X) if standardize else (X, None)
     others = {place.table for place in places.values()} - {table}
     aside = sorted(f"{other.source}: {notice}" for other in others for notice in other.notices)
@@ -146,8 +152,8 @@ def select_points(
         X,
         per_point("--weights"),
         per_point("--outlier-costs"),
-        tuple(map(table.name, chosen)),
-        (*table.notices, *left_out, *aside, *dropped, *rounded),
+        names,
+        (*table.notices, *left_out, *doubtful, *aside, *dropped, *rounded),
         rows,
         table,
         scaling,
@@ -157,15 +163,25 @@ def select_points(
 
 def _indices(table: Table, names: Names) -> list[int]:
     if not isinstance(names, str):
-        return [table.index(str(name)) for name in names]
+        return [n for name in names for n in _span(table, str(name))]
     # A name may hold commas, so the longest run of pieces that is a name goes first.
-    pieces, indices = names.split(","), []
+    pieces, indices = names.split(","), list[int]()
     while pieces:
         runs = range(min(len(pieces), 5), 1, -1)
         count = next((n for n in runs if ",".join(pieces[:n]).strip() in (table.names or ())), 1)
-        indices.append(table.index(",".join(pieces[:count])))
+        indices += _span(table, ",".join(pieces[:count]))
         del pieces[:count]
     return indices
+
+
+def _span(table: Table, name: str) -> range:
+    """The column of this name or number, or those of a range such as 2-151."""
+    ends = _RANGE.fullmatch(name.strip())
+    if not ends or name.strip() in (table.names or ()):
+        return range(table.index(name), table.index(name) + 1)
+    if not 1 <= int(ends[1]) <= int(ends[2]) <= table.n_columns:
+        raise ValueError(f"{table.source}: {name} is no range of columns 1 to {table.n_columns}")
+    return range(int(ends[1]) - 1, int(ends[2]))
 
 
 def _matrix(columns: list[Numbers]) -> tuple[Numbers, list[str]]:

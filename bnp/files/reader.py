@@ -1,29 +1,49 @@
 """From a file to a table. Formats are told apart by content, not by extension."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from bnp.files.arff import is_arff, parse_arff
+from bnp.files.columns import kind_if_not_numeric
 from bnp.files.delimited import parse_delimited
 from bnp.files.dialect import Dialect
+from bnp.files.matrices import is_libsvm, parse_libsvm, parse_mat, parse_parquet
 from bnp.files.npy import NPY_MAGIC, parse_npy
+from bnp.files.roles import roles_by_name
 from bnp.files.source import CODE_PAGE, decode, load
 from bnp.files.table import Table
 from bnp.files.tsplib import is_tsplib, parse_tsplib
 
-_ZIP_MAGIC = b"PK\x03\x04"
+_ZIP_MAGIC, _MATLAB_MAGIC, _PARQUET_MAGIC = b"PK\x03\x04", b"MATLAB 5", b"PAR1\x15"
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
-    b"PAR1\x15": "Parquet",
-    b"%PDF-": "PDF",
-    b"\x89HDF": "HDF5",
-    b"MATLAB 5": "a MATLAB file",
-    b"<?xml": "XML",
-    b"[{": "JSON",
-    b"[[": "JSON",
-    b'{"': "JSON",
-    b"{\n": "JSON",
-    b"[\n": "JSON",
+    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    rb"%PDF-": "PDF",
+    rb"\x89HDF": "HDF5",
+    rb"MATLAB 7\.3": "a MATLAB file of version 7.3, and not -v7",
+    rb"CDF[\x01\x02\x05]": "NetCDF",
+    rb"ARROW1\0|FEA1\0": "Feather",
+    rb"RD[ABX][23]\n|X\n\0\0\0": "an R data file",
+    rb"\x80[\x02-\x05]": "a pickle",
+    rb"\$FL[23]@": "an SPSS file",
+    rb"<stata_dta>": "a Stata file",
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file",
+    rb"SQLite format 3": "an SQLite database",
+    rb"\x89PNG|\xff\xd8\xff": "a binary image",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|(?s:.{257})ustar[\0 ]": "an archive to unpack first",
+    rb"<\?xml": "XML",
+    rb'\[[{[\n]|\{["\n]': "JSON",
 }
+# These would pass for tables.
+_OTHER_TEXTS = {
+    r"%%MatrixMarket": "a Matrix Market file",
+    r"(?i)\s*<(!doctype html|html)": "a web page",
+    r"ply\nformat ": "a PLY mesh",
+    r"(c.*+\n)*+p (edge|sp|col) \d+ \d+": "a DIMACS graph",
+}
+_GRAPH_SIZES = re.compile(r"\s*(\d{1,9})[ \t]+(\d{1,9})[ \t]+(\d{1,9})[ \t]*\n")
+_EDGE = re.compile(r"^[ \t]*(\d{1,9})[ \t]+(\d{1,9})[ \t]+\d+[ \t]*$", re.MULTILINE)
 
 
 def read_table(path: str | Path, **dialect: Any) -> Table:
@@ -38,29 +58,73 @@ def read_table(path: str | Path, **dialect: Any) -> Table:
 
 
 def parse_table(source: str, data: bytes, dialect: Dialect) -> Table:
+    table = _parse_binary(source, data, dialect) or _parse_text(source, data, dialect)
+    if dialect.is_legacy or not (named := roles_by_name(table)):
+        return table
+    roles = named | dict(table.roles)
+    others = (cells for n, cells in enumerate(table.columns) if n not in roles)
+    # The only column of numbers is the data, whatever its name.
+    return table if all(map(kind_if_not_numeric, others)) else replace(table, roles=roles)
+
+
+def _parse_binary(source: str, data: bytes, dialect: Dialect) -> Table | None:
     if data.startswith(_ZIP_MAGIC):
         from bnp.files.xlsx import parse_workbook  # openpyxl is slow to load
 
         return parse_workbook(source, data, dialect)
+    if data.startswith(_MATLAB_MAGIC):
+        _refuse_skipping(source, dialect, "MATLAB")
+        return parse_mat(source, data, dialect.sheet)
     if dialect.sheet is not None:
-        raise ValueError(f"{source}: --sheet is for xlsx workbooks, and this is none")
+        raise ValueError(f"{source}: --sheet is for xlsx workbooks and MATLAB files only")
     if data.startswith(NPY_MAGIC):
-        _refuse_skipping(source, dialect)
+        _refuse_skipping(source, dialect, ".npy")
         return parse_npy(source, data)
-    for magic, name in _OTHER_FORMATS.items():
-        if data.startswith(magic):
-            raise ValueError(f"{source}: this is {name}; save it as CSV, xlsx or .npy")
+    if data.startswith(_PARQUET_MAGIC):
+        _refuse_skipping(source, dialect, "Parquet")
+        return parse_parquet(source, data)
+    _refuse_other_formats(source, data, _OTHER_FORMATS)
+    return None
 
+
+def _parse_text(source: str, data: bytes, dialect: Dialect) -> Table:
     text, encoding = decode(source, data, dialect.encoding)
     if is_tsplib(text):
-        _refuse_skipping(source, dialect)
+        _refuse_skipping(source, dialect, "TSPLIB")
         return parse_tsplib(source, text, dialect.decimal_comma)
+    if not dialect.is_legacy:
+        if is_arff(text):
+            _refuse_skipping(source, dialect, "ARFF")
+            return parse_arff(source, text)
+        if is_libsvm(text):
+            _refuse_skipping(source, dialect, "LIBSVM")
+            return parse_libsvm(source, text)
+        _refuse_other_formats(source, text, _OTHER_TEXTS)
+        if _is_graph(text):
+            raise ValueError(f"{source}: this is an OR-Library graph, with edges and not points")
     table = parse_delimited(source, text, dialect)
     if encoding == CODE_PAGE and not dialect.encoding:
         table.notices.append("read the text as Windows-1252; if names look wrong, pass --encoding")
     return table
 
 
-def _refuse_skipping(source: str, dialect: Dialect) -> None:
+def _is_graph(text: str) -> bool:
+    """Whether it has the numbers of nodes, edges and medians, and then just those edges."""
+    if not (sizes := _GRAPH_SIZES.match(text)):
+        return False
+    n_nodes, n_edges, n_medians = map(int, sizes.groups())
+    if not 1 <= n_medians <= n_nodes <= n_edges + 1 or n_edges < 3:
+        return False
+    edges = _EDGE.findall(text, sizes.end())
+    return len(edges) == n_edges and all(1 <= int(n) <= n_nodes for edge in edges for n in edge)
+
+
+def _refuse_other_formats(source: str, content: Any, formats: dict[Any, str]) -> None:
+    for opening, name in formats.items():
+        if re.match(opening, content):
+            raise ValueError(f"{source}: this is {name}; save it as CSV, xlsx or .npy")
+
+
+def _refuse_skipping(source: str, dialect: Dialect, name: str) -> None:
     if dialect.skipped:
-        raise ValueError(f"{source}: --skip-lines is for tables, and not for .npy or TSPLIB")
+        raise ValueError(f"{source}: --skip-lines is for tables, and not for {name}")

@@ -1,12 +1,18 @@
 """Load a file's bytes within the size limits, and decode them as text."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import re
 import sys
+import warnings
 import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 # A larger file is refused before the work of parsing it.
 MOST = {"bytes": 2**30, "lines": 50_000_000, "columns": 100_000, "cells": 100_000_000}
@@ -15,6 +21,11 @@ _MARKED_ENCODINGS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
     "utf-8-sig": (codecs.BOM_UTF8,),
+}
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh\d1AY&SY", bz2.open),
+    "xz": (rb"\xfd7zXZ\0", lzma.open),
 }
 CODE_PAGE = "cp1252"
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
@@ -34,12 +45,14 @@ def load(path: str | Path) -> tuple[str, bytes]:
             raise ValueError(f"{source} is closed")
         else:
             data = _read_within_limit(source, sys.stdin.buffer)  # type: ignore[arg-type]
-        if data.startswith(b"\x1f\x8b"):
-            data = _read_within_limit(source, gzip.GzipFile(fileobj=io.BytesIO(data)))
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise ValueError(f"{source}: the gzip file is damaged ({error})") from None
     except OSError as error:
         raise ValueError(f"{source}: {(error.strerror or str(error)).lower()}") from None
+    for name, (magic, unpack) in _COMPRESSIONS.items():
+        if re.match(magic, data):
+            try:
+                data = _read_within_limit(source, unpack(io.BytesIO(data)))
+            except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+                raise ValueError(f"{source}: the {name} file is damaged ({error})") from None
     return source, data
 
 
@@ -84,6 +97,19 @@ def _encoding(data: bytes) -> str:
         if padding.count(0) > 0.6 * len(padding):
             return encoding
     return "utf-8"
+
+
+@contextmanager
+def reading(source: str, what: str) -> Iterator[None]:
+    """Libraries warn of details that they drop, and fail in many ways on a damaged file."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except Exception as error:
+        if isinstance(error, ValueError) and str(error).startswith(source):
+            raise
+        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:200]}"
+        raise ValueError(f"{source}: the {what} is damaged ({cause})") from None
 
 
 def check_size(source: str, **counts: int) -> None:

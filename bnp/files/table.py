@@ -52,6 +52,8 @@ class Table:
         The decimal mark that the arrays had in the file.
     decimal_comma
         Whether the decimal mark is a comma, or None if the cells must show it.
+    roles
+        What each column is that holds no coordinates, as its declared type or its name shows.
     notices
         What was skipped or assumed. `read_column` may add to it.
     """
@@ -67,6 +69,7 @@ class Table:
     delimiter: str = ","
     parsed_mark: str = "."
     decimal_comma: bool | None = None
+    roles: Mapping[int, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     _values: dict[int, Numbers] = field(default_factory=dict, init=False)
     _marks: dict[int, str] = field(default_factory=dict, init=False)

@@ -8,6 +8,7 @@ _OPENING = re.compile(
     r"\s*((NAME|TYPE|COMMENT|DIMENSION|EDGE_WEIGHT_TYPE) *:|NODE_COORD_SECTION\b)"
 )
 _SECTION = re.compile(r"^[ \t]*NODE_COORD_SECTION\b.*\n?", re.MULTILINE)
+_DISPLAY = re.compile(r"^[ \t]*DISPLAY_DATA_SECTION\b.*\n?", re.MULTILINE)
 _DIMENSION = re.compile(r"^[ \t]*DIMENSION\b[ \t:]*(.*)", re.MULTILINE)
 
 
@@ -20,9 +21,12 @@ def is_tsplib(text: str) -> bool:
 
 def parse_tsplib(source: str, text: str, decimal_comma: bool | None) -> Table:
     """The coordinates as written, whatever the EDGE_WEIGHT_TYPE, without the node numbers."""
-    section = _SECTION.search(text)
+    section, notices = _SECTION.search(text), []
+    if section is None and (section := _DISPLAY.search(text)):
+        notices.append("read DISPLAY_DATA_SECTION, which is for drawing, and not the edge weights")
     if section is None:
         raise ValueError(f"{source}: this TSPLIB file has no NODE_COORD_SECTION, so no coordinates")
+    name = section[0].split()[0].rstrip(":")
     first_line = text.count("\n", 0, section.end()) + 1
     cells: list[str] = []
     lines: list[int] = []
@@ -42,8 +46,8 @@ def parse_tsplib(source: str, text: str, decimal_comma: bool | None) -> Table:
         cells += row
         lines.append(line)
     if not lines:
-        raise ValueError(f"{source}: NODE_COORD_SECTION has no coordinates")
-    _check_dimension(source, text, len(lines))
+        raise ValueError(f"{source}: {name} has no coordinates")
+    _check_dimension(source, text, name, len(lines))
     columns = [cells[axis::width] for axis in range(1, width)]
     return Table(
         source,
@@ -53,14 +57,15 @@ def parse_tsplib(source: str, text: str, decimal_comma: bool | None) -> Table:
         lambda: zip(cells[::width], *columns, strict=True),
         row_label_names=("node",),
         decimal_comma=decimal_comma,
+        notices=notices,
     )
 
 
-def _check_dimension(source: str, text: str, n_nodes: int) -> None:
+def _check_dimension(source: str, text: str, section: str, n_nodes: int) -> None:
     stated = _DIMENSION.search(text)
     if stated and stated[1].strip().lstrip("0") != str(n_nodes):
         line = text.count("\n", 0, stated.start()) + 1
         raise ValueError(
             f"{source}, line {line}: DIMENSION is {stated[1].strip()}, "
-            f"but NODE_COORD_SECTION has {n_nodes} nodes"
+            f"but {section} has {n_nodes} nodes"
         )

@@ -2,44 +2,56 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from itertools import repeat
 from typing import Any
 
 import openpyxl
+from openpyxl.worksheet.cell_range import CellRange
+from openpyxl.worksheet.formula import ArrayFormula
 
 from bnp.files.cells import Stored, is_number
 from bnp.files.dialect import NO_DELIMITER, Dialect
-from bnp.files.layout import SAMPLE, NumberedRow, find_layout, width_of
+from bnp.files.layout import SAMPLE, NumberedRow, below_dashes, find_layout, width_of
 from bnp.files.rows import Parsed, gather
-from bnp.files.source import check_size
+from bnp.files.source import check_size, reading
 from bnp.files.table import Table
 from bnp.wording import listed
 
 _ROWS_IN_A_SHEET = 2**20
 _UNSAVED_FORMULA = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^<]*(</f>)?(<v ?/>|<v></v>)?</c>')
+_ZERO_FORMULA = re.compile(rb"<f[^<]*(</f>)?<v>0</v>")
+_UNCALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_STRICT = b"purl.oclc.org/ooxml"
+_OTHER_ARCHIVES = {
+    ".npy": "NumPy's .npz",
+    "content.xml": "an OpenDocument file",
+    "workbook.bin": "a binary .xlsb workbook",
+}
 
 
 def parse_workbook(source: str, data: bytes, dialect: Dialect) -> Table:
     """The sheet that was asked for, or else the first visible one that holds numbers."""
-    with _reading(source), zipfile.ZipFile(io.BytesIO(data)) as archive:
+    with reading(source, "workbook"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.infolist()
-        if not any(part.filename.endswith("workbook.xml") for part in parts):
-            raise ValueError(f"{source}: this archive is no xlsx workbook; save CSV, xlsx or .npy")
         check_size(f"{source}, unpacked", bytes=sum(part.file_size for part in parts))
-        sheets = (part for part in parts if "worksheets/" in part.filename)
-        lacks_values = any(_UNSAVED_FORMULA.search(archive.read(part)) for part in sheets)
+        # XlsxWriter stores 0 for each formula, and asks the spreadsheet program to calculate.
+        has_placeholders = bool(_UNCALCULATED.search(_settings(source, archive)))
+        has_placeholders &= not dialect.is_legacy
+        signs = [_UNSAVED_FORMULA, *[_ZERO_FORMULA] * has_placeholders]
+        sheets = (archive.read(part) for part in parts if "worksheets/" in part.filename)
+        lacks_values = any(sign.search(sheet) for sheet in sheets for sign in signs)
 
-    with _reading(source):
+    with reading(source, "workbook"):
         book = _open(data, values=True)
         formulas = _open(data, values=False) if lacks_values else None
         rows: list[NumberedRow] = []
         for title in _candidates(source, book, dialect.sheet):
-            rows = list(_rows(source, book[title], formulas and formulas[title], dialect))
+            cells = _values(book[title])
+            if formulas:
+                cells = _with_formulas(cells, _values(formulas[title]), has_placeholders, dialect)
+            rows = list(_rows(source, cells, dialect))
             if any(is_number(cell) for _, row in rows[:SAMPLE] for cell in row):
                 break
     if not rows:
@@ -53,6 +65,7 @@ def parse_workbook(source: str, data: bytes, dialect: Dialect) -> Table:
     margin = min(next(n for n, cell in enumerate(row) if cell.strip()) for _, row in rows)
     rows = [(line, row[margin:] + [""] * (width - len(row))) for line, row in rows]
     layout = find_layout(f"{source}, row", rows[:SAMPLE], dialect.header, NO_DELIMITER)
+    layout = layout if dialect.is_legacy else below_dashes(layout, rows[:SAMPLE])
     body = [(line, row) for line, row in rows if line >= layout.start]
     # Cells beside the table cannot shift it, as they could in text.
     width = max(layout.width, *(width_of(row) for _, row in body))
@@ -68,17 +81,17 @@ def parse_workbook(source: str, data: bytes, dialect: Dialect) -> Table:
     )
 
 
-@contextmanager
-def _reading(source: str) -> Iterator[None]:
-    """openpyxl warns of styles that it drops, and fails in many ways on a damaged file."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except Exception as error:
-        if isinstance(error, ValueError) and str(error).startswith(source):
-            raise
-        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
-        raise ValueError(f"{source}: the workbook is damaged ({cause})") from None
+def _settings(source: str, archive: zipfile.ZipFile) -> bytes:
+    """The workbook's own part. An archive of another kind is refused by name."""
+    names = archive.namelist()
+    if (part := next((name for name in names if name.endswith("workbook.xml")), None)) is None:
+        kinds = (kind for end, kind in _OTHER_ARCHIVES.items() for n in names if n.endswith(end))
+        kind = next(kinds, None)
+        fix = f"it is {kind}, so save it as CSV, xlsx or .npy" if kind else "unpack it first"
+        raise ValueError(f"{source}: this archive is no xlsx workbook; {fix}")
+    if _STRICT in (settings := archive.read(part)):
+        raise ValueError(f"{source}: this is Strict Open XML; save it as an ordinary workbook")
+    return settings
 
 
 def _open(data: bytes, *, values: bool) -> Any:
@@ -96,17 +109,34 @@ def _candidates(source: str, book: Any, wanted: str | None) -> list[str]:
     return [known[str(wanted)]]
 
 
-def _rows(source: str, sheet: Any, formulas: Any, dialect: Dialect) -> Iterator[NumberedRow]:
-    """Each row that is not blank, with the text of any formula whose value was not saved."""
+def _with_formulas(
+    values: Iterator[Any], formulas: Iterator[Any], has_placeholders: bool, dialect: Dialect
+) -> Iterator[list[Any]]:
+    """The rows, with the text of each formula whose value was not saved."""
+    unsaved = (None, 0) if has_placeholders else (None,)
+    arrays: list[tuple[CellRange, str]] = []  # only an array formula's first cell names it
+    for line, (saved, written) in enumerate(zip(values, formulas, strict=False), 1):
+        row = list(saved)
+        for n, (value, formula) in enumerate(zip(saved, written, strict=True)):
+            if value in unsaved and isinstance(formula, ArrayFormula) and not dialect.is_legacy:
+                arrays.append((CellRange(formula.ref), formula.text or "="))
+            elif value in unsaved:
+                row[n] = formula
+        arrays = [(cells, text) for cells, text in arrays if line <= cells.max_row]
+        for cells, text in arrays:
+            row += [None] * (cells.max_col - len(row))
+            row[cells.min_col - 1 : cells.max_col] = [text] * cells.size["columns"]
+        yield row
+
+
+def _rows(source: str, cells: Iterator[Any], dialect: Dialect) -> Iterator[NumberedRow]:
+    """Each row that is not blank."""
     n_cells = 0
-    fallbacks = _values(formulas) if formulas else repeat(())
-    for line, (values, texts) in enumerate(zip(_values(sheet), fallbacks, strict=False), 1):
+    for line, values in enumerate(cells, 1):
         if line > _ROWS_IN_A_SHEET:
             raise ValueError(f"{source}: too large; a sheet has at most {_ROWS_IN_A_SHEET:,} rows")
         n_cells += len(values)
         check_size(source, cells=n_cells)
-        if texts:
-            values = [text if v is None else v for v, text in zip(values, texts, strict=True)]
         if values.count(None) == len(values) or any(line in span for span in dialect.skipped):
             continue
         row = ["" if value is None else _as_cell(value) for value in values]

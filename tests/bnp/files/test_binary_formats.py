@@ -8,6 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from openpyxl.worksheet.formula import ArrayFormula
 
 from bnp.files import read_points
 from bnp.files.source import MOST
@@ -145,3 +146,29 @@ def promising(shape):
 def test_a_fault_is_named_in_one_line(read, content, message):
     with pytest.raises(ValueError, match=rf"\A[^\n]*data\.txt.*{message}.*\Z"):
         read(content)
+
+
+def test_a_formula_with_a_placeholder_of_zero_is_refused(read):
+    content = edited(workbook(a=[["x", "y"], [1, "=A2*2"], [0, "=A3*2"]]), b"<v />", b"<v>0</v>")
+    for options in {}, {"columns": "x,y"}:
+        with pytest.raises(ValueError, match=r"row 2, column 2 \(y\).* value was not saved"):
+            read(content, **options)
+    assert read(content, columns="x").X.tolist() == [[1], [0]]
+    calculated = edited(content, b'fullCalcOnLoad="1"', b"")
+    assert read(calculated).X.tolist() == [[1, 0], [0, 0]]
+
+
+@pytest.mark.parametrize("column", ["y", "z"])
+def test_no_cell_of_an_unsaved_array_formula_is_read(read, column):
+    formula = ArrayFormula("B2:C3", "=A2:A3*{1,2}")
+    content = workbook(a=[["x", "y", "z"], [1, formula, 0], [3, 0, 0]])
+    with pytest.raises(ValueError, match="value was not saved"):
+        read(content)
+    with pytest.raises(ValueError, match="value was not saved; no row is without a fault"):
+        read(content, columns=["x", column], drop_missing=True)
+
+
+def test_a_strict_workbook_is_named(read):
+    ordinary = b"schemas.openxmlformats.org/spreadsheetml/2006/main"
+    with pytest.raises(ValueError, match="Strict Open XML"):
+        read(edited(workbook(a=ROWS), ordinary, b"purl.oclc.org/ooxml/spreadsheetml/main"))

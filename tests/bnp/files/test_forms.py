@@ -248,4 +248,5 @@ def test_public_data_agrees_with_numpy(path):
     else:
         expected = np.loadtxt([line for line in lines if line[:1].isdigit()])[:, 1:]
     points = read_points(path)
-    assert (points.X.tolist(), points.notices) == (expected.tolist(), ())
+    assert points.X.tolist() == expected.tolist()
+    assert len(points.notices) == (path.name == "wine.csv"), "proline has nearly all its spread"
