@@ -6,6 +6,7 @@ The public interface is what `__all__` lists. Submodules are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from bnp.name_clashes import refuse_name_clashes
 from bnp.old_names import register_old_names
 from bnp.version import __version__ as __version__
 
@@ -59,6 +60,7 @@ __all__ = [
     "tradeoff",
     "verify",
 ]
+refuse_name_clashes()
 register_old_names()
 
 if TYPE_CHECKING:

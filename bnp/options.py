@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from bnp.inputs.choices import BRANCHINGS, MASTERS, METHODS, PRICERS, count_cores
-from bnp.inputs.values import as_number, as_whole_number, check_choice
+from bnp.inputs.choices import BRANCHINGS, MASTERS, METHODS, PRICERS, default_threads
+from bnp.inputs.values import Seed, as_number, as_seed, as_whole_number, check_choice
 from bnp.params import Params, current_params
 from bnp.plugins import BranchingRule, Iteration, Pricer
 from bnp.problem import Problem
@@ -39,7 +39,7 @@ def read_options(
     gap: float,
     time_limit: float | None,
     node_limit: int | None,
-    seed: int,
+    seed: Seed,
     threads: int | None,
     verbose: bool,
     callback: Callable[[Iteration], object] | None = None,
@@ -77,8 +77,10 @@ def read_options(
         gap=as_number("gap", gap, below=1),
         time_limit=math.inf if is_unlimited else as_number("time_limit", time_limit),
         node_limit=None if node_limit is None else as_whole_number("node_limit", node_limit),
-        seed=as_whole_number("seed", seed),
-        threads=count_cores() if threads is None else as_whole_number("threads", threads, least=1),
+        seed=as_seed("seed", seed),
+        threads=as_whole_number(
+            "threads", default_threads() if threads is None else threads, least=1
+        ),
         verbose=bool(verbose),
         callback=callback,
         params=params,

@@ -105,7 +105,9 @@ class SimplexMaster:
         while True:
             try:
                 self._lp.solve(dual=False)
-            except Exception:  # PySCIPOpt has no narrower class for numerical trouble
+            except Exception as error:  # PySCIPOpt has no narrower class for numerical trouble
+                if type(error) is not Exception or not str(error).startswith("SCIP"):
+                    raise  # from the caller's signal handler
                 return False
             if self._lp.isOptimal() or not self._lp.getNIterations() or deadline.expired():
                 return bool(self._lp.isOptimal())

@@ -6,9 +6,12 @@ and the search runs on to a margin past the best value, which allows for SCIP's 
 """
 
 import math
+import signal
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,6 +52,7 @@ _SEARCH_SETTINGS = {
     "timing/statistictiming": False,
 }
 
+_SIGNALS = signal.valid_signals()
 
 Answer = dict[str, Any]
 
@@ -73,7 +77,64 @@ def quiet_model(settings: Mapping[str, bool | float]) -> Iterator[Model]:
     yield model
     # After an exception it is left to the collector: a traceback holds its variables, and showing
     # a freed one crashes the process.
-    model.free()
+    Guard(model).call(model.free)
+
+
+class Guard:
+    """Keeps exceptions from SCIP, which would print them and raise "unspecified error" instead.
+
+    They come from callbacks, and from the caller's signal handlers, which Python may run at any
+    point of a callback. The first one stops the search, and is raised once SCIP has returned.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._error: BaseException | None = None
+        self._is_catching = False
+
+    def call(self, enter_scip: Callable[[], object]) -> None:
+        """Call a method of the model that runs callbacks."""
+        is_main = threading.current_thread() is threading.main_thread()
+        handlers = {n: h for n in _SIGNALS if is_main and callable(h := signal.getsignal(n))}
+        wrappers = {number: partial(self._handle, handler) for number, handler in handlers.items()}
+        try:
+            for number, wrapper in wrappers.items():
+                signal.signal(number, wrapper)
+            enter_scip()
+        finally:
+            self._is_catching = True
+            for number, handler in handlers.items():
+                if signal.getsignal(number) is wrappers[number]:
+                    signal.signal(number, handler)
+        if self._error is not None:
+            raise self._error
+
+    def callback(self, function: Callable[[], Any], when_stopping: Any) -> Callable[..., Any]:
+        """`function` as SCIP may call it. After an exception it answers `when_stopping`."""
+
+        def guarded(*_: object) -> Any:
+            was_catching = self._is_catching
+            if self._error is None:
+                try:
+                    try:
+                        self._is_catching = True
+                        return function()
+                    finally:
+                        self._is_catching = was_catching
+                except BaseException as error:
+                    self._error = error
+            self._model.interruptSolve()
+            return when_stopping
+
+        return guarded
+
+    def _handle(self, handler: Callable[..., object], *arguments: object) -> None:
+        try:
+            handler(*arguments)
+        except BaseException as error:
+            if self._is_catching:
+                raise
+            self._error = self._error or error
 
 
 class Enforcer(Conshdlr):
@@ -150,7 +211,6 @@ class CheckedSearch:
     _judged: set[bytes] = field(default_factory=set)
     _ties: int = 0
     _cutoff: float = math.inf
-    _error: BaseException | None = None
 
     @property
     def bound(self) -> float:
@@ -160,7 +220,7 @@ class CheckedSearch:
 
     def run(self, deadline: Deadline, should_stop: Callable[[], bool] = lambda: False) -> None:
         """Search until done or stopped. An exception in a callback is raised as itself."""
-        model = self.model
+        model, guard = self.model, Guard(self.model)
 
         def poll() -> None:
             if deadline.expired() or should_stop():
@@ -170,7 +230,7 @@ class CheckedSearch:
         self._lower_cutoff()
         model.setParam("limits/time", min(max(deadline.remaining(), 0.0), model.infinity()))
         model.includeConshdlr(
-            Enforcer(self._enforce),
+            Enforcer(guard.callback(self._enforce, {"result": SCIP_RESULT.INFEASIBLE})),
             "checker",
             "values and forbids each integral solution",
             enfopriority=-1,  # just after integrality
@@ -178,22 +238,15 @@ class CheckedSearch:
             needscons=False,
         )
         events = [Event.LPEVENT, Event.NODEFOCUSED, Event.ROWADDEDLP]
-        model.attachEventHandlerCallback(lambda *_: self._guard(poll), events)
-        model.optimizeNogil()
-        if self._error is not None:
-            raise self._error
+        model.attachEventHandlerCallback(guard.callback(poll, None), events)
+        guard.call(model.optimizeNogil)
 
     def _enforce(self) -> Answer:
-        return {
-            "result": SCIP_RESULT.CONSADDED if self._guard(self._judge) else SCIP_RESULT.INFEASIBLE
-        }
-
-    def _judge(self) -> bool:
-        """Value the current solution and forbid it, unless that is done. Whether it was new."""
+        """Value the current solution and forbid it, unless that is done."""
         chosen = np.array([self.model.getSolVal(None, z) > 0.5 for z in self.binaries])
         key = np.packbits(chosen).tobytes()
         if key in self._judged:
-            return False
+            return {"result": SCIP_RESULT.INFEASIBLE}
         self._judged.add(key)
         value, margin = self.value_of(chosen), MARGIN * self.scale
         self._ties = 0 if value < self.best - margin else self._ties + (value < self.best + margin)
@@ -201,7 +254,7 @@ class CheckedSearch:
         self._lower_cutoff()
         changes = (1 - z if on else z for z, on in zip(self.binaries, chosen, strict=True))
         self.model.addCons(quicksum(changes) >= 1, removable=True, dynamic=True)
-        return True
+        return {"result": SCIP_RESULT.CONSADDED}
 
     def _lower_cutoff(self) -> None:
         conceded = 2 ** (self._ties // _TIES_PER_CONCESSION) - 1
@@ -209,13 +262,3 @@ class CheckedSearch:
         if cutoff < self._cutoff:
             self._cutoff = cutoff
             self.model.setObjlimit(cutoff / self.scale * _SCIP_SCALE)
-
-    def _guard(self, callback: Callable[[], bool | None]) -> bool:
-        """Keep an exception in `callback` from SCIP, which would print it and raise another."""
-        try:
-            if self._error is None:
-                return bool(callback())
-        except BaseException as error:
-            self._error = error
-        self.model.interruptSolve()
-        return False

@@ -10,7 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bnp.api.solve import solve
+from bnp.inputs.arrays import check_order
 from bnp.inputs.data import read_data
+from bnp.inputs.values import Seed
 from bnp.plugins import BranchingRule, Iteration, Pricer
 from bnp.problem import OUTLIER, evaluate
 from bnp.result import Result, Stats, Status, relative_gap, short_repr
@@ -81,7 +83,7 @@ def certify(
     gap: float = 1e-4,
     time_limit: float | None = 60.0,
     node_limit: int | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     threads: int | None = None,
     verbose: bool = False,
     callback: Callable[[Iteration], object] | None = None,
@@ -110,6 +112,7 @@ def certify(
     """
     data = read_data(X, weights, outlier_costs, center)
     numbered = _read_labels(labels, outlier_label, len(data.points))
+    check_order("labels", labels, X)
     counted = numbered[data.rows]
     if (counted == OUTLIER).all():
         raise ValueError(f"labels name no cluster: every row is an outlier ({outlier_label!r})")

@@ -2,9 +2,10 @@
 
 import math
 import warnings
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 from sklearn.base import (
@@ -15,10 +16,11 @@ from sklearn.base import (
 )
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import gen_batches
-from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, check_random_state, validate_data
 
 from bnp.api.solve import solve
-from bnp.inputs.values import as_per_point, as_whole_number
+from bnp.inputs.arrays import as_finite_array, as_per_point
+from bnp.inputs.values import Seed, as_seed
 from bnp.plugins import BranchingRule, Pricer
 from bnp.problem import OUTLIER
 from bnp.result import Result, Status, relative_gap
@@ -44,7 +46,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         gap: float = 1e-4,
         time_limit: float | None = 30.0,
         node_limit: int | None = None,
-        random_state: int | np.random.RandomState | None = 0,
+        random_state: Seed = 0,
         threads: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -67,8 +69,8 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         A weight scales its row's cost. The row still counts as one outlier.
         """
         fewest_rows = 2 if self.n_outliers or self.trim else 1
-        points = validate_data(self, X, dtype=np.float64, ensure_min_samples=fewest_rows)
-        weights = as_per_point("sample_weight", sample_weight, len(points))
+        points = self._validate(X, reset=True, fewest_rows=fewest_rows)
+        weights = as_per_point("sample_weight", sample_weight, X, len(points))
         result = solve(
             points,
             self.n_clusters,
@@ -106,11 +108,11 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         nearest, squares = nearest_centres(self._read(X), self.cluster_centers_)
         if sample_weight is None:
             return np.where(np.sqrt(squares) > self.outlier_threshold_, OUTLIER, nearest)
-        costs = as_per_point("sample_weight", sample_weight, len(squares)) * squares
+        costs = as_per_point("sample_weight", sample_weight, X, len(squares)) * squares
         return np.where(costs > self.cost_threshold_, OUTLIER, nearest)
 
     def transform(self, X: ArrayLike) -> Floats:
-        """Each row's distance to each centre."""
+        """Each row's distance to each centre. There may be fewer than K centres."""
         return cdist(self._read(X), self.cluster_centers_)
 
     def score(
@@ -121,7 +123,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         Trimming by the threshold instead would reward centres that are far from every row.
         """
         _, squares = nearest_centres(self._read(X), self.cluster_centers_)
-        costs = as_per_point("sample_weight", sample_weight, len(squares)) * squares
+        costs = as_per_point("sample_weight", sample_weight, X, len(squares)) * squares
         n_trimmed = len(costs) * np.count_nonzero(self.labels_ == OUTLIER) // len(self.labels_)
         return -float(np.sort(costs)[: len(costs) - n_trimmed].sum())
 
@@ -148,12 +150,27 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
 
     def _read(self, X: ArrayLike) -> Floats:
         check_is_fitted(self, "cluster_centers_")
-        return validate_data(self, X, dtype=np.float64, reset=False)
+        return self._validate(X, reset=False)
+
+    def _validate(self, X: Any, *, reset: bool, fewest_rows: int = 1) -> Floats:
+        """scikit-learn's checks, after ours for what it would turn into numbers in silence."""
+        is_plain = not (np.ma.is_masked(X) or hasattr(X, "columns") or hasattr(X, "toarray"))
+        if is_plain and (array := np.asarray(X)).dtype.kind in "mMO":
+            is_plain = array.dtype.kind == "O" and not pd.isna(array).any()
+        checks = {"dtype": np.float64, "ensure_min_samples": fewest_rows}
+        if is_plain:
+            return validate_data(self, X, reset=reset, **checks)
+        validate_data(self, X, reset=reset, skip_check_array=True)
+        return check_array(as_finite_array("X", X), estimator=self, **checks)
 
     def _seed(self) -> int:
-        if self.random_state is None or isinstance(self.random_state, np.random.RandomState):
-            return int(check_random_state(self.random_state).randint(2**31 - 1))
-        return as_whole_number("random_state", self.random_state)
+        source = check_random_state(None) if self.random_state is None else self.random_state
+        return as_seed("random_state", source)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
 
 
 class PartialKMeans(_Clusterer):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from bnp.api.reporting import make_bound, make_result
 from bnp.inputs.choices import BOUND_METHODS
 from bnp.inputs.data import Data, read_data, read_init
-from bnp.inputs.values import check_choice
+from bnp.inputs.values import Seed, check_choice
 from bnp.options import read_options
 from bnp.plugins import BranchingRule, Iteration, Pricer
 from bnp.result import Bound, Result
@@ -36,7 +36,7 @@ def solve(
     time_limit: float | None = None,
     node_limit: int | None = None,
     init: ArrayLike | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     threads: int | None = None,
     verbose: bool = False,
     callback: Callable[[Iteration], object] | None = None,
@@ -75,9 +75,11 @@ def solve(
     init
         A start that the result is no worse than: N labels (-1 for an outlier), or up to K centres.
     seed
-        The same input and seed give the same result, unless the clock stops the run.
+        The same input and seed give the same result, unless the clock stops the run. None draws
+        a seed afresh, and a NumPy `Generator` or `RandomState` is asked for one.
     threads
-        The most threads to use; by default, one for each core. The result does not depend on it.
+        The most threads to use; by default, one for each core, within `OMP_NUM_THREADS` and a
+        container's quota. The result does not depend on it.
     verbose
         Whether to show progress on standard error.
     callback
@@ -97,7 +99,7 @@ def solve(
     clock = Clock()
     data = read_data(X, weights, outlier_costs, center)
     problem = data.trimmed(n_clusters, n_outliers, trim)
-    hints = Hints(read_init(init, data, problem))
+    hints = Hints(read_init(init, X, data, problem))
     options = read_options(
         problem,
         method=method,
@@ -133,7 +135,7 @@ def lower_bound(
     gap: float = 1e-4,
     time_limit: float | None = None,
     init: ArrayLike | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     threads: int | None = None,
     verbose: bool = False,
     callback: Callable[[Iteration], object] | None = None,
@@ -153,7 +155,7 @@ def lower_bound(
     clock = Clock()
     data = read_data(X, weights, outlier_costs, center)
     problem = data.trimmed(n_clusters, n_outliers, trim)
-    hints = Hints(read_init(init, data, problem))
+    hints = Hints(read_init(init, X, data, problem))
     check_choice("method", method, BOUND_METHODS)
     options = read_options(
         problem,

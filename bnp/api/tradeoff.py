@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bnp.api.reporting import reason_for_gap
 from bnp.inputs.data import read_data
-from bnp.inputs.values import as_number, as_whole_number
+from bnp.inputs.values import Seed, as_number, as_whole_number
 from bnp.options import read_options
 from bnp.plugins import BranchingRule, Pricer
 from bnp.problem import Problem, Unsuitable
@@ -54,7 +54,7 @@ def tradeoff(
     gap: float = 1e-4,
     time_limit: float | None = None,
     node_limit: int | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     threads: int | None = None,
     verbose: bool = False,
 ) -> TradeoffTable:

@@ -11,5 +11,13 @@ BRANCHINGS = ("auto", "ryan-foster", "region")
 
 
 def count_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use, under its affinity and a container's quota."""
+    from joblib import cpu_count  # slow to load
+
+    return cpu_count()
+
+
+def default_threads() -> int:
+    """One for each core, within the limits that joblib, Dask or the user set for native code."""
+    limits = (os.environ.get(f"{name}_NUM_THREADS", "").split(",")[0] for name in ("OMP", "NUMBA"))
+    return min([count_cores(), *(int(n) for n in limits if n.isdecimal() and int(n))])

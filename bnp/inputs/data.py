@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bnp.inputs.arrays import as_finite_array, as_per_point, check_order
 from bnp.inputs.choices import CENTERS
 from bnp.inputs.values import (
-    as_finite_array,
     as_number,
-    as_per_point,
     as_whole_number,
     check_choice,
 )
@@ -40,6 +39,9 @@ class Data:
         k = as_whole_number("n_clusters", n_clusters, least=1)
         budget = as_number(name, n_outliers)
         if self.outlier_costs is None:
+            if name == "n_outliers" and 0 < budget < 1:
+                fix = f"for a share of the rows, give trim={budget:g}"
+                raise ValueError(f"n_outliers must be a whole number, not {budget:g}; {fix}")
             as_whole_number(name, n_outliers)
         problem = replace(self.problem, n_clusters=min(k, len(self.rows)), budget=budget)
         total, what = len(self.points), "the number of rows"
@@ -78,8 +80,8 @@ def read_data(
     if not points.size:
         raise ValueError("X has no columns" if len(points) else "X has no rows")
     points, origin = _exactly(X, points.reshape(len(points), -1))
-    point_weights = as_per_point("weights", weights, len(points))
-    costs = as_per_point("outlier_costs", outlier_costs, len(points))
+    point_weights = as_per_point("weights", weights, X, len(points))
+    costs = as_per_point("outlier_costs", outlier_costs, X, len(points))
     rows = np.flatnonzero(point_weights > 0)
     if not len(rows):
         raise ValueError("weights are all zero")
@@ -92,10 +94,15 @@ def read_data(
     return Data(points, origin, rows, problem, None if outlier_costs is None else costs)
 
 
-def read_init(init: ArrayLike | None, data: Data, problem: Problem) -> Ints | Floats | None:
+def read_init(
+    init: ArrayLike | None, X: ArrayLike, data: Data, problem: Problem
+) -> Ints | Floats | None:
     """A labelling of the problem's points, with one axis, or centres, with two."""
     if init is None:
         return None
+    if isinstance(init, str):
+        fix = "leave it out, as the search starts from k-means++ itself, or give labels or centres"
+        raise ValueError(f"init cannot be {init!r}; {fix}")
     array = as_finite_array("init", init)
     n_points, dimension = data.points.shape
     is_labelling = array.shape == (n_points,) and (dimension > 1 or problem.n_clusters < n_points)
@@ -110,6 +117,7 @@ def read_init(init: ArrayLike | None, data: Data, problem: Problem) -> Ints | Fl
             raise ValueError(f"init has a centre more than {_LARGEST_SPREAD:g} from the data")
         return centres - data.origin
 
+    check_order("init", init, X)
     is_bad = (array % 1 != 0) | (array < OUTLIER)
     if is_bad.any():
         row = int(is_bad.argmax())

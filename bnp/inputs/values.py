@@ -4,12 +4,12 @@ import math
 import numbers
 import reprlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pricing.kernels import Floats
+Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"
+_SEEDS = 2**31 - 1
 
 
 def as_number(name: str, value: Any, *, below: float = math.inf) -> float:
@@ -41,41 +41,9 @@ def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
         raise ValueError(f"{name} must be one of {listed}, not {reprlib.repr(value)}")
 
 
-def as_finite_array(name: str, value: Any) -> Floats:
-    """A C-ordered float64 copy, with one or two axes."""
-    if hasattr(value, "toarray"):
-        raise ValueError(f"{name} is sparse; pass {name}.toarray()")
-    try:
-        given = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} must have rows of equal length") from error
-    if given.ndim not in (1, 2):
-        raise ValueError(f"{name} must have one or two axes, not shape {given.shape}")
-    if given.dtype.kind not in "biufO":
-        raise ValueError(f"{name} must hold real numbers, not {given.dtype.name}")
-    try:
-        array = given.astype(np.float64, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{name} must hold real numbers only: {error}") from error
-
-    if np.ma.is_masked(value):
-        array[np.ma.getmaskarray(value)] = np.nan
-    if not np.isfinite(array).all():
-        place = tuple(np.argwhere(~np.isfinite(array))[0])
-        fault = "NaN" if np.isnan(array[place]) else "infinity"
-        raise ValueError(f"{name} has {fault} in row {place[0]}")
-    return array
-
-
-def as_per_point(name: str, value: ArrayLike | None, n_points: int) -> Floats:
-    """A non-negative number for each point; 1 by default."""
-    if value is None:
-        return np.ones(n_points)
-    array = as_finite_array(name, value)
-    if array.shape not in ((n_points,), (n_points, 1)):
-        raise ValueError(f"{name} has shape {array.shape}, but X has {n_points} rows")
-    array = array.ravel()
-    if array.min() < 0:
-        row = int((array < 0).argmax())
-        raise ValueError(f"{name} must not be negative, but row {row} has {array[row]:g}")
-    return array
+def as_seed(name: str, value: Seed) -> int:
+    if isinstance(value, np.random.RandomState):
+        return int(value.randint(_SEEDS))
+    if value is None or isinstance(value, np.random.Generator):
+        return int(np.random.default_rng(value).integers(_SEEDS))
+    return as_whole_number(name, value)

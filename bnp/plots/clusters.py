@@ -9,7 +9,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from bnp.inputs.values import as_finite_array
+from bnp.inputs.arrays import as_finite_array
 from bnp.plots.style import (
     INK,
     MOST_VECTOR_MARKS,

@@ -1,6 +1,5 @@
 """Numba's one-time compilation: announce it, keep it off the clock, and share it between cores."""
 
-import os
 import subprocess
 import sys
 import threading
@@ -11,6 +10,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from numba.core import event
 
 from bnp.runtime.clock import Clock
+from bnp.runtime.resources import child_environment
 
 _HELPER = "bnp.solvers.warm_up"
 NOTICE = "Compiling kernels. This happens once, takes up to a minute and is outside the time limit."
@@ -57,7 +57,7 @@ def compiling_ahead(is_wanted: bool) -> Iterator[Callable[[], None]]:
     def start() -> None:
         if is_wanted and sys.executable and not getattr(sys, "frozen", False):
             command, void = [sys.executable, "-P", "-m", _HELPER], subprocess.DEVNULL
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+            environment = child_environment()
             with suppress(OSError):
                 started.append(
                     subprocess.Popen(command, stdin=void, stdout=void, stderr=void, env=environment)

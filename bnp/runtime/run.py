@@ -12,6 +12,7 @@ from bnp.options import Options
 from bnp.runtime.clock import Clock
 from bnp.runtime.jit import NOTICE, compiling_ahead, watching_compilation
 from bnp.runtime.progress import Display, Progress
+from bnp.runtime.resources import one_blas_thread
 from pricing.execution import ONE_THREAD, Deadline, Workers
 
 
@@ -42,6 +43,7 @@ def running(options: Options, clock: Clock, dimension: int = 1) -> Iterator[Run]
     clock.limit, clock.on_tick = options.time_limit, display.tick
     with (
         clock.catching_ctrl_c(),
+        one_blas_thread(),
         compiling_ahead(needs_tree and options.threads > 1) as start_helping,
         watching_compilation(clock, [partial(display.announce, NOTICE), start_helping]),
         closing(Workers(options.threads)) as workers,

@@ -166,7 +166,7 @@ def _check_task(data: Data, statement: Settings, options: Settings, init: Floats
     if is_baseline:
         _check_baseline(defaults | options)
     else:
-        read_init(init, data, problem)
+        read_init(init, data.points, data, problem)
         _check_solver(problem, defaults | options)
     chosen = {key: value for key, value in options.items() if value != defaults.get(key)}
     if chosen.get("time_limit") == math.inf:

@@ -3,10 +3,8 @@
 import itertools
 import math
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -92,7 +90,7 @@ class SemidefiniteBounder:
     _bytes_in_leaves: int = field(default=0, init=False)
 
     def bound(self, node: Node, warm_start: SdpStart | None, goal: Goal) -> Iterator[Report]:
-        with self._computing():
+        with self.context.statistics.timing("master"):
             load_kernels(self._precision(node))
         if warm_start is not None:
             chosen, start = _inherit(node, warm_start)
@@ -125,7 +123,7 @@ class SemidefiniteBounder:
             return node.cap(_scattered(chosen, pi), np.zeros(0))
 
         context, params = self.context, self.params
-        with self._computing():
+        with self.context.statistics.timing("master"):
             budget, rng = Budget(node.budget, lam), context.rng.spawn(1)[0]
             admm = self._admm(node, chosen, budget, start, cost, rng, context.workers)
         tail = params.root_tail if node.is_root else params.child_tail
@@ -134,7 +132,7 @@ class SemidefiniteBounder:
         )
         for n_rounds in itertools.count(1):
             before = relaxation.best
-            with self._computing():
+            with self.context.statistics.timing("master"):
                 work = relaxation.advance(goal.cutoff, context.deadline)
             context.statistics.rounds += 1
             if (best := relaxation.best) is not None and best is not before:
@@ -174,7 +172,7 @@ class SemidefiniteBounder:
         solving: list[tuple[Ints, Relaxation]] = []
         while True:
             new = [waiting.pop() for _ in range(min(n_at_once - len(solving), len(waiting)))]
-            with self._computing():
+            with self.context.statistics.timing("master"):
                 calls = list(zip(new, context.rng.spawn(len(new)), strict=True))
                 solving += zip(new, context.workers.run(begin, calls), strict=True)
                 work = sum(context.workers.run(advance, solving))
@@ -238,12 +236,6 @@ class SemidefiniteBounder:
         is_even = weights.max() <= _WIDEST_SINGLE_WEIGHTS * weights.min()
         return np.float32 if is_even and self.context.gap >= _FINEST_SINGLE_GAP else np.float64
 
-    @contextmanager
-    def _computing(self) -> Iterator[None]:
-        """BLAS gets one thread, since its sums would depend on their number."""
-        with self.context.statistics.timing("master"), _blas().limit(limits=1):
-            yield
-
 
 def _result(
     solution: Fractional, pi: Floats, goal: Goal, start: Callable[[float], SdpStart] | None
@@ -282,11 +274,3 @@ def _inherit(node: Node, parent: SdpStart) -> tuple[Ints, Iterate]:
 def _scattered(chosen: Ints, values: Floats) -> Floats:
     """Values in the order of `chosen`, which holds every item, put in the order of the items."""
     return values[np.argsort(chosen)]
-
-
-@cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401 (it loads the BLAS that kernels call)
-    from threadpoolctl import ThreadpoolController  # its search of the libraries is slow
-
-    return ThreadpoolController().select(user_api="blas")

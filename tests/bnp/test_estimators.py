@@ -32,10 +32,11 @@ def expected_failures(estimator):
     if not estimator.trim:
         return {}
     return {
-        "check_sample_weight_equivalence_on_dense_data": (
+        f"check_sample_weight_equivalence_on_{kind}_data": (
             "a row of weight 3 is one outlier but three copies of it are three, and a share of "
             "the rows grows with the copies: the two problems have different optima"
         )
+        for kind in ("dense", "sparse")
     }
 
 

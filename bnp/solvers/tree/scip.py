@@ -28,7 +28,7 @@ from master.interface import Bounder
 from master.restricted import WarmStart
 from master.textbook import TOLERANCE, RestrictedMaster, Textbook
 from pricing.exact import price_farkas
-from pricing.scip import Answer, Enforcer, quiet_model
+from pricing.scip import Answer, Enforcer, Guard, quiet_model
 
 _FIRST = 100_000_000
 _BEST_FIRST = {"nodeselection/bfs/stdpriority": _FIRST, "nodeselection/bfs/maxplungedepth": 0}
@@ -68,7 +68,7 @@ class _Tree:
         self._model, self._rmp, self._search, self._bounders = model, rmp, search, bounders
         self._visit, self._children = search.root, children
         self._waiting: dict[int, Leaf] = {}
-        self._error: BaseException | None = None
+        self._guard = Guard(model)
         self._is_stopping = False
         self._returned_at: float | None = None
 
@@ -92,9 +92,7 @@ class _Tree:
             needscons=False,
         )
         model.attachEventHandlerCallback(guard(self._focus, None), [SCIP_EVENTTYPE.NODEFOCUSED])
-        model.optimizeNogil()
-        if self._error is not None:
-            raise self._error
+        self._guard.call(model.optimizeNogil)
 
     def _focus(self) -> None:
         if (current := self._model.getCurrentNode()) is None:
@@ -157,19 +155,16 @@ class _Tree:
         self._model.interruptSolve()
 
     def _guarded(self, callback: Callable[[], Any], when_stopping: Any) -> Callable[..., Any]:
-        """Make a callback obey the deadline, and keep its exception, which SCIP would replace."""
+        """Make a callback obey the deadline, and keep its exception from SCIP."""
 
-        def guarded(*_: object) -> Any:
-            try:
-                if not self._is_stopping and not self._search.run.deadline.expired():
-                    with self._outside_scip():
-                        return callback()
-            except BaseException as error:
-                self._error = error
-            self._stop()
-            return when_stopping
+        def in_time() -> Any:
+            if self._is_stopping or self._search.run.deadline.expired():
+                self._stop()
+                return when_stopping
+            with self._outside_scip():
+                return callback()
 
-        return guarded
+        return self._guard.callback(in_time, when_stopping)
 
     @contextmanager
     def _outside_scip(self) -> Iterator[None]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.sparse import csr_array
 
 import bnp
 
@@ -22,7 +21,6 @@ PLANE = [[0, 0], [1, 0], [5, 5], [6, 5], [40, 0]]
         ({"X": ["a", "b"]}, "X must hold real numbers"),
         ({"X": [1j, 2]}, "X must hold real numbers"),
         ({"X": 3}, "X must have one or two axes"),
-        ({"X": csr_array(np.eye(3))}, "X is sparse"),
         ({"X": [0, 1, 1e300]}, r"X spans more than 1e\+100 \(see row 2\)"),
         ({"X": [0, 1e-200, 3e-200]}, "X spans less than"),
         ({"n_clusters": 0}, "n_clusters must be at least 1"),
