@@ -1,31 +1,27 @@
-"""Execute runs on this machine's cores or on a Dask cluster, each in a worker process.
+"""Execute runs on this machine's cores, each in a worker process.
 
 A worker process does one run at a time, so a crash loses only that run. They are plain
 subprocesses, since those of `multiprocessing` import the user's script again and cannot be started
-from a Dask worker. On a cluster, data and outcomes travel through the scheduler.
+from a Dask worker.
 """
 
-import asyncio
 import logging
-import os
 import pickle
 import queue
 import signal
 import subprocess
 import sys
 import threading
-import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed, wait
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import suppress
 
 from bnp.inputs.choices import count_cores
+from bnp.runtime.resources import child_environment
 from bnp.studies.machine import describe_environment
 from bnp.studies.plan import PlannedRun, full_options
 from bnp.studies.task import Dataset, Record, Settings, Task
 
-_SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_CHECKS = 0.2
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL")
 
@@ -65,112 +61,6 @@ def share_cores(cores: int, jobs: int, runs: Sequence[PlannedRun]) -> tuple[int,
     return fitting, max(cores // fitting, 1)
 
 
-@contextmanager
-def connected(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError('a scheduler needs Dask: pip install "bnp[dask]"') from None
-    try:
-        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"no Dask scheduler answers at {address!r}: {error}") from None
-    logger = logging.getLogger("distributed.client")
-    logger.addFilter(_is_not_a_cancelled_reconnection)
-    try:
-        yield client
-    finally:
-        client.close()
-        logger.removeFilter(_is_not_a_cancelled_reconnection)
-
-
-def _is_not_a_cancelled_reconnection(record: logging.LogRecord) -> bool:
-    """Dask logs a long traceback when a client that has lost its scheduler is closed."""
-    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
-
-
-def run_on_cluster(
-    runs: Sequence[PlannedRun], client: Any
-) -> Generator[tuple[PlannedRun, Record], None, None]:
-    """Each run with its outcome, as it ends. Closing this stops those under way."""
-    from distributed import as_completed
-
-    if not client.nthreads():
-        logging.getLogger("bnp").warning("The scheduler has no workers yet; waiting for some.")
-    pending = _submit(runs, client)
-    try:
-        for future in as_completed(pending, loop=client.loop):
-            run = pending.pop(future)
-            try:
-                outcome = future.result()
-            except (CancelledError, OSError) as error:
-                if future.status != "error":
-                    raise ConnectionError("the scheduler is gone; run again to resume") from None
-                outcome = _crash_outcome(f"{type(error).__name__}: {error}")
-            except Exception as error:
-                outcome = _crash_outcome(f"{type(error).__name__}: {error}")
-            future.release()
-            yield run, {"options": _dask_options(run.task)} | outcome
-    finally:
-        if client.status == "running":
-            with suppress(OSError):
-                client.cancel(list(pending))
-                client.run(_stop_idle, on_error="ignore")
-
-
-def _submit(runs: Sequence[PlannedRun], client: Any) -> dict[Any, PlannedRun]:
-    datasets = {run.dataset.checksum: run.dataset for run in runs}
-    with warnings.catch_warnings():
-        # Dask suggests scattering large data, but that would be lost with a worker. As a task,
-        # the scheduler can send it again.
-        warnings.filterwarnings("ignore", "Sending large graph")
-        shipped = {
-            checksum: client.submit(_unwrap, _Opaque(dataset), pure=False)
-            for checksum, dataset in datasets.items()
-        }
-    return {
-        client.submit(
-            _run_on_dask_worker,
-            shipped[run.dataset.checksum],
-            _Opaque((run.task, _dask_options(run.task))),
-            pure=False,
-        ): run
-        for run in runs
-    }
-
-
-def _dask_options(task: Task) -> Settings:
-    return full_options(task, 1)  # Dask counts each task as one core
-
-
-class _Opaque:
-    """Keeps Dask from searching its content for tasks."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _unwrap(wrapped: _Opaque) -> Dataset:
-    return wrapped.content
-
-
-def _run_on_dask_worker(dataset: Dataset, wrapped: _Opaque) -> Record:
-    from distributed import get_worker
-
-    worker = get_worker()
-    state = worker.state.tasks[worker.get_current_task()]
-    task, options = wrapped.content
-
-    def is_wanted() -> bool:
-        return state.state != "cancelled" and worker.status.name not in ("closing", "closed")
-
-    return _dask_pool.run(dataset, task, options, is_wanted)
-
-
-def _stop_idle() -> None:
-    _dask_pool.stop_idle()
-
-
 class WorkerPool:
     """Keeps processes between runs, and starts one when none is idle. Threads may share it."""
 
@@ -193,7 +83,7 @@ class WorkerPool:
                 process = _Process(options["threads"], self._announce)
                 outcome = process.ask((dataset, task, options, False), is_wanted)
         except (EOFError, OSError, pickle.UnpicklingError):
-            return _crash_outcome(f"the process {process.cause_of_death()}")
+            return failure("crashed", f"the process {process.cause_of_death()}")
         except BaseException:
             process.stop()
             raise
@@ -215,28 +105,20 @@ class WorkerPool:
         return _Process(threads, self._announce)
 
 
-# Each Dask worker does its runs in these subprocesses, so that it survives a crash.
-_dask_pool = WorkerPool()
-
-
-def _crash_outcome(message: str) -> Record:
-    return {"result": {"status": "crashed", "message": message}, "stats": {}} | (
-        describe_environment()
-    )
+def failure(status: str, message: str) -> Record:
+    """The outcome of a run that gave no result."""
+    return {"result": {"status": status, "message": message}, "stats": {}} | describe_environment()
 
 
 class _Process:
     def __init__(self, threads: int, announce: bool) -> None:
         self._threads = threads
-        environment = os.environ | {
-            f"{name}_NUM_THREADS": str(threads) for name in _THREAD_VARIABLES
-        }
-        environment["PYTHONPATH"] = os.pathsep.join(path or os.curdir for path in sys.path)
+        limits = {f"{name}_NUM_THREADS": str(threads) for name in _THREAD_VARIABLES}
         self._child = subprocess.Popen(
             [sys.executable, "-P", "-m", "bnp.studies.worker", *["--announce"] * announce],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=environment,
+            env=child_environment() | limits,
             start_new_session=True,  # Ctrl-C is for the parent to handle
         )
 

@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from bnp.files.atomic import replacing, write_text
 from bnp.studies.figures import MOST_PANELS, PANELS_PER_PAGE, draw_convergence, draw_profile
 from bnp.studies.folder import Folder
+from bnp.studies.latex import latex_tables
 from bnp.studies.results import annotate, tabulate
-from bnp.studies.tables import ReportTable, as_markdown, latex_table, make_tables, markdown_table
+from bnp.studies.tables import ReportTable, as_markdown, make_tables, markdown_table
 from bnp.studies.task import Record
 from bnp.wording import counted
 
@@ -55,7 +56,7 @@ def report_study(
         raise ValueError(f"cannot write to {target}: {error.strerror}") from None
     paths = [target / "report.md", target / "tables.tex"]
     write_text(paths[0], _markdown(title, runs, tables, records, len(entries)))
-    write_text(paths[1], _latex(title, tables))
+    write_text(paths[1], latex_tables(title, tables))
     # Whatever the user's settings, names are not TeX; and journals want TrueType fonts.
     settings: Any = {"text.usetex": False, "text.parse_math": True, "pdf.fonttype": 42}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
@@ -102,11 +103,6 @@ def _describe_place(record: Record) -> str:
     software = {"bnp": "bnp", "scip": "SCIP", "scikit-learn": "scikit-learn", "python": "Python"}
     spelled = (f"{name} {versions[key]}" for key, name in software.items())
     return f"{', '.join(filter(None, hardware))}; {', '.join(spelled)}"
-
-
-def _latex(title: str, tables: list[ReportTable]) -> str:
-    needs = r"% Needs \usepackage{booktabs, longtable}"
-    return "\n\n".join([needs, *(latex_table(table, title) for table in tables)])
 
 
 def _save(stem: Path, pages: Iterable[Figure]) -> list[Path]:

@@ -12,8 +12,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from bnp.inputs.values import as_whole_number
+from bnp.studies.cluster import connected, run_on_cluster
 from bnp.studies.config import read_config
-from bnp.studies.executors import connected, run_locally, run_on_cluster
+from bnp.studies.executors import run_locally
 from bnp.studies.folder import Folder
 from bnp.studies.plan import PlannedRun, full_options, plan_runs
 from bnp.studies.results import tabulate, write_csv

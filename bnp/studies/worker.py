@@ -18,7 +18,7 @@ import traceback
 import warnings
 from contextlib import suppress
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numba.core import event
@@ -42,8 +42,11 @@ def main() -> None:
     # Whatever a library prints must stay out of the replies.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    # On Windows, OpenBLAS hangs as it loads if a thread is blocked on descriptor 0.
+    incoming = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
     while True:
         reply = _answer(*requests.get())
         try:
@@ -54,11 +57,11 @@ def main() -> None:
         del reply
 
 
-def _listen(requests: "queue.SimpleQueue[Any]") -> None:
+def _listen(incoming: BinaryIO, requests: "queue.SimpleQueue[Any]") -> None:
     """Queue the requests. Exit when the parent closes the input or dies, to leave no orphan."""
     try:
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))
+            requests.put(pickle.load(incoming))
     finally:
         os._exit(0)
 
@@ -128,8 +131,7 @@ def _solve(dataset: Dataset, task: Task, options: Settings) -> Record:
 
     arrays: Settings = {"weights": dataset.weights, "outlier_costs": dataset.outlier_costs}
     keywords: Settings = options | arrays | {"init": task.init}
-    with threadpool_limits(options["threads"]):
-        result = solve(dataset.X, task.n_clusters, task.n_outliers, **keywords)
+    result = solve(dataset.X, task.n_clusters, task.n_outliers, **keywords)
     names = "objective", "lower_bound", "gap", "message", "labels", "centers", "medoids"
     fields = {"status": str(result.status)} | {name: getattr(result, name) for name in names}
     return {"result": fields, "stats": asdict(result.stats)}

@@ -13,7 +13,7 @@ from bnp.cli import main
 from bnp.studies.config import read_config
 from bnp.studies.plan import plan_runs
 from tests.bnp.studies.harness import ROOT
-from tests.support import needs_data
+from tests.support import needs_data, slow
 
 FILE = 'version = 1\n[[instances]]\nfile = "points.csv"\nn_clusters = 2\n'
 LINE = 'version = 1\n[[instances]]\ngenerator = "line"\nn_clusters = 2\n'
@@ -222,9 +222,11 @@ def test_a_code_page_is_refused_by_line(plan):
         plan(FILE + 'name = "Zürich"\n', "cp1252")
 
 
+@slow
 @needs_data
 def test_the_shipped_configs_are_valid():
     configs = [*ROOT.glob("experiments/*.toml"), *ROOT.glob("experiments/benchmarks/*.toml")]
     runs = {path.stem: bnp.run_study(path, dry_run=True) for path in configs}
-    suites = {"classic": 20, "published": 27, "outliers": 24, "large": 20, "scale": 3}
+    suites = {"classic": 20, "published": 27, "outliers": 24, "large": 20, "scale": 4}
+    suites |= {"everyday": 23, "sos-sdp": 37}
     assert {name: (runs[name].solver == "bnp").sum() for name in suites} == suites

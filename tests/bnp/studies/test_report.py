@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,9 @@ from matplotlib.image import imread
 import bnp
 from bnp.cli import main
 from bnp.studies.figures import draw_convergence, draw_profile
+from bnp.studies.latex import as_latex, latex_tables
 from bnp.studies.results import annotate, by_problem, by_solver, performance_ratios, tabulate
-from bnp.studies.tables import as_latex, as_markdown
+from bnp.studies.tables import ReportTable, as_markdown, make_tables
 
 SAMPLES = Path(__file__).parent / "samples"
 # problem, solver, status, objective, bound, seconds
@@ -111,6 +113,31 @@ def test_no_name_can_break_out_of_its_cell(name):
 
     assert not unescaped(as_markdown(name)) & set("|\n$")
     assert not unescaped(as_latex(name)) & set("_&%{}\n$")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_tables_compile_and_fit_the_page(tmp_path):
+    runs, _ = made_up()
+    runs["instance"] += " λ≤Ω é ő 点 ą_{x}^2 -- `" + "W" * 40
+    runs["solver"] += " master=textbook pricer=miqp"
+    shipped = sorted((Path(bnp.__file__).parents[1] / "experiments").glob("results/*/tables.tex"))
+    parts = [latex_tables("λ and ×", make_tables(runs)), *(p.read_text("utf-8") for p in shipped)]
+    opening = r"\documentclass{article}\usepackage{booktabs, longtable}\begin{document}"
+    (tmp_path / "a.tex").write_text("\n\n".join([opening, *parts, r"\end{document}"]), "utf-8")
+    for _ in range(2):  # a longtable learns its widths in the first run
+        done = subprocess.run(
+            ["pdflatex", "-halt-on-error", "a"], cwd=tmp_path, capture_output=True
+        )
+    assert done.returncode == 0
+    assert b"Overfull \\hbox" not in done.stdout
+
+
+def test_a_wide_table_is_set_in_parts_that_lose_no_cell():
+    headings = ["instance", *(f"h{n}" for n in range(20))]
+    row = ["λ é", *(str(10**7 + n) for n in range(20))]
+    latex = latex_tables("a", [ReportTable("T", "", headings, [True] + [False] * 20, [row])])
+    assert latex.count(r"\begin{longtable}") == latex.count(r"$\lambda$ \'{e} &") == 3
+    assert [latex.count(cell) for cell in row[1:]] == [1] * 20
 
 
 def test_a_folder_without_a_study_is_refused(tmp_path):
