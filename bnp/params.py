@@ -26,7 +26,9 @@ class SearchParams:
     narrow_margin: float = 0.1
     estimates_for_a_narrow_margin: int = 6
     # Within this relative gap, a bounder that has stalled gives way to the next, if there is one.
-    too_fine_to_branch_on: float = 3e-5
+    too_fine: float = 3e-5
+    # On so few points it gives way at any gap, and for the rest of the search.
+    most_points_to_change_bounder: int = 200
     # Past this, SCIP's degenerate LP costs more than the node, and ignores Ctrl-C meanwhile.
     most_points_for_lp: int = 1000
 

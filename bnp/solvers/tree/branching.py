@@ -60,7 +60,10 @@ class Brancher:
             own = ask_rule(rule, self.problem.points, self.leaf, node, result)
             if own and (has_regions or not isinstance(own, RegionSplit)):
                 return own
-        if not has_regions:
+        # Among few items in many dimensions, a face hardly holds a centre, and it slows pricing.
+        dimension = self.problem.dimension
+        is_sparse = dimension > params.most_axes_of_a_box and len(node.items) < 4 * dimension
+        if not has_regions or (is_sparse and rule != "region"):
             return on_points.split
 
         # Regions alone would never settle which of two like points is an outlier. So even their own
@@ -68,7 +71,8 @@ class Brancher:
         favour = 2**2 if rule == "region" else 1
         regions = region_candidates(node, result.solution, params, self.run.rng)
         regions = [region for region in regions if 2 * favour * region.score > on_points.score]
-        if regions and len(node.items) >= params.fewest_items_for_strong_branching:
+        is_large = len(node.items) >= params.fewest_items_for_strong_branching
+        if regions and is_large and node.n_clusters > 1:
             regions, on_points = self._strong_branching(regions, on_points)
         best = max(regions, key=lambda candidate: candidate.score, default=None)
         return best.split if best and favour * best.score > on_points.score else on_points.split

@@ -17,6 +17,7 @@ from pricing.kernels import TINY, Bools, Floats, Ints, kernel
 _FRACTIONAL, _FRACTIONAL_IN_A_MATRIX = 1e-9, 1e-7
 # Keeps a point on the very border of a cluster eligible, so that the rule is complete.
 _LEAST_DEPTH = 1e-6
+_FEW_OUTLIERS = 3
 
 
 def ryan_foster(node: Node, solution: Fractional, pi: Floats, n_columns: int) -> Candidate | None:
@@ -24,6 +25,8 @@ def ryan_foster(node: Node, solution: Fractional, pi: Floats, n_columns: int) ->
 
     Pairs are drawn from the `n_columns` most fractional columns, and as many that overlap each.
     """
+    if blocker := _blocking_outlier(node, solution.y, pi):
+        return blocker
     pair, outlier = _best_pair(node, solution, pi, n_columns), _best_outlier(node, solution, pi)
     useful = [candidate for candidate in (pair, outlier) if candidate and candidate.score > 0]
     return max(useful, key=lambda candidate: candidate.score, default=None)
@@ -52,6 +55,21 @@ def ryan_foster_on_matrix(node: Node, factor: Floats, y: Floats) -> Split | None
         return OutlierSplit(point) if outliers.max() > _FRACTIONAL_IN_A_MATRIX else None
     a, b = items.a_point[list(np.unravel_index(pairs.argmax(), pairs.shape))].tolist()
     return PairSplit(a, b) if pairs.max() > _FRACTIONAL_IN_A_MATRIX else None
+
+
+def _blocking_outlier(node: Node, y: Floats, pi: Floats) -> Candidate | None:
+    """One of a few whole outliers that leave room for only a part of the next.
+
+    A split on that next point would just put another in its place.
+    """
+    costs = node.outlier_costs
+    whole = np.flatnonzero((y > 1 - _FRACTIONAL) & (costs > 0))
+    in_part = costs[np.minimum(y, 1 - y) > 1e-6]
+    if not 0 < len(whole) <= _FEW_OUTLIERS or not len(in_part):
+        return None
+    if costs[whole].sum() + in_part.min() <= node.budget:
+        return None
+    return Candidate(np.inf, OutlierSplit(int(node.items.a_point[whole[pi[whole].argmax()]])))
 
 
 def _depths(node: Node, solution: Fractional, pi: Floats, items: Ints) -> Floats:

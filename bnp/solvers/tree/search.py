@@ -49,6 +49,7 @@ class Search:
         # A little inside the gap, so that going back to the user's units cannot reopen it.
         self.gap = max(0.995 * run.options.gap, _FINEST_GAP)
         self._params = run.options.params.search
+        self._first_bounder = 0
 
     @property
     def cutoff(self) -> float:
@@ -59,7 +60,7 @@ class Search:
         """A leaf's children, or none if it is closed. None if its bounder stopped first."""
         leaf, split = visit.leaf, None
         self._count(visit)
-        for bounder in bounders:
+        for number, bounder in list(enumerate(bounders))[self._first_bounder :]:
             for result in self._bound(visit, bounder):
                 before = self.cutoff
                 self._round(visit, result)
@@ -75,10 +76,11 @@ class Search:
             else:
                 return None
             split = self._choose_split(visit, result)
-            is_fine = leaf.bound > self.incumbent.best.cost * (
-                1 - self._params.too_fine_to_branch_on
-            )
-            if result.is_last or (split and (result.converged or not is_fine)):
+            if result.is_last or (split and result.converged):
+                break
+            if split and len(self.problem) <= self._params.most_points_to_change_bounder:
+                self._first_bounder = min(number + 1, len(bounders) - 1)
+            elif split and leaf.bound <= self.incumbent.best.cost * (1 - self._params.too_fine):
                 break
         return self.leaves.split(leaf, children_of(split)) if split else self._close(leaf)
 
