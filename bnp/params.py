@@ -22,6 +22,7 @@ class SearchParams:
     local_search: bool = True
     estimates_before_crossover: int = 5
     estimates_before_branching: int = 3
+    estimates_between_settling: int = 3
     # A node that would close by less than this share of the gap is split after so many estimates.
     narrow_margin: float = 0.1
     estimates_for_a_narrow_margin: int = 6
@@ -31,6 +32,8 @@ class SearchParams:
     most_points_to_change_bounder: int = 200
     # Past this, SCIP's degenerate LP costs more than the node, and ignores Ctrl-C meanwhile.
     most_points_for_lp: int = 1000
+    # On more points than that, so many leaves are bounded side by side.
+    leaves_at_once: int = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,15 +56,36 @@ class BounderParams:
 
 
 @dataclass(frozen=True, kw_only=True)
+class CoarseningParams:
+    fewest_points: int = 10_000
+    fewest_points_per_cluster: int = 100
+    most_axes: int = 4
+    share_of_time: float = 0.6
+    # A first cell's spread is at most this share of a cluster's cost, and each level divides that.
+    first_spread: float = 1e-3
+    refinement: float = 12.0
+    # Levels end at so many points to a cell, or once the cells' spread is this share of the gap.
+    least_saving: float = 2.5
+    last_spread: float = 0.7
+    # As shares of the cells' spread: how closely a level is solved, and what the next must gain.
+    tolerance: float = 0.4
+    first_gap: float = 0.1
+    most_cells_to_price_exactly: int = 15_000
+
+
+@dataclass(frozen=True, kw_only=True)
 class BranchingParams:
     most_regions: int = 8
     # Below this, a node costs no more than strong branching would.
     fewest_items_for_strong_branching: int = 50
+    least_share_of_gap: float = 0.07
+    spares_per_cluster: int = 5
     columns_for_pairs: int = 16
     boxes_per_cluster: int = 8
     fewest_boxes: int = 60
     most_boxes: int = 1000
-    most_centres_in_a_box: int = 12
+    most_centres_in_a_box: int = 8
+    costliest_move: float = 0.1  # as a share of a cluster's cost
     # Pricing searches each cell that the faces make, and faces on many axes make very many.
     most_axes_of_a_box: int = 3
     most_cells: int = 200
@@ -71,6 +95,7 @@ class BranchingParams:
 class Params:
     search: SearchParams = field(default_factory=SearchParams)
     bounders: BounderParams = field(default_factory=BounderParams)
+    coarsening: CoarseningParams = field(default_factory=CoarseningParams)
     branching: BranchingParams = field(default_factory=BranchingParams)
     pricing: PricingParams = field(default_factory=PricingParams)
     proximal: ProximalParams = field(default_factory=ProximalParams)

@@ -28,6 +28,7 @@ class ColumnGeneration:
 
     def bound(self, node: Node, warm_start: WarmStart, goal: Goal) -> Iterator[Report]:
         master = self.make_master(node, warm_start)
+        del warm_start  # it may be large
         while not self.context.deadline.expired():
             yield from self._generate_columns(node, master, goal)
 
@@ -35,7 +36,9 @@ class ColumnGeneration:
         """Raise the bound until it meets the target or can rise no more, or time runs out."""
         deadline, statistics = self.context.deadline, self.context.statistics
         exact = ExactPricing(node, goal, self.pricer, self.context, self.params, self.proof_work)
-        followed, n_rounds = master.centres()[1], 0
+        effort = _pricing_effort(node, self.params)
+        n_followed = int(effort * self.params.centres_followed * node.n_clusters)
+        followed, n_rounds = master.centres()[1][:n_followed], 0
         while not deadline.expired():
             with statistics.timing("master"):
                 prices = node.cap(*master.solve(deadline))
@@ -44,7 +47,8 @@ class ColumnGeneration:
                 return
             is_last = master.is_stalled or master.is_optimal(priced)
             if is_last or n_rounds % self.params.rounds_per_estimate == 0:
-                yield Estimate(master.estimate(), master.solution)
+                find_least_value = partial(master.least_value, deadline=deadline)
+                yield Estimate(master.estimate(), master.solution, find_least_value)
 
             is_proved = False
             if (
@@ -54,14 +58,14 @@ class ColumnGeneration:
             ):
                 priced, is_proved = yield from exact.prove(n_rounds, prices, priced, is_last)
             yield Round(node.lagrangian(prices, priced.best))
-            followed = priced.centres[: self.params.centres_followed * node.n_clusters]
+            followed = priced.centres[:n_followed]
 
             is_last = master.is_stalled or master.is_optimal(priced) or exact.is_futile
             if (is_met := goal.bound >= goal.target) or (is_last and is_proved):
                 solution = master.solution()
                 warm_start = partial(_warm_start, node, prices, solution, followed)
                 estimate = Estimate(master.estimate(), master.solution)
-                yield NodeResult(solution, prices.pi, estimate, is_met, warm_start)
+                yield NodeResult(solution, prices.pi, estimate, is_met, warm_start, spares=followed)
                 return
             if not deadline.expired():
                 with statistics.timing("master"):
@@ -79,11 +83,19 @@ class ColumnGeneration:
         tolerance = min(context.gap, 1e-4) * len(items) / k / 10
         subproblem = node.subproblem(prices, tolerance, context.workers)
         subproblem = replace(subproblem, n_subtrees=params.subtrees * k)
+        counts = params.starts_near, params.starts_anywhere
+        n_near, n_anywhere = (int(_pricing_effort(node, params) * (n * k + 10)) for n in counts)
         context.statistics.rounds += 1
         with context.statistics.timing("pricing"):
-            near = starts_near(items, master.centres()[0], params.starts_near * k + 10, context.rng)
-            anywhere = starts_anywhere(items, params.starts_anywhere * k + 10, context.rng)
+            near = starts_near(items, master.centres()[0], n_near, context.rng)
+            anywhere = starts_anywhere(items, n_anywhere, context.rng)
             return descend(subproblem, np.concatenate([followed, near, anywhere]), context.deadline)
+
+
+def _pricing_effort(node: Node, params: PricingParams) -> float:
+    """Larger clusters have fewer local optima, and each descent takes longer."""
+    size = len(node.items) / node.n_clusters
+    return min(max((params.largest_at_full_effort / size) ** 0.5, 0.2), 1.0)
 
 
 def _warm_start(

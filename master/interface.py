@@ -47,18 +47,26 @@ class Fractional:
 
     At the root `value` is never below the LP optimum. Below the root it is an estimate. The SDP
     gives a `pair_factor` F too: (F Fᵀ)_ij is Σ z_p / weight of p, over the p that hold i and j.
+    All but the centres and z may take long to find, and is found only if it is asked for.
     """
 
     centres: Floats
     z: Floats
-    y: Floats
-    value: float
+    find_y_and_value: Callable[[], tuple[Floats, float]]
     find_members: Callable[[], Bools]
     pair_factor: Floats | None = None
 
+    @property
+    def y(self) -> Floats:
+        return self.find_y_and_value()[0]
+
+    @property
+    def value(self) -> float:
+        return self.find_y_and_value()[1]
+
     @cached_property
     def members(self) -> Bools:
-        """(centres, items), made only if asked for, since it is large."""
+        """(centres, items)."""
         return self.find_members()
 
 
@@ -69,10 +77,15 @@ class Round(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """A guess at the relaxation's value, from which the search sets the target."""
+    """A guess at the relaxation's value, from which the search sets the target.
+
+    `find_least_value` takes longer than `find_solution`, for a value that is nearer the optimum. It
+    stops at the one that it is given.
+    """
 
     value: float
     find_solution: Callable[[], Fractional]
+    find_least_value: Callable[[float], float] = lambda _: math.inf
 
 
 class Work(NamedTuple):
@@ -95,6 +108,8 @@ class NodeResult(NamedTuple):
         None if the node cannot be split.
     is_last
         Whether no later bounder should take the node over.
+    spares
+        Centres that are not in use, but nearly pay.
     """
 
     solution: Fractional
@@ -103,6 +118,7 @@ class NodeResult(NamedTuple):
     converged: bool
     warm_start: Callable[[float], Any] | None
     is_last: bool = False
+    spares: Floats | None = None
 
 
 # `Duals` are feasible, and carry the bound that they prove. No other report can raise a bound.
@@ -118,6 +134,12 @@ class Statistics:
     exact_pricings: int = 0
     columns: int = 0
     seconds: dict[str, float] = field(default_factory=lambda: {"master": 0.0, "pricing": 0.0})
+
+    def absorb(self, other: "Statistics", share_of_time: float = 1.0) -> None:
+        self.rounds, self.columns = self.rounds + other.rounds, self.columns + other.columns
+        self.exact_pricings += other.exact_pricings
+        for part, seconds in other.seconds.items():
+            self.seconds[part] += share_of_time * seconds
 
     @contextmanager
     def timing(self, part: str) -> Iterator[None]:

@@ -13,6 +13,7 @@ class PricingParams:
     starts_near: int = 5
     starts_anywhere: int = 3
     subtrees: int = 12
+    largest_at_full_effort: int = 500
     # Rounds between routine proofs.
     shortest_pause: int = 3
     first_pause: int = 4
@@ -34,6 +35,10 @@ class ProximalParams:
     greatest_boost: float = 100.0
     stall_window: int = 16
     most_idle_rounds: int = 4
+    # For a primal solution that shows how near the bound is to the LP's value.
+    rounds_to_settle: int = 6
+    steps_to_settle: int = 200
+    width_to_settle: float = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)

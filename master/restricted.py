@@ -47,7 +47,8 @@ class WarmStart:
     """Where a master begins. It is indexed by points, not items, so that it suits any node.
 
     `nu` may lack the latest regions. `gap` is a guess at how far the duals are from optimal.
-    `spares` are centres that are not in use, but stabilise the duals.
+    `spares` are centres that are not in use, but stabilise the duals. If there is a `y`, the duals
+    were extended from a coarser problem, and the columns have only their centres.
     """
 
     pi: Floats
@@ -56,11 +57,12 @@ class WarmStart:
     z: Floats
     gap: float
     spares: Floats | None = None
+    y: Floats | None = None
 
     @cached_property
     def uncovered(self) -> Floats:
         """How much of each point the columns leave."""
-        return np.maximum(1 - self.columns.cover(self.z), 0)
+        return np.maximum(1 - self.columns.cover(self.z), 0) if self.y is None else self.y
 
     def duals_for(self, node: Node) -> tuple[Floats, Floats]:
         n_new = len(node.regions.limits) - len(self.nu)
@@ -71,7 +73,7 @@ class WarmStart:
 
         Membership is given for the `wanted` items, which must include those in conflict.
         """
-        members = self.columns.members.take(node.items.a_point[wanted], axis=1)
+        members = np.ascontiguousarray(self.columns.members[:, node.items.a_point[wanted]])
         columns, z = Columns(self.columns.centres, members), self.z.copy()
         slots = np.zeros(len(node.items), dtype=np.int64)
         slots[wanted] = np.arange(len(wanted))
@@ -98,6 +100,10 @@ class Master(Protocol):
 
     def estimate(self) -> float:
         """A quick and steady guess at the solution's value."""
+        ...
+
+    def least_value(self, enough: float, deadline: Deadline) -> float:
+        """The value of a solution that is found with more care, unless it is low `enough`."""
         ...
 
     def centres(self) -> tuple[Floats, Floats]:

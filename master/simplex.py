@@ -65,10 +65,14 @@ class SimplexMaster:
         used = np.flatnonzero(z > _TOLERANCE)
         columns, z = self._columns[used], z[used]
         y = np.clip(1 - columns.cover(z), 0, self._node.droppable)
-        return Fractional(columns.centres, z, y, self.estimate(), lambda: columns.members)
+        value = self.estimate()
+        return Fractional(columns.centres, z, lambda: (y, value), lambda: columns.members)
 
     def estimate(self) -> float:
         return math.inf if self._uses_slack else float(self._z @ self._costs[: len(self._z)])
+
+    def least_value(self, enough: float, deadline: Deadline) -> float:
+        return self.estimate()
 
     def centres(self) -> tuple[Floats, Floats]:
         centres = self._columns.centres

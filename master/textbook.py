@@ -152,7 +152,8 @@ class RestrictedMaster:
         members, z = members[used], z[used]
         centres = np.array(list(map(node.items.best_centre, members)))
         y = np.clip(1 - z @ members, 0, node.droppable)
-        return Fractional(centres, z, y, self.value, lambda: members)
+        value = self.value
+        return Fractional(centres, z, lambda: (y, value), lambda: members)
 
     def integral_labels(self) -> Ints | None:
         """The clustering that the LP's solution stands for, if its z are whole."""

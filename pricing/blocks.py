@@ -12,6 +12,10 @@ from numpy.typing import NDArray
 from pricing.kernels import Floats, Ints, kernel, subroutine, vectorised_subroutine
 
 BLOCK = 16
+# Large data is coarsened by merging consecutive points, so it is ordered within blocks too.
+_FEWEST_TO_ORDER_BLOCKS = 8000
+_SPAN_IN_CACHE = 2**15
+_GROUP = np.uint64(32)
 
 # Unsigned, since the test for a negative index would keep a loop from vectorising.
 Runs = NDArray[np.uint64]
@@ -39,9 +43,13 @@ def block_maxima(values: Floats) -> Floats:
 def spatial_order(points: Floats) -> Ints:
     """The rows, halved again and again along their widest axis."""
     order, span = np.arange(len(points)), 1 << (len(points) - 1).bit_length()
-    while span > BLOCK:
+    least = BLOCK if len(points) < _FEWEST_TO_ORDER_BLOCKS else 2
+    while span > least and (span > _SPAN_IN_CACHE or len(points) <= _SPAN_IN_CACHE):
         _halve_spans(points, order, span, np.empty(len(points)))
         span //= 2
+    if len(points) > _SPAN_IN_CACHE:
+        for rows in np.split(order, range(span, len(order), span)):
+            rows[:] = rows[spatial_order(points[rows])]
     return order
 
 
@@ -99,9 +107,13 @@ def near_runs(blocks: Blocks, reach: Floats, centre: Floats, room: Floats, runs:
             outside = below if below > above else above
             room[block] -= outside * outside if outside > 0 else 0.0
     n_ends = 0
-    for block in range(len(reach)):
-        if (room[block] > 0) != (n_ends & 1):
-            runs[n_ends] = block * BLOCK
-            n_ends += 1
+    for first in range(np.uint64(0), np.uint64(len(reach)), _GROUP):
+        stop, n_near = min(first + _GROUP, np.uint64(len(reach))), n_ends & 1
+        for b in range(first, stop):  # this vectorises, and rules out most groups
+            n_near += room[b] > 0
+        for b in range(first, stop if n_near else first):
+            if (room[b] > 0) != (n_ends & 1):
+                runs[n_ends] = b * np.uint64(BLOCK)
+                n_ends += 1
     runs[n_ends] = by_axis.shape[1]
     return (n_ends + 1) // 2

@@ -28,7 +28,7 @@ from pricing.chords import (
     measure,
     new_table,
 )
-from pricing.kernels import EPSILON, Floats, Ints, inlined, kernel, subroutine
+from pricing.kernels import EPSILON, Floats, Indices, Ints, inlined, kernel, subroutine
 
 _HALVINGS_PER_AXIS = 64
 # A box is split on an item once it has no more undecided ones than this.
@@ -72,7 +72,7 @@ class Extremes(NamedTuple):
 def search_boxes(
     balls: Balls,
     stack: Stack,
-    undecided: Ints,
+    undecided: Indices,
     centres: Floats,
     size: int,
     best: float,
@@ -125,7 +125,7 @@ def search_boxes(
             if len(edges) or last - first <= _ITEMS_PER_AXIS * dimension:
                 for j in range(first - start):
                     i = undecided[start + j]
-                    gains[i], uncertainty[i] = look_up(table, j)
+                    gains[i], uncertainty[i] = look_up(table, j, dimension)
             # Branch on a conflict only where it costs more than the chords do.
             worst_overlap = greater(value - box_bound, 0.0)
             for edge in range(len(edges)):
@@ -316,17 +316,17 @@ def _note(centres: Floats, beaten: float, value: float, low: Floats, step: Float
 
 @subroutine
 def _choose_item(
-    balls: Balls, undecided: Ints, uncertainty: Floats, marks: Floats
+    balls: Balls, undecided: Indices, uncertainty: Floats, marks: Floats
 ) -> tuple[int, int]:
     """A conflict between two undecided items; or, if there is none, the most uncertain item."""
-    prizes, edges, branch_item = balls.prizes, balls.edges, undecided[0]
+    prizes, edges, branch_item = balls.prizes, balls.edges, np.int64(undecided[0])
     for edge in range(len(edges)):
         marks[edges[edge, 0]] = marks[edges[edge, 1]] = 0.0
     for i in undecided:
         marks[i] = 1.0
         if uncertainty[i] * prizes[i] > uncertainty[branch_item] * prizes[branch_item]:
-            branch_item = i
+            branch_item = np.int64(i)
     for edge in range(len(edges)):
         if marks[edges[edge, 0]] and marks[edges[edge, 1]]:
             return edge, -1
-    return -1, branch_item
+    return -1, int(branch_item)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.kernels import EPSILON, Bools, Floats, Ints, inlined, vectorised_subroutine
+from pricing.kernels import EPSILON, Bools, Floats, Indices, Ints, inlined, vectorised_subroutine
 
 WEIGHT, CONSTANT, PULL = 0, 1, 2
 
@@ -23,9 +23,11 @@ WEIGHT, CONSTANT, PULL = 0, 1, 2
 # flat, with its rows at fixed places, or the compiler could not tell that they do not overlap.
 _PAGE = np.uint64(144)
 _ROWS = _PAGE * np.arange(15, dtype=np.uint64)
-_WEIGHTS, _PRIZES, _IN_CONFLICT, _NEAR, _FAR, _CORNER, _TO_MIDDLE, _UNCERTAINTY, _GAINS = _ROWS[:9]
-# These are zero unless the item is in, or else undecided. One row for each axis comes last.
-_INSIDE, _INSIDE_CONSTANT, _UNDECIDED, _CHORD, _CHORD_CONSTANT, _AXES = _ROWS[9:]
+_IN_CONFLICT, _NEAR, _FAR, _CORNER, _TO_MIDDLE = _ROWS[:5]
+# These are zero unless the item is in, or else undecided.
+_INSIDE, _INSIDE_CONSTANT, _CHORD, _CHORD_CONSTANT, _UNDECIDED = _ROWS[5:10]
+# Rows before `_UNDECIDED` are scratch, and the next page overlaps them. Each axis has a row last.
+_WEIGHTS, _PRIZES, _UNCERTAINTY, _GAINS, _AXES = _ROWS[10:]
 
 
 class Balls(NamedTuple):
@@ -64,12 +66,20 @@ def lesser(left: float, right: float) -> float:
 
 @inlined
 def new_table(n_items: int, dimension: int) -> Floats:
-    return np.empty((n_items // np.int64(_PAGE) + 1, np.int64(_AXES) + dimension * np.int64(_PAGE)))
+    stride = np.int64(_AXES - _UNDECIDED) + dimension * np.int64(_PAGE)
+    return np.empty((n_items // np.int64(_PAGE) + 1) * stride + np.int64(_UNDECIDED))
+
+
+@inlined
+def _page(table: Floats, column: np.uint64, dimension: int) -> Floats:
+    """The page that holds a column. Pages run down from the table's end."""
+    stride = _AXES - _UNDECIDED + np.uint64(dimension) * _PAGE
+    return table[np.uint64(len(table)) - _UNDECIDED - (column // _PAGE + np.uint64(1)) * stride :]
 
 
 @inlined
 def classify(
-    balls: Balls, stack: Stack, box: int, undecided: Ints, table: Floats, chords: Floats
+    balls: Balls, stack: Stack, box: int, undecided: Indices, table: Floats, chords: Floats
 ) -> np.int64:
     """Add the box's items that are in to its quadratic, and make `chords` that of the undecided.
 
@@ -83,7 +93,7 @@ def classify(
     for term in range(len(chords)):
         chords[term] = 0.0
     for first in range(start, stop, _PAGE):
-        page, size = table[(first - start) // _PAGE], min(stop - first, _PAGE)
+        page, size = _page(table, first - start, dimension), min(stop - first, _PAGE)
         for j in range(size):
             i = np.uint64(undecided[first + j])
             page[_WEIGHTS + j], page[_IN_CONFLICT + j] = weights[i], in_conflict[i]
@@ -161,7 +171,10 @@ def measure(table: Floats, n_items: int, step: Floats, moments: Floats) -> tuple
     for axis in range(len(step)):
         moments[0, axis] = moments[1, axis] = moments[2, axis] = 0.0
     for first in range(np.uint64(0), np.uint64(n_items), _PAGE):
-        page, size = table[first // _PAGE], min(np.uint64(n_items) - first, _PAGE)
+        page, size = (
+            _page(table, np.uint64(first), len(step)),
+            min(np.uint64(n_items) - first, _PAGE),
+        )
         for j in range(size):
             page[_GAINS + j] = 0.0
         for axis in range(len(step)):
@@ -184,7 +197,7 @@ def measure(table: Floats, n_items: int, step: Floats, moments: Floats) -> tuple
 
 
 @inlined
-def look_up(table: Floats, column: int) -> tuple[float, float]:
+def look_up(table: Floats, column: int, dimension: int) -> tuple[float, float]:
     """An item's gain where it was measured, and its uncertainty."""
-    page, j = np.uint64(column) // _PAGE, np.uint64(column) % _PAGE
-    return table[page, _GAINS + j], table[page, _UNCERTAINTY + j]
+    page, j = _page(table, np.uint64(column), dimension), np.uint64(column) % _PAGE
+    return page[_GAINS + j], page[_UNCERTAINTY + j]

@@ -11,12 +11,13 @@ import numpy as np
 
 from pricing.boxes import BoxLimits, Extremes, new_stack, search_boxes
 from pricing.chords import Balls, Stack
-from pricing.execution import Deadline
-from pricing.kernels import WORK_PER_CALL, Floats, Ints
+from pricing.execution import ONE_THREAD, Deadline
+from pricing.kernels import WORK_PER_CALL, Floats, Indices
 from pricing.subproblem import PricerResult, SearchBox, Subproblem
 
 _LANES = 8
 _CENTRES_KEPT = 64
+_MANY_ITEMS = 250_000
 # A search with less work than this for each item runs to its end, and finds more columns.
 _LEAST_WORK_TO_STOP_EARLY = 20_000
 
@@ -24,15 +25,22 @@ _LEAST_WORK_TO_STOP_EARLY = 20_000
 @dataclass
 class _Lane:
     stack: Stack
-    undecided: Ints
+    undecided: Indices
     centres: Floats
     size: int
     best: float
 
+    @property
+    def n_items(self) -> int:
+        start, stop = self.stack.spans[self.size - 1]
+        return int(stop - start)
+
     def make_room(self) -> None:
         start, stop = self.stack.spans[self.size - 1]
         if 2 * stop - start >= len(self.undecided):
-            self.undecided = np.resize(self.undecided, 4 * stop)
+            grown = np.empty(8 * stop, np.uint32)  # only the part that is written takes memory
+            grown[:stop] = self.undecided[:stop]
+            self.undecided = grown
 
     def give_away(self) -> "_Lane":
         """A new lane with this one's oldest box, which is the largest."""
@@ -59,14 +67,14 @@ def price_spatial(subproblem: Subproblem, search: SearchBox, deadline: Deadline)
     corners = items.extent.clip(search.low, search.high)
     stack = new_stack(balls, corners, live)
     centres = np.full((_CENTRES_KEPT, len(search.low) + 1), np.inf)
-    lanes, found = [_Lane(stack, np.tile(live, 8), centres, 1, search.best)], []
+    lanes, found = [_Lane(stack, live.astype(np.uint32), centres, 1, search.best)], []
     tolerance, batch = (
         max(subproblem.tolerance, subproblem.allowance),
         max(WORK_PER_CALL // _LANES, 1),
     )
     limits = BoxLimits(search.best, tolerance, (subproblem.n_subtrees - 1).bit_length(), batch)
-    prizes, weights = subproblem.prizes[live], items.weights[live]
-    extremes = Extremes(corners, (prizes / weights).max(), prizes.sum(), subproblem.rounding)
+    greatest_ratio, total = (subproblem.prizes / items.weights).max(), subproblem.prizes[live].sum()
+    extremes = Extremes(corners, greatest_ratio, total, subproblem.rounding)
 
     bound, work = 0.0, 0
     while lanes and work < search.work_limit and not deadline.expired():
@@ -85,7 +93,10 @@ def price_spatial(subproblem: Subproblem, search: SearchBox, deadline: Deadline)
             )
             for lane in lanes
         ]
-        for lane, answer in zip(lanes, subproblem.workers.run(search_boxes, calls), strict=True):
+        # Each thread's table grows with its box, so the first few boxes of large data take turns.
+        is_huge = max(lane.n_items for lane in lanes) > max(len(live) / 2, _MANY_ITEMS)
+        answers = (ONE_THREAD if is_huge else subproblem.workers).run(search_boxes, calls)
+        for lane, answer in zip(lanes, answers, strict=True):
             lane.size, lane.best, lane_bound, lane_work = answer
             bound, work = min(bound, lane_bound), work + lane_work
         found += [lane.centres[lane.centres[:, -1] < np.inf] for lane in lanes if not lane.size]

@@ -12,9 +12,9 @@ import numpy as np
 from bnp.problem import Problem
 from pricing.kernels import Floats, Ints
 
-# Unequal outlier costs slow the heuristics, and unequal weights unbalance the parts of the SDP. So
-# merging must leave at most the first share of the rows, or the second if few are left.
-_SHARE, _SHARE_IF_FEW, _FEW = 0.5, 0.8, 1200
+# Unequal weights unbalance the parts of the SDP. So merging must leave at most the first share of
+# the rows; or the second, if few rows are left or there are few axes.
+_SHARE, _SHARE_IF_FEW, _FEW, _FEW_AXES = 0.5, 0.8, 1200, 3
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,9 @@ def merge_if_useful(problem: Problem) -> Merged | None:
     if len(np.unique(problem.points[:, 0])) > _SHARE_IF_FEW * len(problem):
         return None
     merged = merge_copies(problem)
-    share = _SHARE_IF_FEW if len(merged.problem) <= _FEW else _SHARE
+    share = (
+        _SHARE_IF_FEW if len(merged.problem) <= _FEW or problem.dimension <= _FEW_AXES else _SHARE
+    )
     return merged if len(merged.problem) <= share * len(problem) else None
 
 

@@ -22,10 +22,11 @@ from bnp.solvers.tree.branch_and_price import (
     check_branch_and_price,
     solve_root,
 )
+from bnp.solvers.tree.first_start import may_coarsen
 from master.node import Duals
 from pricing.kernels import Floats, Ints
 
-_EFFORT_ALONE = 20
+_EFFORT_ALONE, _ROUGH = 20, 1e-3
 
 
 @dataclass(frozen=True)
@@ -125,19 +126,22 @@ def _unmerged(outcome: Outcome, merged: Merged, problem: Problem, hints: Hints) 
 
 
 def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) -> Incumbent:
-    """Seed, descend and swap."""
+    """Seed, descend and swap. With no `effort`, only a rough clustering is wanted."""
     incumbent = Incumbent(problem, run)
+    incumbent.tolerance = incumbent.tolerance if effort else _ROUGH
     if hints.init is not None:
         incumbent.descend(hints.init)
     if hints.init is None or not run.deadline.expired():
         incumbent.seed()
-    incumbent.search(effort)
+    if effort:
+        incumbent.search(effort)
     return incumbent
 
 
 def _incumbent_for_tree(problem: Problem, hints: Hints, run: Run) -> Incumbent:
     """A first incumbent that leaves most of the time for a bound."""
-    return _first_incumbent(problem, hints, replace(run, deadline=Share(run.deadline, 0.3)))
+    effort = 0 if may_coarsen(problem, run.options) else 1  # cells are quicker to search
+    return _first_incumbent(problem, hints, replace(run, deadline=Share(run.deadline, 0.3)), effort)
 
 
 def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:

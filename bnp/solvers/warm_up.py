@@ -15,6 +15,7 @@ from bnp.runtime.run import Run
 from bnp.solvers import line
 from bnp.solvers.heuristics.crossover import round_centres
 from bnp.solvers.methods import Hints, run_method
+from master.coarsening import make_cells, mean_slopes
 from master.proximal.primal import assign_to_centres
 from pricing.decisions import Decisions
 from pricing.execution import Deadline
@@ -42,6 +43,7 @@ def finish_compiling(method: str, dimension: int, clock: Clock) -> None:
                 problem = Problem(points, ones, ones, 2, 2.0, medoids)
                 options = Options(method="bnp", pricer=fastest_pricer(problem), master="proximal")
                 run_method(problem, Hints(), Run(options, deadline))
+            _compile_coarsening()
             if method == "sdp" or dimension > BounderParams.few_axes:
                 problem = replace(problem, points=np.tile(points, 2), medoids=False)
                 run_method(problem, Hints(), Run(replace(options, method="sdp"), deadline))
@@ -55,6 +57,12 @@ class _UntilCtrlC(Deadline):
         return self._clock.interrupted
 
 
+def _compile_coarsening() -> None:
+    points, ones = np.eye(2), np.ones(2)
+    make_cells(plain_node(Problem(points, ones, ones, 1, 0.0), Decisions()), 1.0)
+    mean_slopes(points, ones, ones, points, ones)
+
+
 def compile_late_kernels() -> None:
     """Call the tree's kernels on two points: those that a solve needs last."""
     points, ones, none = np.eye(2), np.ones(2), np.zeros(0)
@@ -62,8 +70,11 @@ def compile_late_kernels() -> None:
     subproblem = Subproblem(node.items, ones, node.regions.duals(none))
     price_spatial(subproblem, SearchBox(-ones, ones, 0.0, np.inf, -np.inf), Deadline())
     descend(subproblem, points, Deadline())
-    assign_to_centres(node, points, np.zeros((2, 0), dtype=np.bool_), ones, ones, none)
+    assign_to_centres(
+        node, points, np.zeros((2, 0), dtype=np.bool_), ones, ones, none
+    ).find_members()
     round_centres(points, ones, 1, 1, np.random.default_rng(0))
+    _compile_coarsening()
 
 
 if __name__ == "__main__":

@@ -51,10 +51,13 @@ class Pool:
 def _merge(centres: Floats, kinds: Bools, z: Floats, order: Ints, radius: float) -> Bools:
     """Fold each centre into an earlier like one within the squared `radius`; return those left."""
     stays = np.zeros(len(z), np.bool_)
-    leaders, n_leaders = np.empty(len(z), np.int64), 0
+    leaders, firsts, n_leaders = np.empty(len(z), np.int64), np.empty(len(z)), 0
     for j in order:
-        stays[j] = True
-        for leader in leaders[:n_leaders]:
+        stays[j], first = True, centres[j, 0]
+        for number in range(n_leaders):
+            if (firsts[number] - first) ** 2 > radius:  # one axis rules out nearly all
+                continue
+            leader = leaders[number]
             alike = squared_distance(centres, j, centres, leader) <= radius
             for slot in range(kinds.shape[1] if alike else 0):
                 alike &= kinds[j, slot] == kinds[leader, slot]
@@ -65,6 +68,6 @@ def _merge(centres: Floats, kinds: Bools, z: Floats, order: Ints, radius: float)
                     centres[leader, axis] += share * (centres[j, axis] - centres[leader, axis])
                 stays[j] = False
                 break
-        leaders[n_leaders] = j
+        leaders[n_leaders], firsts[n_leaders] = j, first
         n_leaders += stays[j]
     return stays

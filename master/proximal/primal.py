@@ -1,5 +1,6 @@
 """The best fractional assignment to centres that are each open to the extent z."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,21 +30,26 @@ def assign_to_centres(
     `allowed` says which items in conflict each centre may take. What they leave uncovered is
     charged at π, and the regions' excess at ν, which makes the value an estimate.
     """
-    centre, item, amount, cost = _parts(node, centres, allowed, z, pi)
-    is_covered = np.isfinite(cost)
-    cost = np.where(is_covered, cost, pi[item])
-    dropped = _spend_budget(node, item, amount, cost)
-    served = amount - dropped
+
+    @cache
+    def assign() -> tuple[Floats, float, Ints, Ints]:
+        centre, item, amount, cost = _parts(node, centres, allowed, z, pi)
+        is_covered = np.isfinite(cost)
+        cost = np.where(is_covered, cost, pi[item])
+        dropped = _spend_budget(node, item, amount, cost)
+        served = amount - dropped
+        y = np.bincount(item, dropped, len(pi)).astype(np.float64)
+        excess = np.maximum(z @ node.regions.rows(centres) - node.regions.limits, 0)
+        value = (served * cost).sum() + (excess * np.abs(nu)).sum()
+        is_member = is_covered & (served > 0.5 * np.minimum(z[centre], 1))
+        return y, float(value), centre[is_member], item[is_member]
 
     def find_members() -> Bools:
         members = np.zeros((len(z), len(pi)), dtype=np.bool_)
-        members[centre, item] = is_covered & (served > 0.5 * np.minimum(z[centre], 1))
+        members[assign()[2:]] = True
         return members
 
-    y = np.bincount(item, dropped, len(pi)).astype(np.float64)
-    excess = np.maximum(z @ node.regions.rows(centres) - node.regions.limits, 0)
-    value = (served * cost).sum() + (excess * np.abs(nu)).sum()
-    return Fractional(centres, z, y, float(value), find_members)
+    return Fractional(centres, z, lambda: assign()[:2], find_members)
 
 
 def _spend_budget(node: Node, item: Ints, amount: Floats, cost: Floats) -> Floats:

@@ -13,18 +13,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing.blocks import Blocks, near_runs
+from pricing.blocks import BLOCK, Blocks, Runs, near_runs
 from pricing.kernels import Bools, Floats, Ints, vectorised, vectorised_subroutine
 
 _MEMORY = 6
+_FAR = 1e30  # a cost that no item would pay, and that single precision holds
 
 
 class Neighbours(NamedTuple):
-    """Centre j can serve `items[starts[j] : starts[j + 1]]` at the matching `costs`."""
+    """Centre j can serve the items of `runs[starts[j] : starts[j + 1]]`.
+
+    A run is a first item, a length, and the place of its `costs`. Whole blocks are listed,
+    since loops over consecutive items vectorise.
+    """
 
     starts: Ints
-    items: NDArray[np.uint32]
-    costs: Floats
+    runs: Runs
+    costs: NDArray[np.float32]
 
 
 @vectorised
@@ -38,35 +43,48 @@ def find_neighbours(
     in_conflict: Ints,
     allowed: Bools,
 ) -> Neighbours:
-    """List the allowed items that cost less than their ceilings at each centre."""
-    by_axis, n_items = blocks.by_axis, len(weights)
-    starts, row = np.empty(len(centres) + 1, np.int64), np.empty(n_items)
-    room, runs = np.empty(len(reach)), np.empty(len(reach) + 1, np.uint64)
-    items = np.empty(len(centres) * n_items + 1, np.uint32)
-    costs = np.empty(len(items))  # only the part that is written takes up memory
-    starts[0] = size = 0
+    """List the blocks in which an allowed item costs less than its ceiling, at each centre."""
+    by_axis, n_items, block = blocks.by_axis, np.uint64(len(weights)), np.uint64(BLOCK)
+    room, near = np.empty(len(reach)), np.empty(len(reach) + 1, np.uint64)
+    most = np.int64(0)
     for j in range(len(centres)):
-        n_runs = near_runs(blocks, reach, centres[j], room, runs)
-        for run in range(n_runs):
-            for i in range(runs[2 * run], runs[2 * run + 1]):
+        for run in range(near_runs(blocks, reach, centres[j], room, near)):
+            most += np.int64(near[2 * run + 1] - near[2 * run])
+    starts, row = np.zeros(len(centres) + 1, np.int64), np.empty(len(weights))
+    runs, costs = np.empty((most // BLOCK + len(centres), 3), np.uint64), np.empty(most, np.float32)
+
+    n_runs, size = 0, np.uint64(0)
+    for j in range(len(centres)):
+        n_near = near_runs(blocks, reach, centres[j], room, near)
+        for run in range(n_near):
+            for i in range(near[2 * run], near[2 * run + 1]):
                 row[i] = inner_costs[i]
             for axis in range(len(by_axis)):
                 centre = centres[j, axis]
-                for i in range(runs[2 * run], runs[2 * run + 1]):
+                for i in range(near[2 * run], near[2 * run + 1]):
                     row[i] += weights[i] * (by_axis[axis, i] - centre) ** 2
         for slot in range(len(in_conflict)):
             if not allowed[j, slot]:
-                row[in_conflict[slot]] = np.inf
-        for run in range(n_runs):
-            for i in range(runs[2 * run], runs[2 * run + 1]):
-                items[size], costs[size] = i, row[i]
-                size += row[i] < ceilings[i]
-        starts[j + 1] = size
-    return Neighbours(starts, items, costs)
+                row[in_conflict[slot]] = _FAR
+        following = n_items  # the item that would prolong the last run
+        for run in range(n_near):
+            for first in range(near[2 * run], near[2 * run + 1], block):
+                length, n_cheap = min(block, n_items - first), 0
+                for t in range(length):
+                    costs[size + t] = row[first + t] if row[first + t] < _FAR else _FAR
+                    n_cheap += row[first + t] < ceilings[first + t]
+                if n_cheap:
+                    if first != following:
+                        runs[n_runs, 0], runs[n_runs, 1], runs[n_runs, 2] = first, 0, size
+                        n_runs += 1
+                    runs[n_runs - 1, 1] += length
+                    following, size = first + length, size + length
+        starts[j + 1] = n_runs
+    return Neighbours(starts, runs[:n_runs], costs[:size])
 
 
 class Smoothed(NamedTuple):
-    """The data of one round. Neighbours that cost more than `ceilings` are not listed."""
+    """The data of one round. Neighbours that cost more than `ceilings` need not be listed."""
 
     neighbours: Neighbours
     ceilings: Floats
@@ -155,17 +173,19 @@ def minimise(model: Smoothed, pi: Floats, found: Maximisers, n_steps: int) -> No
 @vectorised_subroutine
 def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) -> float:
     """The function's value; its gradient is each item's cover, less 1."""
-    starts, items, costs = model.neighbours
+    starts, runs, costs = model.neighbours
     z, y, slacks, profits, prices = found
     rows, n_items, nu_unit = model.rows, len(y), model.nu_unit
     z_old, y_old, ceilings, mu = model.z_old, model.y_old, model.ceilings, model.mu
     inverse, pi_old, stiffness = 1 / mu, model.pi_old, model.stiffness
     for j in range(len(z)):
-        near, cost, total = items[starts[j] : starts[j + 1]], costs[starts[j] : starts[j + 1]], 0.0
-        for slot in range(len(near)):
-            gain = pi[near[slot]] - cost[slot] + 0.5 * mu
-            share = _clip(gain * inverse, 1.0)
-            total += share * (gain - 0.5 * share * mu)
+        total = 0.0
+        for run in range(starts[j], starts[j + 1]):
+            first, place = runs[run, 0], runs[run, 2]
+            for t in range(runs[run, 1]):
+                gain = pi[first + t] - costs[place + t] + 0.5 * mu
+                share = _clip(gain * inverse, 1.0)
+                total += share * (gain - 0.5 * share * mu)
         for r in range(len(slacks)):
             total -= rows[j, r] * pi[n_items + r] * nu_unit
         profits[j] = total
@@ -187,33 +207,38 @@ def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) 
         gradient[n_items + r] = unused * nu_unit
     for i in range(n_items):
         # Past its ceiling an item is covered by centres that its lists leave out.
-        excess = pi[i] - ceilings[i] if pi[i] > ceilings[i] else 0.0
-        value += (y[i] - 1) * pi[i] + 0.5 * (excess**2 * inverse - (y[i] - y_old[i]) ** 2 * mu)
-        move = pi[i] - pi_old[i]
-        value += 0.5 * stiffness * move**2
+        excess, move = _clip(pi[i] - ceilings[i], np.inf), pi[i] - pi_old[i]
+        penalty = excess**2 * inverse - (y[i] - y_old[i]) ** 2 * mu + stiffness * move**2
+        value += (y[i] - 1) * pi[i] + 0.5 * penalty
+    # A loop that both sums and stores may round differently, depending on where its arrays lie.
+    for i in range(n_items):
+        excess, move = _clip(pi[i] - ceilings[i], np.inf), pi[i] - pi_old[i]
         gradient[i] = y[i] - 1 + excess * inverse + stiffness * move
     for j in range(len(z)):
-        value += z[j] * profits[j] - (z[j] - z_old[j]) ** 2 / (2 * model.rho)
-        if z[j] > 0:
-            near, cost = items[starts[j] : starts[j + 1]], costs[starts[j] : starts[j + 1]]
-            z_j = z[j]
-            for slot in range(len(near)):
-                share = _clip((pi[near[slot]] - cost[slot]) * inverse + 0.5, 1.0)
-                gradient[near[slot]] += z_j * share
+        z_j = z[j]
+        value += z_j * profits[j] - (z_j - z_old[j]) ** 2 / (2 * model.rho)
+        for run in range(starts[j], starts[j + 1] if z_j > 0 else 0):
+            first, place = runs[run, 0], runs[run, 2]
+            for t in range(runs[run, 1]):
+                share = _clip((pi[first + t] - costs[place + t]) * inverse + 0.5, 1.0)
+                gradient[first + t] += z_j * share
     return value
 
 
 @vectorised
 def lagrangian_cost(model: Smoothed, pi: Floats, found: Maximisers) -> float:
     """The cost of the smoothed assignment, with what it leaves uncovered charged at π."""
-    starts, items, costs = model.neighbours
+    starts, runs, costs = model.neighbours
     value, inverse = 0.0, 1 / model.mu
     for i in range(len(pi)):
         value += (1 - found.y[i]) * pi[i]
     for j in range(len(found.z)):
-        for slot in range(starts[j], starts[j + 1] if found.z[j] > 0 else 0):
-            gain = pi[items[slot]] - costs[slot]
-            value -= found.z[j] * _clip(gain * inverse + 0.5, 1.0) * gain
+        for run in range(starts[j], starts[j + 1] if found.z[j] > 0 else 0):
+            first, place, total = runs[run, 0], runs[run, 2], 0.0
+            for t in range(runs[run, 1]):
+                gain = pi[first + t] - costs[place + t]
+                total += _clip(gain * inverse + 0.5, 1.0) * gain
+            value -= found.z[j] * total
     return value
 
 
@@ -243,6 +268,7 @@ def _spend_budget(model: Smoothed, pi: Floats, y: Floats, lam: float) -> float:
         excess, slope = -model.budget, 0.0
         for i in range(len(y)):
             y[i] = _clip(y_old[i] + (pi[i] - lam * costs[i]) * inverse, limits[i])
+        for i in range(len(y)):
             excess += costs[i] * y[i]
             slope += costs[i] * costs[i] if (y[i] > 0) & (y[i] < limits[i]) else 0.0
         if abs(excess) <= 1e-11 * (1 + model.budget) or (lam == 0 and excess < 0):

@@ -8,6 +8,7 @@ The constants assume costs of about 1 per point.
 """
 
 import math
+from copy import copy
 
 import numpy as np
 
@@ -46,17 +47,38 @@ class ProximalMaster:
         self._mu, self._boost = self._width_for(start.gap), 1.0
         self._z_moved = self._pool_excess = 0.0
         self._estimated_bounds: list[float] = []
-        self._value = math.inf
+        self._value, self._tries_start = math.inf, start.y is not None
 
     def solve(self, deadline: Deadline) -> tuple[Floats, Floats]:
-        model, pool = self._model(), self._pool
-        z, y, slacks = pool.z.copy(), self._y.copy(), self._slacks.copy()
-        found = Maximisers(z, y, slacks, np.zeros(len(z)), self._sigma_lambda)
-        duals = np.append(self._pi, self._nu / model.nu_unit)
-        work_per_step = int(model.neighbours.starts[-1]) + 10 * len(self._pi)
+        if self._tries_start:  # duals from a coarser problem are often good enough as they are
+            return self._pi, self._nu
         # Rounds that no longer raise the estimated bound are too short to solve their model.
         idle_rounds = np.argmax(self._estimated_bounds[::-1]) if self._estimated_bounds else 0
         n_steps = self._params.steps_per_round * int(min(1 + idle_rounds // 4, 4))
+        self._step(self._model(), n_steps, deadline)
+        return self._pi, self._nu
+
+    def least_value(self, enough: float, deadline: Deadline) -> float:
+        """A round leaves items slightly uncovered, which is costly. Long, loose ones mend that."""
+        own, value, params = copy(self), math.inf, self._params
+        own._pool, own._sigma_lambda = copy(self._pool), self._sigma_lambda.copy()
+        own._mu, own._boost = max(self._mu, params.width_to_settle), 2.0
+        for _ in range(params.rounds_to_settle):
+            model = own._model()
+            own._step(
+                model._replace(stiffness=model.stiffness / 20), params.steps_to_settle, deadline
+            )
+            if deadline.expired() or (value := min(value, own.solution().value)) <= enough:
+                break
+        return value
+
+    def _step(self, model: Smoothed, n_steps: int, deadline: Deadline) -> None:
+        """Minimise the model, and make its maximisers the new proximal point."""
+        pool = self._pool
+        z, y, slacks = pool.z.copy(), self._y.copy(), self._slacks.copy()
+        found = Maximisers(z, y, slacks, np.zeros(len(z)), self._sigma_lambda)
+        duals = np.append(self._pi, self._nu / model.nu_unit)
+        work_per_step = len(model.neighbours.costs) // 2 + 10 * len(self._pi)
         batch = min(max(5 * WORK_PER_CALL // work_per_step, 3), n_steps)
         for _ in range(n_steps // batch):
             if deadline.expired():
@@ -69,7 +91,6 @@ class ProximalMaster:
         self._pi, self._nu = duals[: len(y)], duals[len(y) :] * model.nu_unit
         overrun = z @ model.rows + slacks - model.limits
         self._value = lagrangian_cost(model, self._pi, found) + float(overrun @ self._nu)
-        return self._pi, self._nu
 
     def solution(self) -> Fractional:
         pool, used = self._pool, self._pool.z > 0
@@ -86,6 +107,10 @@ class ProximalMaster:
         return False
 
     def add(self, priced: Priced, estimated_bound: float) -> int:
+        if self._tries_start:
+            self._tries_start = False
+            self._pool.extend(priced.centres[: 2 * self._node.n_clusters], priced.subproblem.prizes)
+            return 0
         self._estimated_bounds.append(estimated_bound)
         excess = max(-priced.best - self._sigma, 0.0)  # of the best centre over those in use
         needed = self._width_for(self._node.n_clusters * excess)

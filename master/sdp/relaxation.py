@@ -96,7 +96,7 @@ class Relaxation:
             return own @ pair_factor.T > np.square(own).sum(axis=1, keepdims=True) / 2
 
         z = counts / _CENTRES_PER_CLUSTER
-        return Fractional(centres, z, y, math.inf, find_members, pair_factor)
+        return Fractional(centres, z, lambda: (y, math.inf), find_members, pair_factor)
 
     def _is_stalled(self, target: float) -> bool:
         """Estimates may dip for several rounds and then rise, so a dip gets longer to recover."""

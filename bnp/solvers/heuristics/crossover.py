@@ -6,7 +6,7 @@ clusterings lets the search escape a local optimum that only a change in many ne
 improve.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,11 +14,13 @@ from bnp.solvers.heuristics.initial import draw
 from bnp.solvers.heuristics.lloyd import Assignment, lloyd
 from bnp.solvers.heuristics.local_search import LocalSearch
 from master.interface import Fractional
+from pricing.execution import ONE_THREAD
 from pricing.kernels import Floats, kernel, squared_distance, squared_distances
 
 _MOST_MEMBERS, _CLUSTERS_PER_MEMBER = 10, 7
 _SHARE_OF_ROUNDED_PARENTS = 0.4
 _SIZES_TO_COMPARE = 4
+_MEMBERS_AT_ONCE = 3
 _WHOLE = 1 - 1e-9
 
 
@@ -44,18 +46,29 @@ class Population:
 
         return self.search.run(start, moves, effort)
 
-    def evolve(self, solution: Fractional) -> Assignment:
-        """Improve the oldest member, or a new one if there is room or the oldest is a copy."""
-        members, search = self._members, self.search
-        oldest = members.pop(0) if len(members) == self.size else None
-        is_duplicate = oldest is not None and (
-            not members
-            or any(abs(other.cost - oldest.cost) < 2e-5 * oldest.cost for other in members)
-        )
-        if oldest is None or is_duplicate:
-            oldest = lloyd(search.problem, self._round(solution), search.deadline)
-        members.append(self.improve(oldest, solution, effort=0.5))
-        return members[-1]
+    def evolve(self, solution: Fractional, best: Assignment) -> list[Assignment]:
+        """Improve the oldest members and the `best` clustering side by side, and return them.
+
+        A new member comes in where there is room, or where an old one is a copy.
+        """
+        members, starts = self._members, list[Assignment | None]()
+        for _ in range(min(_MEMBERS_AT_ONCE, self.size)):
+            oldest = members.pop(0) if len(members) + len(starts) == self.size else None
+            is_new = oldest is not None and all(
+                abs(other.cost - oldest.cost) >= 2e-5 * oldest.cost for other in members
+            )
+            starts.append(oldest if is_new and members else None)
+
+        def work(start: Assignment | None, effort: float, rng: np.random.Generator) -> Assignment:
+            own = Population(replace(self.search, workers=ONE_THREAD), rng, members)
+            start = start or lloyd(own.search.problem, own._round(solution), own.search.deadline)
+            return own.improve(start, solution, effort)
+
+        jobs = [*((start, 0.5) for start in starts), (best, 0.3)]
+        calls = [(*job, rng) for job, rng in zip(jobs, self.rng.spawn(len(jobs)), strict=True)]
+        found = self.search.workers.run(work, calls)
+        members += found[:-1]
+        return found
 
     def _round(self, solution: Fractional) -> Floats:
         n_clusters, exponent = self.search.problem.n_clusters, self.rng.choice([1, 2, 4])

@@ -11,9 +11,10 @@ from bnp.solvers.heuristics.lloyd import Assignment, lloyd
 from bnp.solvers.heuristics.local_search import LocalSearch, swaps_and_nudges
 from master.interface import Fractional
 from pricing.items import Items
-from pricing.kernels import Floats, Ints, nearest_row
+from pricing.kernels import Bools, Floats, Ints, nearest_row
 
 _FEWEST_AXES_FOR_SINGLE_MOVES, _MOST_GAIN_FROM_SINGLE_MOVES = 4, 0.01
+_MOST_POINTS_FOR_OUTLIER_HINTS = 1000
 
 
 class Incumbent:
@@ -23,6 +24,7 @@ class Incumbent:
         self._problem, self._rng, self._deadline = problem, run.rng, run.deadline
         self._run, self._cost_unit = run, cost_unit
         self._population = Population(LocalSearch(problem, run.deadline, run.workers), run.rng)
+        self.tolerance = 1e-3 * min(run.options.gap, 1e-3)  # of descents on large data
         self._calls_since_improvement, self._has_evolved = 0, False
         self.best = evaluate(problem, np.zeros(len(problem), dtype=np.int64))
         self._publish(self.best.cost)
@@ -63,13 +65,16 @@ class Incumbent:
     def round(self, items: Items, solution: Fractional) -> None:
         """Try to make a clustering of a master's solution."""
         if len(solution.z) and not self._deadline.expired():
-            problem, outliers = self._problem, ~items.to_points(solution.y <= 0.5)
-            dropped = outliers if problem.affords(outliers) else None
+            problem, dropped = self._problem, None
+            # Lloyd's greedy trimming can be far off only among few points of unequal costs.
+            if problem.outlier_count is None and len(problem) < _MOST_POINTS_FOR_OUTLIER_HINTS:
+                outliers = ~items.to_points(solution.y <= 0.5)
+                dropped = outliers if problem.affords(outliers) else None
             for greed in (3, 1):
                 centres = round_centres(
                     solution.centres, solution.z, problem.n_clusters, greed, self._rng
                 )
-                self._consider(lloyd(problem, centres, self._deadline, dropped=dropped))
+                self._consider(self._lloyd(centres, dropped, self.best.cost))
 
     def cross_over(self, solution: Fractional) -> None:
         """Cross the best clustering with others, one neighbourhood at a time."""
@@ -89,9 +94,9 @@ class Incumbent:
         self._has_evolved = True
         while failures < most_failures and self.best.cost > until and self._may_improve():
             before = self.best.cost
-            self._consider(self._population.evolve(solution))
-            self.cross_over(solution)
-            failures += 1
+            found = self._population.evolve(solution, self._local_optimum(self.best.labels))
+            self._consider(min(found, key=lambda assignment: assignment.cost))
+            failures += len(found) - 1
             if self.best.cost < before * (1 - 3e-5):
                 failures = self._calls_since_improvement = 0
 
@@ -123,7 +128,13 @@ class Incumbent:
                 ]
         # Copies fill the missing places; the swap search moves such idle centres first.
         centres = np.resize(centres, (problem.n_clusters, problem.dimension))
-        return lloyd(problem, centres, self._deadline, dropped=dropped)
+        return self._lloyd(centres, dropped)
+
+    def _lloyd(self, centres: Floats, dropped: Bools | None, to_beat: float = np.inf) -> Assignment:
+        limits = {"tolerance": self.tolerance, "to_beat": to_beat}
+        return lloyd(
+            self._problem, centres, self._deadline, previous=None, dropped=dropped, **limits
+        )
 
     def _consider(self, found: Assignment) -> None:
         if found.cost < self.best.cost * (1 - 1e-12):

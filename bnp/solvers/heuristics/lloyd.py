@@ -20,6 +20,7 @@ from pricing.kernels import (
     subroutine,
 )
 
+MANY_POINTS = 20_000
 _MAX_ITERATIONS = 300
 # A descent is given up if this many steps like its last would not reach the cost to beat.
 _STEPS_TO_EXTRAPOLATE = 10
@@ -66,11 +67,14 @@ def lloyd(
     *,
     previous: Assignment | None = None,
     dropped: Bools | None = None,
+    tolerance: float = 0.0,
+    to_beat: float = np.inf,
 ) -> Assignment:
     """Descend from `centres` to a local optimum, or as far as the deadline allows.
 
     A `previous` assignment saves the work on centres that have not moved. Its outliers, or the
-    `dropped` ones, stay unless better are found.
+    `dropped` ones, stay unless better are found. Large data settles slowly, so there the descent
+    ends once a step gains less than the share `tolerance`, or plainly will not get `to_beat`.
     """
     if previous is None:
         moved = np.ones(len(centres), dtype=np.bool_)
@@ -82,8 +86,13 @@ def lloyd(
     state = Assignment(np.array(centres, order="C"), nearest, costs, dropped.copy())
 
     batch = min(max(WORK_PER_CALL // (problem.points.size * len(centres)), 1), _MAX_ITERATIONS)
+    is_large, before = len(problem) >= MANY_POINTS, np.inf
+    batch = 1 if is_large else batch
     for _ in range(_MAX_ITERATIONS // batch):
-        if iterate(arrays_of(problem), state, moved, batch, np.inf)[0] or deadline.expired():
+        has_settled, cost = iterate(arrays_of(problem), state, moved, batch, np.inf)
+        gain, before = before - cost, cost
+        is_slow = gain < tolerance * cost or cost - 3 * _STEPS_TO_EXTRAPOLATE * gain > to_beat
+        if has_settled or (is_large and is_slow) or deadline.expired():
             break
     return state
 
@@ -131,35 +140,38 @@ def _assign(
 ) -> None:
     """Update `nearest` and `costs`, skipping centres that cannot have come closer."""
     n_centres = len(centres)
+    # A centre over twice as far from a point's own centre as the point is cannot be nearer to it.
+    closest = np.full(n_centres, np.inf)
+    for k in range(n_centres):
+        for other in range(n_centres if moved[k] else 0):
+            between = squared_distance(centres, k, centres, other) if other != k else np.inf
+            closest[k], closest[other] = min(closest[k], between), min(closest[other], between)
+
     reach, first, following = np.zeros(n_centres), np.full(n_centres, -1), np.empty_like(nearest)
     for n in range(len(points) - 1, -1, -1):
         k = nearest[n]
         if moved[k]:
             costs[n] = weights[n] * squared_distance(points, n, centres, k)
-        if 4 * costs[n] > reach[k] * weights[n]:
-            reach[k] = 4 * costs[n] / weights[n]
-        following[n], first[k] = first[k], n
+        if 4 * costs[n] > closest[k] * weights[n]:
+            following[n], first[k] = first[k], n
+            if 4 * costs[n] > reach[k] * weights[n]:
+                reach[k] = 4 * costs[n] / weights[n]
 
-    # A centre over twice as far from a point's own centre as the point is cannot be nearer to it.
-    candidates, between = np.empty(n_centres, np.int64), np.empty(n_centres)
+    candidates = np.empty(n_centres + 1, np.int64)
     for k in range(n_centres):
-        n_candidates, closest = 0, np.inf
-        for other in range(n_centres):
+        n, n_candidates = first[k], 0
+        for other in range(n_centres if n >= 0 else 0):
             if other != k and (moved[k] or moved[other]):
                 candidates[n_candidates] = other
-                between[n_candidates] = squared_distance(centres, k, centres, other)
-                closest = between[n_candidates] if between[n_candidates] < closest else closest
-                n_candidates += between[n_candidates] <= reach[k]
-        n = first[k] if n_candidates else -1
+                n_candidates += squared_distance(centres, k, centres, other) <= reach[k]
         while n >= 0:
-            if 4 * costs[n] > closest * weights[n]:
-                least, best = costs[n] / weights[n], k
-                for slot in range(n_candidates):
-                    distance = squared_distance(points, n, centres, candidates[slot])
-                    best = candidates[slot] if distance < least else best
-                    least = distance if distance < least else least
-                if best != k:
-                    costs[n], nearest[n] = weights[n] * least, best
+            least, best = costs[n] / weights[n], k
+            for slot in range(n_candidates):
+                distance = squared_distance(points, n, centres, candidates[slot])
+                best = candidates[slot] if distance < least else best
+                least = distance if distance < least else least
+            if best != k:
+                costs[n], nearest[n] = weights[n] * least, best
             n = following[n]
 
 
@@ -201,7 +213,14 @@ def _trim_by_cost(costs: Floats, outlier_costs: Floats, budget: float, dropped: 
             n,
             False,
         )
-    _sort(keys, order)
+    # The budget reaches few points, and the order of the rest hardly matters.
+    n_sorted, reached = 64, 0.0
+    while reached <= budget and n_sorted < len(costs):
+        n_sorted, reached = min(4 * n_sorted, len(costs)), 0.0
+        select(keys, order, 0, len(costs), n_sorted)
+        for slot in range(n_sorted):
+            reached += outlier_costs[order[slot]] / 2
+    _sort(keys[:n_sorted], order[:n_sorted])
     spent = lost = advantage = 0.0
     for slot in range(len(order)):
         n = order[slot]

@@ -31,6 +31,7 @@ _CALLS_AT_ONCE = 4
 # The number of trials is limited by size and not by the clock, so that runs can be repeated.
 _POINTS_PER_UNIT_OF_EFFORT = 400_000
 _CENTRES_PER_NUDGE = 5
+_SUCCESSES_FOLLOWED = 4
 
 Moves = Callable[[Assignment, int], Floats]
 
@@ -64,13 +65,14 @@ class LocalSearch:
         return best
 
     def _best_of(self, start: Assignment, trials: Floats, is_large: bool) -> Assignment:
-        """Run the trials, and keep each success that still helps after those before it."""
+        """Run the trials, and keep each of the best that still helps after those before it."""
         gains, n_calls = np.zeros(len(trials)), _CALLS_AT_ONCE if is_large else 1
         parts = zip(np.array_split(trials, n_calls), np.array_split(gains, n_calls), strict=True)
         self.workers.run(_run_trials, [(arrays_of(self.problem), start, *part) for part in parts])
-        best, last_gain = start, np.inf
+        best, last_gain, n_left = start, np.inf, _SUCCESSES_FOLLOWED
         for trial in np.argsort(-gains)[: np.count_nonzero(gains > 1e-9 * start.cost)]:
-            if gains[trial] < last_gain * (1 - 1e-6) and not self.deadline.expired():
+            if n_left and gains[trial] < last_gain * (1 - 1e-6) and not self.deadline.expired():
+                n_left -= 1
                 changed = (trials[trial] != start.centres).any(axis=1, keepdims=True)
                 centres = np.where(changed, trials[trial], best.centres)
                 found = lloyd(self.problem, centres, self.deadline, previous=best)

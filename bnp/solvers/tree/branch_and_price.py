@@ -14,7 +14,7 @@ from master.node import Duals
 from pricing.kernels import Floats
 
 # The tree holds several arrays of a few K columns by N points.
-_MOST_POINTS_TIMES_CLUSTERS = 50_000_000
+_MOST_POINTS_TIMES_CLUSTERS = 100_000_000
 # A larger model would keep SCIP from the deadline for over a second.
 _MOST_POINTS_FOR_TEXTBOOK = 5000
 

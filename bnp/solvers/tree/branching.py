@@ -5,7 +5,7 @@ round of the proximal master over the parent's pool, tells much better what a ch
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bnp.params import SearchParams
 from bnp.plugins import RegionSplit, Split
@@ -18,7 +18,9 @@ from bnp.solvers.tree.ryan_foster import ryan_foster, ryan_foster_on_matrix
 from master.interface import NodeResult
 from master.node import Node
 from master.proximal.solver import ProximalMaster
+from master.restricted import WarmStart
 from pricing.decisions import Decisions
+from pricing.regions import build_regions
 
 
 def early_branching_target(
@@ -73,20 +75,26 @@ class Brancher:
         regions = [region for region in regions if 2 * favour * region.score > on_points.score]
         is_large = len(node.items) >= params.fewest_items_for_strong_branching
         if regions and is_large and node.n_clusters > 1:
-            regions, on_points = self._strong_branching(regions, on_points)
+            regions, on_points = self._strong_branching(node, regions, on_points)
+        elif is_large and node.decisions.counts:  # regions cannot close a gap in the budget
+            least_score = (params.least_share_of_gap * (self.cutoff - self.leaf.bound)) ** 2
+            regions = [region for region in regions if region.score > least_score]
         best = max(regions, key=lambda candidate: candidate.score, default=None)
         return best.split if best and favour * best.score > on_points.score else on_points.split
 
     def _strong_branching(
-        self, regions: list[Candidate], on_points: Candidate
+        self, node: Node, regions: list[Candidate], on_points: Candidate
     ) -> tuple[list[Candidate], Candidate]:
         """The candidates with new scores; the regions only as far as one that closes the leaf."""
-        base = self._estimate(Decisions())
+        start, n_spares = self.leaf.warm_start, self.run.options.params.branching.spares_per_cluster
+        start = replace(start, spares=start.spares[: n_spares * node.n_clusters])
+        base = self._estimate(node, start, Decisions())
         enough = 1.5 * max(self.cutoff - base, (self.cutoff - self.leaf.bound) / 2)
 
         def rescored(candidate: Candidate) -> Candidate:
             score, split = candidate
-            estimates = self.run.workers.run(self._estimate, [[c] for c in children_of(split)])
+            children = [[node, start, branch] for branch in children_of(split)]
+            estimates = self.run.workers.run(self._estimate, children)
             first, second = (min(max(value - base, 1e-3 * enough), enough) for value in estimates)
             # One round gives a noisy estimate, and a rule's own score seldom understates.
             return Candidate(min(first * second, score), split)
@@ -99,8 +107,13 @@ class Brancher:
                     return scored, on_points._replace(score=0.0)
         return scored, rescored(on_points)
 
-    def _estimate(self, branch: Decisions) -> float:
-        node = tree_node(self.problem, self.leaf.decisions + branch)
-        master = ProximalMaster(node, self.leaf.warm_start, self.run.options.params.proximal)
+    def _estimate(self, parent: Node, start: WarmStart, branch: Decisions) -> float:
+        decisions = parent.decisions + branch
+        if branch == Decisions(counts=branch.counts):  # the items stay as they are
+            regions = build_regions(decisions.counts, self.problem.dimension)
+            node = replace(parent, regions=regions, decisions=decisions)
+        else:
+            node = tree_node(self.problem, decisions)
+        master = ProximalMaster(node, start, self.run.options.params.proximal)
         master.solve(self.run.deadline)
         return master.estimate()

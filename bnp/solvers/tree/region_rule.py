@@ -28,8 +28,9 @@ _FAVOUR_FOR_HALF_SPACES = 1.5
 
 
 class _Faces(NamedTuple):
-    """For each shape, its best face."""
+    """For each shape, its best face. `ranks` are the `scores` with discounts, to choose by."""
 
+    ranks: Floats
     scores: Floats
     counts: Ints
     places: Floats
@@ -45,27 +46,32 @@ def region_candidates(
     if n_centres == 0 or len(every_region.cells()) > params.most_cells:
         return []
     weights = np.einsum("ji,i->j", solution.members, node.items.weights)
+    cap = params.costliest_move * len(node.items) / node.n_clusters
 
-    halves = _best_faces(centres.T, z, weights, n_centres, _offsets(node, solution, weights))
-    halves.scores[:] *= _FAVOUR_FOR_HALF_SPACES
+    # Among few items, splits on points end sooner than ever narrower regions do.
+    is_large = len(node.items) >= params.fewest_items_for_strong_branching
+    offsets = _offsets(node, solution, weights) if is_large else np.zeros(1)
+    halves = _best_faces(centres.T, z, weights, n_centres, cap, offsets)
+    halves.ranks[:] *= _FAVOUR_FOR_HALF_SPACES
     middles, margins = _draw_boxes(node, solution, params, rng)
     radii = np.full((len(middles), len(z)), -np.inf)
     for axis in range(dimension):
         offsets = np.abs(centres[:, axis] - middles[:, axis, None]) - margins[:, axis, None]
         np.maximum(radii, offsets, out=radii)
-    boxes = _best_faces(radii, z, weights, min(n_centres, params.most_centres_in_a_box))
+    n_counts = min(n_centres, params.most_centres_in_a_box)
+    boxes = _best_faces(radii, z, weights, n_counts, cap, np.zeros(1))
 
     reach = boxes.places[:, None] + margins
     lows = np.vstack([np.full((dimension, dimension), -np.inf), middles - reach])
     highs = np.vstack([np.where(np.eye(dimension), halves.places, np.inf), middles + reach])
-    scores, counts, _ = map(np.concatenate, zip(halves, boxes, strict=True))
+    ranks, scores, counts, _ = map(np.concatenate, zip(halves, boxes, strict=True))
     holds = np.vstack([halves.places[:, None] > centres.T, radii < boxes.places[:, None]])
 
     found: list[Candidate] = []
-    while len(found) < params.most_regions and scores[best := scores.argmax()] > _LEAST_COST**2:
+    while len(found) < params.most_regions and ranks[best := ranks.argmax()] > _LEAST_COST**2:
         split = RegionSplit(lows[best].tolist(), highs[best].tolist(), int(counts[best]))
         found.append(Candidate(float(scores[best]), split))
-        scores[np.einsum("sj,j->s", holds != holds[best], z) < _LEAST_DIFFERENCE] = 0
+        ranks[np.einsum("sj,j->s", holds != holds[best], z) < _LEAST_DIFFERENCE] = 0
     return found
 
 
@@ -101,8 +107,13 @@ def _draw_boxes(
     return middles, margins / np.sqrt(items.typical_weight)
 
 
-def _best_faces(entries: Floats, z: Floats, weights: Floats, n_counts: int, offsets: Floats | None = None) -> _Faces:
-    """Shape s takes in centre j when its parameter reaches `entries[s, j]`."""
+def _best_faces(
+    entries: Floats, z: Floats, weights: Floats, n_counts: int, cap: float, offsets: Floats
+) -> _Faces:
+    """Shape s takes in centre j when its parameter reaches `entries[s, j]`.
+
+    The LP can give up a far centre in place of moving it, so no move ranks above `cap`.
+    """
     wanted = (np.arange(n_counts * _SAMPLES_PER_CENTRE) + 0.5) / _SAMPLES_PER_CENTRE
     orders = np.argsort(entries, axis=1)
     sampled = np.array(
@@ -110,14 +121,20 @@ def _best_faces(entries: Floats, z: Floats, weights: Floats, n_counts: int, offs
     )
     shape = len(entries), n_counts, _SAMPLES_PER_CENTRE
     places = np.take_along_axis(entries, sampled, axis=1).reshape(shape)
-    # Halfway between the two sides, or a face would only creep away from the heavier one.
-    means = places.mean(axis=2, keepdims=True)
-    sides = places <= means, places >= means
-    faces = sum((places * side).sum(2) / np.maximum(side.sum(2), 1) for side in sides) / 2
-    faces = np.where(sides[0].any(2) & sides[1].any(2), faces, means[:, :, 0])
-    shifts = places - faces[:, :, None]
-    held = 0 if offsets is None else np.take_along_axis(offsets, sampled, axis=1).reshape(shape)
-    costs = weights[sampled].reshape(shape) * np.abs(shifts) * (np.abs(shifts) + 2 * held)
-    scores = (costs * (shifts < 0)).mean(axis=2) * (costs * (shifts > 0)).mean(axis=2)
-    counts = scores.argmax(axis=1)
-    return _Faces(scores.max(axis=1), counts, faces[np.arange(len(faces)), counts])
+    held = np.take_along_axis(np.broadcast_to(offsets, entries.shape), sampled, 1).reshape(shape)
+
+    # The middle of the whole range serves if most of the z is in one place.
+    faces = np.stack([places[:, :, n] + places[:, :, -1 - n] for n in (0, shape[2] // 4)], 1) / 2
+    shifts = places[:, None] - faces[..., None]
+    costs = weights[sampled].reshape(shape)[:, None] * np.abs(shifts)
+    costs *= np.abs(shifts) + 2 * held[:, None]
+    ranks = _product_of_sides(np.minimum(costs, cap), shifts)
+    # The more centres a region holds, the more ways the LP has to mend its count.
+    counts = np.arange(n_counts)
+    ranks /= 1 + 0.2 * np.minimum(counts, round(z.sum()) - 1 - counts).clip(min=0)
+    best = np.arange(len(faces)), *np.divmod(ranks.reshape(len(faces), -1).argmax(axis=1), n_counts)
+    return _Faces(ranks[best], _product_of_sides(costs[best], shifts[best]), best[2], faces[best])
+
+
+def _product_of_sides(costs: Floats, shifts: Floats) -> Floats:
+    return (costs * (shifts < 0)).mean(axis=-1) * (costs * (shifts > 0)).mean(axis=-1)

@@ -21,7 +21,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Model
 from pyscipopt import Pricer as ScipPricer
 
 from bnp.problem import tree_node
-from bnp.solvers.tree.bounders import make_context, make_pricer
+from bnp.solvers.tree.bounders import make_bounders, make_pricer
 from bnp.solvers.tree.leaves import Leaf
 from bnp.solvers.tree.search import Search, Visit
 from master.interface import Bounder
@@ -42,7 +42,7 @@ def search_from_root(search: Search) -> None:
         for cluster in range(len(best.centres)):
             rmp.add(best.labels == cluster, is_priced=False)
         params = search.run.options.params.pricing
-        textbook = Textbook(rmp, make_pricer(search), make_context(search), params)
+        textbook = Textbook(rmp, make_pricer(search), search.make_context(), params)
         _Tree(model, rmp, search, [textbook], children=None).solve()
 
 
@@ -68,6 +68,7 @@ class _Tree:
         self._model, self._rmp, self._search, self._bounders = model, rmp, search, bounders
         self._visit, self._children = search.root, children
         self._waiting: dict[int, Leaf] = {}
+        self._ahead: dict[Leaf, Visit] = {}
         self._guard = Guard(model)
         self._is_stopping = False
         self._returned_at: float | None = None
@@ -98,10 +99,37 @@ class _Tree:
         if (current := self._model.getCurrentNode()) is None:
             return
         if leaf := self._waiting.pop(current.getNumber(), None):
-            self._visit = Visit(leaf, tree_node(self._search.problem, leaf.decisions))
+            if leaf not in self._ahead:
+                self._begin(leaf)
+            self._visit = self._ahead.pop(leaf)
             self._children = None
         if self._children is None:
             self._rmp.restrict(self._visit.node)
+
+    def _begin(self, leaf: Leaf) -> None:
+        """Make the leaf's visit, and perhaps bound it along with those that will come next."""
+        search, leaves = self._search, [leaf]
+        if (room := self._room_beside(leaf)) > 0:
+            waiting = (other for other in self._waiting.values() if other not in self._ahead)
+            still_open = (other for other in waiting if other.bound < search.cutoff)
+            leaves += sorted(still_open, key=lambda other: other.bound)[:room]
+        visits = [Visit(one, tree_node(search.problem, one.decisions)) for one in leaves]
+        self._ahead |= zip(leaves, visits, strict=True)
+        if len(visits) > 1:
+            search.bound_ahead(visits, lambda fork: make_bounders(fork, None)[0])
+
+    def _room_beside(self, leaf: Leaf) -> int:
+        """How many leaves may be bounded with this one. A caller's code sees one at a time."""
+        search, options = self._search, self._search.run.options
+        params, parts = options.params.search, (options.pricer, options.branching)
+        is_built_in = all(isinstance(part, str) for part in parts) and not options.callback
+        is_proximal = options.master == "proximal" and isinstance(leaf.warm_start, WarmStart)
+        is_worthwhile = (
+            len(search.problem) > params.most_points_for_lp and leaf.bound < search.cutoff
+        )
+        nodes_left = (options.node_limit or math.inf) - search.run.progress.nodes
+        most = int(min(params.leaves_at_once, nodes_left))
+        return most - 1 if is_built_in and is_proximal and is_worthwhile else 0
 
     def _explore(self) -> None:
         visit, search = self._visit, self._search

@@ -4,19 +4,23 @@ It knows nothing of columns or matrices. `bounders` chooses what bounds a node, 
 which node comes next.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
 
 from bnp.normalise import Normalised
 from bnp.plugins import Iteration, Split
 from bnp.problem import plain_node, tree_node
+from bnp.runtime.progress import Progress
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.incumbent import Incumbent
 from bnp.solvers.tree.branching import Brancher, early_branching_target
 from bnp.solvers.tree.leaves import Leaf, Leaves, children_of
-from master.interface import Bounder, Estimate, Fractional, Goal, NodeResult, Round
+from master.interface import Bounder, Context, Estimate, Fractional, Goal, NodeResult, Round
 from master.node import Duals, Node
 from pricing.decisions import Decisions
+from pricing.execution import ONE_THREAD
 from pricing.kernels import Ints
 
 _FINEST_GAP = 1e-10
@@ -26,13 +30,17 @@ _CONTRADICTION = 1e-6
 
 @dataclass
 class Visit:
-    """A leaf that is being explored, with its master problem and its bounders' estimates."""
+    """A leaf that is being explored, with its master problem and its bounders' estimates.
+
+    `ahead` holds the result and the split, if the leaf was bounded before its turn.
+    """
 
     leaf: Leaf
     node: Node
     goal: Goal = field(default_factory=Goal)
     estimates: list[float] = field(default_factory=list)
     has_begun: bool = False
+    ahead: tuple[NodeResult, Split | None] | None = None
 
 
 class Search:
@@ -49,17 +57,28 @@ class Search:
         # A little inside the gap, so that going back to the user's units cannot reopen it.
         self.gap = max(0.995 * run.options.gap, _FINEST_GAP)
         self._params = run.options.params.search
-        self._first_bounder = 0
+        self._first_bounder, self.was_searched_coarsely = 0, False
 
     @property
     def cutoff(self) -> float:
         """The bound that closes a leaf."""
         return self.incumbent.best.cost * (1 - self.gap)
 
+    def make_context(self) -> Context:
+        run = self.run
+        return Context(self.gap, run.rng, run.deadline, run.workers, run.progress)
+
     def explore(self, visit: Visit, bounders: Sequence[Bounder]) -> list[Leaf] | None:
         """A leaf's children, or none if it is closed. None if its bounder stopped first."""
         leaf, split = visit.leaf, None
         self._count(visit)
+        if visit.ahead:
+            (result, split), visit.ahead = visit.ahead, None
+            self._round(visit, result)
+            if leaf.bound >= self.cutoff:
+                return self._close(leaf)
+            if split and result.converged:
+                return self.leaves.split(leaf, children_of(split))
         for number, bounder in list(enumerate(bounders))[self._first_bounder :]:
             for result in self._bound(visit, bounder):
                 before = self.cutoff
@@ -83,6 +102,30 @@ class Search:
             elif split and leaf.bound <= self.incumbent.best.cost * (1 - self._params.too_fine):
                 break
         return self.leaves.split(leaf, children_of(split)) if split else self._close(leaf)
+
+    def bound_ahead(self, visits: list[Visit], make_bounder: Callable[["Search"], Bounder]) -> None:
+        """Bound several leaves on the threads, and choose their splits.
+
+        Each has random numbers of its own and only reads the incumbent, so their order is of no
+        consequence.
+        """
+        forks = [copy(self) for _ in visits]
+        for fork, visit, rng in zip(forks, visits, self.run.rng.spawn(len(visits)), strict=True):
+            self._count(visit)
+            fork.run = replace(self.run, progress=Progress(), workers=ONE_THREAD)
+            fork.run.rng = rng
+
+        def work(fork: Search, visit: Visit) -> None:
+            if result := next(fork._bound(visit, make_bounder(fork)), None):
+                is_open = visit.leaf.bound < fork.cutoff and not fork.run.deadline.expired()
+                visit.ahead = result, fork._choose_split(visit, result) if is_open else None
+
+        self.run.workers.run(work, list(zip(forks, visits, strict=True)))
+        for fork in forks:
+            self.run.progress.absorb(
+                fork.run.progress, 1 / min(self.run.options.threads, len(forks))
+            )
+        self._publish()
 
     def _bound(self, visit: Visit, bounder: Bounder) -> Iterator[NodeResult]:
         """Act on a bounder's reports, and pass on its results."""
@@ -116,7 +159,7 @@ class Search:
         if leaf.bound < self.cutoff and not leaf.depth:
             incumbent.search(effort=2)
         # A clustering that is within the gap may still not be the best.
-        if leaf.bound >= self.cutoff and not leaf.depth:
+        if leaf.bound >= self.cutoff and not leaf.depth and not self.was_searched_coarsely:
             incumbent.round(visit.node.items, solution)
             incumbent.cross_over(solution)
 
@@ -125,7 +168,7 @@ class Search:
         visit.estimates.append(estimate.value)
         incumbent, n_estimates = self.incumbent, len(visit.estimates)
         has_room = estimate.value < incumbent.best.cost * (1 - self.gap / 2)
-        if has_room and n_estimates > 1 and not visit.leaf.depth:
+        if has_room and n_estimates > 1 and not (visit.leaf.depth or self.was_searched_coarsely):
             solution = estimate.find_solution()
             incumbent.round(visit.node.items, solution)
             is_due = n_estimates >= self._params.estimates_before_crossover
@@ -184,6 +227,7 @@ class RootSearch(Search):
 
     _make_node = staticmethod(plain_node)
     converged = False
+    _least_value, _n_near = math.inf, 0
 
     def explore(self, visit: Visit, bounders: Sequence[Bounder]) -> list[Leaf] | None:
         for bounder in bounders:
@@ -196,4 +240,11 @@ class RootSearch(Search):
         return self._close(visit.leaf)
 
     def _target(self, visit: Visit, estimate: Estimate) -> float:
-        return min(self.cutoff, estimate.find_solution().value * (1 - self.gap))
+        """Any solution's value is above the LP's, so the least one tells when to stop."""
+        enough = visit.leaf.bound / (1 - self.gap)
+        self._least_value = min(self._least_value, estimate.find_solution().value)
+        if estimate.value <= enough < min(self._least_value, self.incumbent.best.cost):
+            self._n_near += 1
+            if self._n_near % self._params.estimates_between_settling == 1:
+                self._least_value = min(self._least_value, estimate.find_least_value(enough))
+        return min(self.cutoff, self._least_value * (1 - self.gap))

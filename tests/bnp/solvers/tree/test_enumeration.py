@@ -102,7 +102,7 @@ def test_regions_mix_with_other_decisions_and_hold_centres_on_their_faces(master
 
     monkeypatch.setattr(Leaves, "split", watched)
     monkeypatch.setattr("master.schedule.price_exactly", pricing)
-    for points, options, optimum in instances_with_a_root_gap(6):
+    for points, options, optimum in instances_with_a_root_gap(15):
         result = bnp.solve(points, **options, master=master, branching="region", gap=1e-7)
         assert_is_optimal(result, points, options, optimum)
     assert any(mixed)
@@ -184,7 +184,7 @@ def test_regions_in_many_dimensions_bound_few_axes():
     node = plain_node(make_problem(rng.normal(size=(30, 40)), 2), Decisions())
     members = rng.random((4, 30)) < 0.5
     solution = Fractional(
-        rng.normal(size=(4, 40)), np.full(4, 0.5), np.zeros(30), 0, lambda: members
+        rng.normal(size=(4, 40)), np.full(4, 0.5), lambda: (np.zeros(30), 0), lambda: members
     )
     splits = [
         candidate.split for candidate in region_candidates(node, solution, BranchingParams(), rng)
