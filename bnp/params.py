@@ -75,7 +75,8 @@ class CoarseningParams:
 
 @dataclass(frozen=True, kw_only=True)
 class BranchingParams:
-    most_regions: int = 8
+    usual_regions: int = 6
+    most_regions: int = 24
     # Below this, a node costs no more than strong branching would.
     fewest_items_for_strong_branching: int = 50
     least_share_of_gap: float = 0.07

@@ -1,6 +1,7 @@
 """Column generation: solve the restricted master, price its duals, add columns, and repeat."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,7 +14,8 @@ from master.restricted import Columns, Master, WarmStart
 from master.schedule import ExactPricing, ProofWork
 from pricing.heuristic import descend, starts_anywhere, starts_near
 from pricing.kernels import Floats
-from pricing.subproblem import Priced, Pricer
+from pricing.levelling import levelled
+from pricing.subproblem import Priced, Pricer, Subproblem
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,10 @@ class ColumnGeneration:
                 find_least_value = partial(master.least_value, deadline=deadline)
                 yield Estimate(master.estimate(), master.solution, find_least_value)
 
-            is_proved = False
-            if (
-                exact.is_due(n_rounds)
-                or is_last
-                or node.estimated_bound(prices, priced) >= goal.target
-            ):
-                priced, is_proved = yield from exact.prove(n_rounds, prices, priced, is_last)
+            room = min(master.estimate(), 1.01 * goal.cutoff) - node.estimated_bound(prices, priced)
+            priced, is_proved = yield from self._prove(
+                exact, n_rounds, prices, priced, room, is_last
+            )
             yield Round(node.lagrangian(prices, priced.best))
             followed = priced.centres[:n_followed]
 
@@ -74,6 +73,59 @@ class ColumnGeneration:
             yield Work(
                 exact.round_work * (1 + node.items.positions.shape[1] * node.n_clusters / 20)
             )
+
+    def _prove(
+        self,
+        exact: ExactPricing,
+        round_: int,
+        prices: Prices,
+        priced: Priced,
+        room: float,
+        is_last: bool,
+    ) -> Generator[Report, None, tuple[Priced, bool]]:
+        """Price exactly, if that is due or may meet the target; at levelled prices, if they help.
+
+        The estimated bound might rise by `room`. Returns what is now known at `prices`, and whether
+        the proof ran to its end.
+        """
+        node, goal, is_proved = exact.node, exact.goal, False
+        is_due, estimate = exact.is_due(round_) or is_last, node.estimated_bound(prices, priced)
+        tried, known = prices, priced
+        for _ in range(self.params.proofs_per_round):
+            worth = goal.bound if is_due else goal.target
+            if not is_last and estimate < goal.target and worth <= estimate + 0.8 * room:
+                tried, known = self._levelled(node, tried, known, room)
+            if (hoped := node.estimated_bound(tried, known)) < goal.target and not is_due:
+                break
+            known, is_proved = yield from exact.prove(round_, tried, known, is_last)
+            if tried is prices:
+                priced = known
+            else:
+                priced += self._recheck(node, priced.subproblem, known)
+            # The columns that have just refuted the proof can be levelled in their turn.
+            estimate, is_due = node.estimated_bound(tried, known), False
+            room = hoped - estimate
+            if goal.bound >= goal.target or estimate >= goal.target or is_last:
+                break
+        return priced, is_proved
+
+    def _levelled(
+        self, node: Node, prices: Prices, priced: Priced, room: float
+    ) -> tuple[Prices, Priced]:
+        """Prices with a better estimated bound, or else the same ones."""
+        if node.n_clusters < self.params.fewest_clusters_to_level or not 0 < room < math.inf:
+            return prices, priced
+        with self.context.statistics.timing("pricing"):
+            lower = node.cap(levelled(priced, priced.best + room / node.n_clusters), prices.nu)
+        found = self._recheck(node, replace(priced.subproblem, pi=lower.pi), priced)
+        is_better = node.estimated_bound(lower, found) > node.estimated_bound(prices, priced)
+        return (lower, found) if is_better else (prices, priced)
+
+    def _recheck(self, node: Node, subproblem: Subproblem, other: Priced) -> Priced:
+        """Descend from the best centres at other duals."""
+        starts = other.centres[: self.params.centres_rechecked * node.n_clusters]
+        with self.context.statistics.timing("pricing"):
+            return descend(subproblem, starts, self.context.deadline)
 
     def _price_heuristically(
         self, node: Node, master: Master, prices: Prices, followed: Floats

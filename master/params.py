@@ -13,6 +13,9 @@ class PricingParams:
     starts_near: int = 5
     starts_anywhere: int = 3
     subtrees: int = 12
+    proofs_per_round: int = 2
+    centres_rechecked: int = 8
+    fewest_clusters_to_level: int = 10
     largest_at_full_effort: int = 500
     # Rounds between routine proofs.
     shortest_pause: int = 3

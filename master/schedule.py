@@ -126,5 +126,7 @@ class ExactPricing:
         spare = 0.5 * (estimate - target)
         if estimate < target and not is_last:
             spare = 0.1 * min(target - estimate, estimate - self.goal.bound)
-        least = 0.1 * self.context.gap * abs(estimate)
+        # In the plane a tighter proof costs little more, and saves rounds.
+        is_cheap = estimate >= target and self.node.items.positions.shape[1] <= 2
+        least = (0.01 if is_cheap else 0.1) * self.context.gap * abs(estimate)
         return max(least, min(spare, len(self.node.items) + abs(estimate)))

@@ -20,6 +20,7 @@ from master.proximal.primal import assign_to_centres
 from pricing.decisions import Decisions
 from pricing.execution import Deadline
 from pricing.heuristic import descend
+from pricing.levelling import levelled
 from pricing.spatial import price_spatial
 from pricing.subproblem import SearchBox, Subproblem
 
@@ -43,7 +44,7 @@ def finish_compiling(method: str, dimension: int, clock: Clock) -> None:
                 problem = Problem(points, ones, ones, 2, 2.0, medoids)
                 options = Options(method="bnp", pricer=fastest_pricer(problem), master="proximal")
                 run_method(problem, Hints(), Run(options, deadline))
-            _compile_coarsening()
+            _compile_for_large_data()
             if method == "sdp" or dimension > BounderParams.few_axes:
                 problem = replace(problem, points=np.tile(points, 2), medoids=False)
                 run_method(problem, Hints(), Run(replace(options, method="sdp"), deadline))
@@ -57,10 +58,13 @@ class _UntilCtrlC(Deadline):
         return self._clock.interrupted
 
 
-def _compile_coarsening() -> None:
+def _compile_for_large_data() -> None:
     points, ones = np.eye(2), np.ones(2)
-    make_cells(plain_node(Problem(points, ones, ones, 1, 0.0), Decisions()), 1.0)
+    node = plain_node(Problem(points, ones, ones, 1, 0.0), Decisions())
+    make_cells(node, 1.0)
     mean_slopes(points, ones, ones, points, ones)
+    subproblem = Subproblem(node.items, ones, node.regions.duals(np.zeros(0)))
+    levelled(descend(subproblem, points, Deadline()), 0.0)
 
 
 def compile_late_kernels() -> None:
@@ -74,7 +78,7 @@ def compile_late_kernels() -> None:
         node, points, np.zeros((2, 0), dtype=np.bool_), ones, ones, none
     ).find_members()
     round_centres(points, ones, 1, 1, np.random.default_rng(0))
-    _compile_coarsening()
+    _compile_for_large_data()
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from bnp.studies.spelling import check_word
 from bnp.studies.task import Settings
 from pricing.kernels import Floats
 
+_PIXELS = 427 * 640
 _MOST_COORDINATES = 100_000_000
 _DISTRIBUTIONS = ("mixture", "uniform", "gaussian", "cauchy", "integers")
 
@@ -66,10 +67,19 @@ def pareto_front(
     return np.column_stack([1 - np.cos(angles), 1 - np.sin(angles)])
 
 
+def photograph(*, n_points: int = _PIXELS, seed: int = 0) -> Floats:
+    """The colours of some or all of the pixels of scikit-learn's china.jpg, in a random order."""
+    from sklearn.datasets import load_sample_image  # slow to load
+
+    pixels = load_sample_image("china.jpg").reshape(-1, 3).astype(np.float64)
+    return np.random.default_rng(seed).choice(pixels, n_points, replace=n_points > _PIXELS)
+
+
 GENERATORS: dict[str, Callable[..., Floats]] = {
     "gaussian-mixture": gaussian_mixture,
     "line": line,
     "pareto-front": pareto_front,
+    "photograph": photograph,
 }
 
 
@@ -93,7 +103,9 @@ def check_parameters(generator: str, given: Settings) -> Settings:
 
 
 def count_coordinates(generator: str, values: Settings) -> int:
-    return values["n_points"] * values.get("dimension", 1 if generator == "line" else 2)
+    return values["n_points"] * values.get(
+        "dimension", {"line": 1, "photograph": 3}.get(generator, 2)
+    )
 
 
 def _checked(key: str, value: object) -> object:

@@ -86,8 +86,8 @@ class Brancher:
         self, node: Node, regions: list[Candidate], on_points: Candidate
     ) -> tuple[list[Candidate], Candidate]:
         """The candidates with new scores; the regions only as far as one that closes the leaf."""
-        start, n_spares = self.leaf.warm_start, self.run.options.params.branching.spares_per_cluster
-        start = replace(start, spares=start.spares[: n_spares * node.n_clusters])
+        start, params = self.leaf.warm_start, self.run.options.params.branching
+        start = replace(start, spares=start.spares[: params.spares_per_cluster * node.n_clusters])
         base = self._estimate(node, start, Decisions())
         enough = 1.5 * max(self.cutoff - base, (self.cutoff - self.leaf.bound) / 2)
 
@@ -99,9 +99,15 @@ class Brancher:
             # One round gives a noisy estimate, and a rule's own score seldom understates.
             return Candidate(min(first * second, score), split)
 
-        scored = []
+        scored: list[Candidate] = []
         for region in regions:
-            if region.score > regions[0].score / 25 and not self.run.deadline.expired():
+            # Trying many pays only far above the leaves.
+            is_near_the_end = max((c.score for c in scored), default=0) > (enough / 4) ** 2
+            if (
+                len(scored) >= params.usual_regions and is_near_the_end
+            ) or self.run.deadline.expired():
+                break
+            if region.score > regions[0].score / 25:
                 scored.append(rescored(region))
                 if scored[-1].score >= enough**2:
                     return scored, on_points._replace(score=0.0)
