@@ -1,6 +1,7 @@
 """When to price exactly, how tightly and for how long. It affects speed, never a bound's truth.
 
-Work is counted in the pricer's steps and not in seconds, so that runs can be repeated.
+Work is counted in the pricer's steps and not in seconds, so that runs can be repeated. Only the last
+proof before a time limit goes by the clock.
 """
 
 from collections.abc import Generator
@@ -41,6 +42,7 @@ class ExactPricing:
 
     def __post_init__(self) -> None:
         self._pause, self._last_round, self._n_failed_proofs = self.params.first_pause, 0, 0
+        self._seconds_per_proof, self._seconds_left = 0.0, self.context.deadline.remaining()
 
     @property
     def is_futile(self) -> bool:
@@ -49,7 +51,12 @@ class ExactPricing:
 
     def is_due(self, round_: int) -> bool:
         """Whether this round should have a routine proof."""
-        rounds_since = round_ - self._last_round
+        rounds_since, left = round_ - self._last_round, self.context.deadline.remaining()
+        seconds_per_round, self._seconds_left = self._seconds_left - left, left
+        is_costly = self._seconds_per_proof > self.params.seconds_of_a_costly_proof
+        if is_costly and 1.1 * self._seconds_per_proof < left:
+            if left - seconds_per_round < 1.5 * self._seconds_per_proof:
+                return True
         if self.goal.bound <= 0 and not self.work.recent:
             return rounds_since > 0
         return rounds_since >= max(self._pause, 2 * self.work.recent / self.round_work)
@@ -105,9 +112,13 @@ class ExactPricing:
             good_enough=good_enough,
         )
         self.context.statistics.exact_pricings += 1
+        deadline, before = self.context.deadline, self.context.deadline.remaining()
         with self.context.statistics.timing("pricing"):
-            known = replace(priced, subproblem=subproblem)
-            return price_exactly(self.pricer, known, self.context.deadline)
+            priced = price_exactly(self.pricer, replace(priced, subproblem=subproblem), deadline)
+        if before < np.inf:
+            self._seconds_left = deadline.remaining()
+            self._seconds_per_proof = before - self._seconds_left
+        return priced
 
     def _try_more_starts(self, priced: Priced) -> Priced:
         """Try more heuristic starts before costly exact pricing."""

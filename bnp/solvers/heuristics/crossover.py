@@ -51,16 +51,17 @@ class Population:
 
         A new member comes in where there is room, or where an old one is a copy.
         """
-        members, starts = self._members, list[Assignment | None]()
+        members, starts, parents = self._members, list[Assignment | None](), list(self._members)
         for _ in range(min(_MEMBERS_AT_ONCE, self.size)):
             oldest = members.pop(0) if len(members) + len(starts) == self.size else None
-            is_new = oldest is not None and all(
+            is_distinct = oldest is not None and all(
                 abs(other.cost - oldest.cost) >= 2e-5 * oldest.cost for other in members
             )
-            starts.append(oldest if is_new and members else None)
+            starts.append(oldest if is_distinct and self.size > 1 else None)
 
         def work(start: Assignment | None, effort: float, rng: np.random.Generator) -> Assignment:
-            own = Population(replace(self.search, workers=ONE_THREAD), rng, members)
+            others = [parent for parent in parents if parent is not start]
+            own = Population(replace(self.search, workers=ONE_THREAD), rng, others)
             start = start or lloyd(own.search.problem, own._round(solution), own.search.deadline)
             return own.improve(start, solution, effort)
 

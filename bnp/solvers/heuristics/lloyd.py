@@ -89,10 +89,13 @@ def lloyd(
     is_large, before = len(problem) >= MANY_POINTS, np.inf
     batch = 1 if is_large else batch
     for _ in range(_MAX_ITERATIONS // batch):
+        assigned_to = state.centres.copy()
         has_settled, cost = iterate(arrays_of(problem), state, moved, batch, np.inf)
         gain, before = before - cost, cost
         is_slow = gain < tolerance * cost or cost - 3 * _STEPS_TO_EXTRAPOLATE * gain > to_beat
-        if has_settled or (is_large and is_slow) or deadline.expired():
+        if is_large and is_slow and not has_settled:
+            return state._replace(centres=assigned_to)  # as the labels and the costs are for those
+        if has_settled or deadline.expired():
             break
     return state
 
@@ -219,7 +222,8 @@ def _trim_by_cost(costs: Floats, outlier_costs: Floats, budget: float, dropped: 
         n_sorted, reached = min(4 * n_sorted, len(costs)), 0.0
         select(keys, order, 0, len(costs), n_sorted)
         for slot in range(n_sorted):
-            reached += outlier_costs[order[slot]] / 2
+            price = outlier_costs[order[slot]]
+            reached += price / 2 if price <= budget else 0.0
     _sort(keys[:n_sorted], order[:n_sorted])
     spent = lost = advantage = 0.0
     for slot in range(len(order)):

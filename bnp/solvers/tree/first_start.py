@@ -72,6 +72,8 @@ def start_from_cells(search: Search) -> WarmStart | None:
         if share.expired():
             break
     search.incumbent.descend(centres)
+    if start is None:
+        search.incumbent.search(effort=1)
     return start
 
 

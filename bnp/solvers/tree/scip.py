@@ -122,7 +122,7 @@ class _Tree:
         """How many leaves may be bounded with this one. A caller's code sees one at a time."""
         search, options = self._search, self._search.run.options
         params, parts = options.params.search, (options.pricer, options.branching)
-        is_built_in = all(isinstance(part, str) for part in parts) and not options.callback
+        is_built_in = all(isinstance(part, str) for part in parts) and options.callback is None
         is_proximal = options.master == "proximal" and isinstance(leaf.warm_start, WarmStart)
         is_worthwhile = (
             len(search.problem) > params.most_points_for_lp and leaf.bound < search.cutoff

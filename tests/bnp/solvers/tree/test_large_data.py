@@ -94,6 +94,14 @@ def test_many_points_give_one_result_on_any_threads_and_it_verifies():
     assert bnp.verify(one, points)
 
 
+def test_a_point_beyond_the_budget_does_not_spoil_the_choice_of_many_outliers():
+    points, costs = np.random.default_rng(0).normal(size=(3000, 2)), np.ones(3000)
+    points[0], costs[0] = 9, 5000
+    result = bnp.solve(points, 1, 1000, outlier_costs=costs, method="heuristic")
+    distances = np.square(points - result.centers).sum(axis=1)[1:]
+    assert sorted(np.argsort(-distances)[:1000] + 1) == result.outliers.tolist()
+
+
 def test_a_tight_far_group_does_not_stall_the_search():
     rng = np.random.default_rng(0)
     points = np.r_[rng.normal(size=(70, 2)), 100 + 0.01 * rng.normal(size=(30, 2))]
