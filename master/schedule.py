@@ -1,7 +1,7 @@
 """When to price exactly, how tightly and for how long. It affects speed, never a bound's truth.
 
-Work is counted in the pricer's steps and not in seconds, so that runs can be repeated. Only the last
-proof before a time limit goes by the clock.
+Work is counted in the pricer's steps and not in seconds, so that runs can be repeated. Only the
+last proof before a time limit goes by the clock.
 """
 
 from collections.abc import Generator
@@ -53,10 +53,9 @@ class ExactPricing:
         """Whether this round should have a routine proof."""
         rounds_since, left = round_ - self._last_round, self.context.deadline.remaining()
         seconds_per_round, self._seconds_left = self._seconds_left - left, left
-        is_costly = self._seconds_per_proof > self.params.seconds_of_a_costly_proof
-        if is_costly and 1.1 * self._seconds_per_proof < left:
-            if left - seconds_per_round < 1.5 * self._seconds_per_proof:
-                return True
+        needed, least = self._seconds_per_proof, self.params.seconds_of_a_costly_proof
+        if needed > least and 1.1 * needed < left < 1.5 * needed + seconds_per_round:
+            return True
         if self.goal.bound <= 0 and not self.work.recent:
             return rounds_since > 0
         return rounds_since >= max(self._pause, 2 * self.work.recent / self.round_work)

@@ -16,6 +16,7 @@ from bnp.cli import formatting, main
 from bnp.files import read_points
 from bnp.runtime.jit import NOTICE
 from bnp.solvers.heuristics.incumbent import Incumbent
+from tests.support import slow
 
 ROOT = Path(__file__).parents[3]
 EXAMPLE = str(ROOT / "experiments" / "example.csv")
@@ -62,6 +63,7 @@ sys.exit(main())
 """
 
 
+@slow
 def test_the_run_that_compiles_says_so_and_agrees_with_later_ones(run):
     line = ["bound", EXAMPLE, "-k", "7", "-m", "3", "--json"]
     run(shlex.join(line))  # fills the cache, if this is the first test

@@ -223,7 +223,7 @@ def test_a_range_of_columns(read):
     ],
 )
 def test_a_result_from_an_earlier_reading_still_verifies(write, kind, read_then, reading, tmp_path):
-    bnp.solve(read_then, 2, 1).save(saved := tmp_path / "result.json")
+    bnp.solve(read_then, 2, 1, method="bnp").save(saved := tmp_path / "result.json")
     saved.write_text(json.dumps(json.loads(saved.read_text()) | {"reading": reading}))
     assert main(["verify", str(saved), str(write(READABLE[kind][0]))]) == 0
     assert main(["verify", str(saved), str(write(lines("{y},{x}")))]) == 1

@@ -46,6 +46,7 @@ def scheduler(mishaps, tmp_path):
         yield json.loads(file.read_text())["address"], partial(start, "worker", *flags)
 
 
+@slow
 def test_a_cluster(smoke, scheduler, mishaps, tmp_path):
     """One test, since a cluster is slow to start and the last check breaks it."""
     address, start_worker = scheduler

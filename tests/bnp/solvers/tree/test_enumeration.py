@@ -55,14 +55,14 @@ def solve_every_way(number, points, options, optimum):
     return max(depths)
 
 
-@pytest.mark.parametrize("batch", range(8 if FULL else 3))
+@pytest.mark.parametrize("batch", range(8 if FULL else 2))
 def test_every_master_and_pricer_on_random_instances(batch):
     for seed in range(30 * batch, 30 * batch + 30):
         points, options = random_instance(seed)
         solve_every_way(seed, points, options, truth.optimum(points, **options))
 
 
-@pytest.mark.parametrize("batch", range(1, 5 if FULL else 3))
+@pytest.mark.parametrize("batch", range(1, 5 if FULL else 2))
 def test_every_master_and_pricer_where_the_root_has_a_gap(batch):
     cases = instances_with_a_root_gap(15, 10_000 * batch)
     depths = [solve_every_way(number, *case) for number, case in enumerate(cases)]
