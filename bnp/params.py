@@ -22,6 +22,7 @@ class SearchParams:
     local_search: bool = True
     estimates_before_crossover: int = 5
     estimates_before_branching: int = 3
+    shortfall_if_large: float = 0.1
     estimates_between_settling: int = 3
     # A node that would close by less than this share of the gap is split after so many estimates.
     narrow_margin: float = 0.1

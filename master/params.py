@@ -22,6 +22,7 @@ class PricingParams:
     first_pause: int = 4
     longest_pause: int = 16
     most_failed_proofs: int = 3
+    many_items: int = 20_000
     seconds_of_a_costly_proof: float = 0.5
     # The work of a round without exact pricing, and how many rounds' worth a first proof may take.
     round_work: int = 600_000

@@ -58,7 +58,11 @@ class ExactPricing:
             return True
         if self.goal.bound <= 0 and not self.work.recent:
             return rounds_since > 0
-        return rounds_since >= max(self._pause, 2 * self.work.recent / self.round_work)
+        # On many items, a round among many clusters is itself costly.
+        n_items, dimension = self.node.items.positions.shape
+        is_large = n_items >= self.params.many_items and dimension * self.node.n_clusters >= 40
+        rounds_per_proof = self.work.recent / self.round_work / (3 if is_large else 1)
+        return rounds_since >= max(self._pause, 2 * rounds_per_proof)
 
     def prove(
         self, round_: int, prices: Prices, priced: Priced, is_last: bool

@@ -24,9 +24,12 @@ from pricing.regions import build_regions
 
 
 def early_branching_target(
-    estimates: list[float], cutoff: float, gap: float, params: SearchParams
+    estimates: list[float], cutoff: float, gap: float, params: SearchParams, shortfall: float = 1.0
 ) -> float:
-    """The bound at which to stop: the cutoff, or less once the node plainly cannot close."""
+    """The bound at which to stop: the cutoff, or less once the node plainly cannot close.
+
+    It may then fall short of the LP's value by `shortfall` times what that lacks of the cutoff.
+    """
     if len(estimates) < params.estimates_before_branching or not math.isfinite(sum(estimates[-2:])):
         return cutoff
     # The estimate climbs towards the LP value, so allow for as much again as it lately rose.
@@ -36,7 +39,7 @@ def early_branching_target(
     if value >= cutoff + margin * (len(estimates) > params.estimates_for_a_narrow_margin):
         return cutoff
     # Once it is plain that the leaf must be split, its exact value hardly matters.
-    return value - min(max(cutoff - value, 3 * margin), 0.01 * value)
+    return value - min(max(shortfall * (cutoff - value), 3 * margin), 0.01 * value)
 
 
 @dataclass(frozen=True)

@@ -177,7 +177,10 @@ class Search:
         visit.goal.target = self._target(visit, estimate)
 
     def _target(self, visit: Visit, estimate: Estimate) -> float:
-        return early_branching_target(visit.estimates, self.cutoff, self.gap, self._params)
+        # On large data the tree may never get far, so each node's own bound matters.
+        params = self._params
+        shortfall = params.shortfall_if_large if self.was_searched_coarsely else 1.0
+        return early_branching_target(visit.estimates, self.cutoff, self.gap, params, shortfall)
 
     def _choose_split(self, visit: Visit, result: NodeResult) -> Split | None:
         if result.warm_start is None:
