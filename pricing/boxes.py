@@ -28,7 +28,7 @@ from pricing.chords import (
     measure,
     new_table,
 )
-from pricing.kernels import EPSILON, Floats, Indices, Ints, inlined, kernel, subroutine
+from pricing.kernels import EPSILON, Floats, Indices, inlined, kernel, subroutine
 
 _HALVINGS_PER_AXIS = 64
 # A box is split on an item once it has no more undecided ones than this.
@@ -36,7 +36,7 @@ _ITEMS_PER_AXIS = 2
 _FEWEST_AXES_TO_CUT_DOWN = 3
 
 
-def new_stack(balls: Balls, corners: Floats, live: Ints) -> Stack:
+def new_stack(balls: Balls, corners: Floats, live: Indices) -> Stack:
     """A stack that holds one box, with the items `live` undecided."""
     dimension = balls.positions.shape[1]
     on_items = int(balls.in_conflict.sum()) + min(_ITEMS_PER_AXIS * dimension, len(live))

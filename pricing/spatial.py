@@ -55,7 +55,7 @@ class _Lane:
 
 def price_spatial(subproblem: Subproblem, search: SearchBox, deadline: Deadline) -> PricerResult:
     """Bound f over the search's box, to the subproblem's tolerance."""
-    items, live = subproblem.items, np.flatnonzero(subproblem.prizes > 0)
+    items, live = subproblem.items, np.flatnonzero(subproblem.prizes > 0).astype(np.uint32)
     if not len(live):
         return PricerResult(items.positions[:0], 0.0)
 
@@ -67,7 +67,7 @@ def price_spatial(subproblem: Subproblem, search: SearchBox, deadline: Deadline)
     corners = items.extent.clip(search.low, search.high)
     stack = new_stack(balls, corners, live)
     centres = np.full((_CENTRES_KEPT, len(search.low) + 1), np.inf)
-    lanes, found = [_Lane(stack, live.astype(np.uint32), centres, 1, search.best)], []
+    lanes, found = [_Lane(stack, live, centres, 1, search.best)], []
     tolerance, batch = (
         max(subproblem.tolerance, subproblem.allowance),
         max(WORK_PER_CALL // _LANES, 1),
