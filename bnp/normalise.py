@@ -45,6 +45,7 @@ class Normalised:
     problem: Problem
     frame: Frame
     budget_unit: float
+    cost_step: float = 0.0  # of which every cost is a multiple, if that is known
 
     @property
     def cost_unit(self) -> float:
@@ -67,6 +68,8 @@ def normalise(problem: Problem, incumbent: Clustering, *, margin: float = 1e4) -
     """
     kept = incumbent.labels >= 0
     cost_unit = incumbent.cost / len(problem)
+    if problem.metric:  # only the weights change
+        return apply_frame(Frame(1.0, _power_of_two(cost_unit), 1.0), problem)
     weight_unit = _power_of_two(np.median(problem.weights[kept]))
     length_unit = _power_of_two(math.sqrt(cost_unit / weight_unit))
     lightest = problem.weights.min() * (length_unit**2 / cost_unit)
@@ -85,21 +88,26 @@ def normalise(problem: Problem, incumbent: Clustering, *, margin: float = 1e4) -
 
 def apply_frame(frame: Frame, problem: Problem) -> Normalised:
     """The problem in a given frame."""
+    costs = problem.outlier_costs
+    budget_unit = _power_of_two(np.median(costs[costs > 0])) if costs.any() else 1.0
+    scaled = replace(
+        problem, outlier_costs=costs / budget_unit, budget=problem.budget / budget_unit
+    )
+    if problem.metric:
+        is_whole = (problem.weights % 1 == 0).all() and problem.metric.is_whole(problem.points)
+        scaled = replace(scaled, weights=problem.weights / frame.cost_unit)
+        return Normalised(scaled, frame, budget_unit, float(is_whole) / frame.cost_unit)
+
     columns, middle = np.array(problem.points.T, order="C"), len(problem) // 2
     has_gaps = np.ptp(columns, axis=1) > frame.widest_gap
     points = (columns - np.partition(columns, middle)[:, middle, None]).T
     for axis in np.flatnonzero(has_gaps):
         points[:, axis] = _close_gaps(columns[axis], frame.widest_gap)
-    costs = problem.outlier_costs
-    budget_unit = _power_of_two(np.median(costs[costs > 0])) if costs.any() else 1.0
     # Powers of two scale exactly; the weights take up the rest, at one rounding each.
-    scaled = Problem(
-        np.ascontiguousarray(points / frame.length_unit),
-        problem.weights * (frame.length_unit * frame.length_unit / frame.cost_unit),
-        costs / budget_unit,
-        problem.n_clusters,
-        problem.budget / budget_unit,
-        problem.medoids,
+    scaled = replace(
+        scaled,
+        points=np.ascontiguousarray(points / frame.length_unit),
+        weights=problem.weights * (frame.length_unit * frame.length_unit / frame.cost_unit),
     )
     upright = Normalised(scaled, frame, budget_unit)
     return upright if frame.rotation is None else _rotated(upright, frame.rotation)

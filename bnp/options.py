@@ -64,9 +64,9 @@ def read_options(
 
     params = current_params()
     if master == "auto":
-        master = (
-            "simplex" if len(problem) <= params.bounders.most_points_for_simplex else "proximal"
-        )
+        is_small = len(problem) <= params.bounders.most_points_for_simplex
+        needs_columns = not _may_branch_on_medoids(problem, branching, callback)
+        master = "simplex" if is_small and needs_columns else "proximal"
 
     is_unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
     return Options(
@@ -85,6 +85,16 @@ def read_options(
         callback=callback,
         params=params,
     )
+
+
+def branches_on_medoids(problem: Problem, options: Options) -> bool:
+    """Whether the tree opens and closes sites. Naming one of its parts asks for columns."""
+    is_proximal = options.master == "proximal" and options.method in ("auto", "bnp")
+    return is_proximal and _may_branch_on_medoids(problem, options.branching, options.callback)
+
+
+def _may_branch_on_medoids(problem: Problem, branching: object, callback: object) -> bool:
+    return problem.medoids and branching == "auto" and callback is None
 
 
 def fastest_pricer(problem: Problem) -> str:

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-from master.params import PricingParams, ProximalParams, SdpParams, SimplexParams
+from master.params import MedoidParams, PricingParams, ProximalParams, SdpParams, SimplexParams
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +99,7 @@ class Params:
     bounders: BounderParams = field(default_factory=BounderParams)
     coarsening: CoarseningParams = field(default_factory=CoarseningParams)
     branching: BranchingParams = field(default_factory=BranchingParams)
+    medoids: MedoidParams = field(default_factory=MedoidParams)
     pricing: PricingParams = field(default_factory=PricingParams)
     proximal: ProximalParams = field(default_factory=ProximalParams)
     sdp: SdpParams = field(default_factory=SdpParams)

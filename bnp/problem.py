@@ -10,6 +10,8 @@ from master.node import Node, build_node
 from pricing.decisions import Decisions
 from pricing.items import build_items
 from pricing.kernels import EPSILON, Bools, Floats, Ints, kernel, squared_distance
+from pricing.metrics import Metric
+from pricing.sites import BATCH, Sites
 
 # Lets outlier costs of 0.1 and 0.2 fit a budget of 0.3.
 _BUDGET_ROUNDING = 1e-14
@@ -41,6 +43,9 @@ class Problem:
     n_source_axes, lost_length
         The dimension before a rotation, and the most by which that shortened a point by dropping
         axes. The points' rounding errors depend on both.
+    metric
+        What medoids cost, with the points as it embeds them. None stands for squared Euclidean
+        distance in the methods that rely on its geometry.
     """
 
     points: Floats
@@ -51,6 +56,7 @@ class Problem:
     medoids: bool = False
     n_source_axes: int = 0
     lost_length: float = 0.0
+    metric: Metric | None = None
 
     def __len__(self) -> int:
         return len(self.points)
@@ -63,6 +69,20 @@ class Problem:
     def spendable(self) -> float:
         """The budget with its allowance for rounding. Bounds hold for this larger figure."""
         return self.budget * (1 + _BUDGET_ROUNDING)
+
+    @property
+    def is_on_a_line(self) -> bool:
+        """Whether the dynamic programmes solve it."""
+        return self.dimension == 1 and self.metric is None
+
+    @cached_property
+    def sites(self) -> Sites:
+        assert self.metric is not None
+        return Sites(self.metric, self.points, self.weights)
+
+    def with_metric(self) -> "Problem":
+        """The same medoid problem, for the methods that take any metric."""
+        return self if self.metric else replace(self, metric=Metric("sqeuclidean"))
 
     @cached_property
     def is_weighted(self) -> bool:
@@ -112,18 +132,48 @@ class Clustering:
     medoids: Ints | None
 
 
-def evaluate(problem: Problem, labels: Ints) -> Clustering:
-    """Give each cluster its best centre and sum the costs, accurately at any offset."""
-    used = np.bincount(labels + 1)[1:] > 0
+def evaluate(problem: Problem, labels: Ints, medoids: Ints | None = None) -> Clustering:
+    """Give each cluster its best centre and sum the costs, accurately at any offset.
+
+    Under most metrics the best medoid takes quadratic time to find, so there any `medoids` stand.
+    """
+    used, metric = np.bincount(labels + 1)[1:] > 0, problem.metric
     if not used.all():
         labels = np.append(np.cumsum(used) - 1, OUTLIER)[labels]
-    centres, medoids, costs = _fit(
-        problem.points, problem.weights, labels, int(used.sum()), problem.medoids
-    )
+        medoids = None if medoids is None else medoids[np.flatnonzero(used)]
+    if metric is None or metric.is_squared_euclidean:
+        centres, medoids, costs = _fit(
+            problem.points, problem.weights, labels, int(used.sum()), problem.medoids
+        )
+    else:
+        medoids, costs = fit_medoids(problem, metric, labels, medoids)
+        centres = problem.points[medoids]
     cost = float(costs.sum())
-    if cost < _LEAST_COST * max(problem.weights.max(), 1):
+    # Under some metrics, points that differ are at distance 0.
+    if cost < _LEAST_COST * max(problem.weights.max(), 1) and (cost or metric is None):
         _require_no_spread(problem.points, labels)
     return Clustering(labels, centres, cost, medoids if problem.medoids else None)
+
+
+def fit_medoids(
+    problem: Problem, metric: Metric, labels: Ints, given: Ints | None
+) -> tuple[Ints, Floats]:
+    """Each cluster's best medoid, unless they are `given`, and its cost."""
+    sizes = np.bincount(labels + 1)
+    clusters = np.split(np.argsort(labels, kind="stable"), sizes.cumsum()[:-1])[1:]
+    medoids, costs = np.zeros(len(clusters), dtype=np.int64), np.zeros(len(clusters))
+    for k, members in enumerate(clusters):
+        points, weights = np.asfortranarray(problem.points[members]), problem.weights[members]
+        tried, step = members if given is None else given[k : k + 1], BATCH // len(members) + 1
+        with np.errstate(over="ignore"):
+            totals = np.concatenate(
+                [
+                    metric.between(problem.points[tried[first : first + step]], points) @ weights
+                    for first in range(0, len(tried), step)
+                ]
+            )
+        medoids[k], costs[k] = tried[totals.argmin()], totals.min()
+    return medoids, costs
 
 
 def _require_no_spread(points: Floats, labels: Ints) -> None:
@@ -202,6 +252,7 @@ def plain_node(problem: Problem, decisions: Decisions) -> Node:
         medoids=problem.medoids,
         n_source_axes=problem.n_source_axes,
         lost_length=problem.lost_length,
+        metric=problem.sites if problem.metric else None,
     )
     costs, n_clusters = problem.outlier_costs, problem.n_clusters
     return build_node(items, costs, decisions, n_clusters, problem.spendable)

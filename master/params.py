@@ -88,3 +88,31 @@ class SdpParams:
     points_per_cluster: int = 8
     # For the proofs of the root's parts. Those of a tree's leaves may take twice as much.
     most_bytes: int = 2**28
+
+
+@dataclass(frozen=True, kw_only=True)
+class MedoidParams:
+    """The pool of sites, and the search that opens and closes them."""
+
+    # A round costs about as much as pricing so many sites for each one in the pool.
+    round_work: int = 15
+    sites_near: int = 12
+    sites_anywhere: int = 6
+    new_per_cluster: int = 2
+    new_sites: int = 20
+    most_idle_rounds: int = 3
+    # A costly proof is due once it would leave no more than this share of the gap.
+    gain_for_a_proof: float = 0.005
+    least_share_to_fix: float = 0.15
+    rounds_between_roundings: int = 4
+    root_effort: int = 4
+    # A leaf is split after so many rounds, once its bound is within such a share of what its LP
+    # lacks of the cutoff.
+    root_rounds: int = 8
+    child_rounds: int = 2
+    root_shortfall: float = 0.1
+    child_shortfall: float = 0.5
+    # The share of a leaf's gap that its children are expected to gain.
+    rise: float = 0.2
+    most_costs_to_sort: int = 2**24
+    leaves_at_once: int = 8

@@ -29,9 +29,9 @@ class Blocks(NamedTuple):
     highs: Floats
 
 
-def build_blocks(points: Floats) -> Blocks:
+def build_blocks(points: Floats, size: int = BLOCK) -> Blocks:
     """The index of (N, L) points, which serves best if they are in `spatial_order`."""
-    by_axis, firsts = np.array(points.T, order="C"), np.arange(0, len(points), BLOCK)
+    by_axis, firsts = np.array(points.T, order="C"), np.arange(0, len(points), size)
     lows, highs = (extreme.reduceat(by_axis, firsts, 1) for extreme in (np.minimum, np.maximum))
     return Blocks(by_axis, lows, highs)
 

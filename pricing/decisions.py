@@ -29,6 +29,8 @@ class Decisions:
         Points that are outliers (y_n = 1), and points that are not (y_n = 0).
     counts
         Limits on the number of centres in boxes.
+    opened, closed
+        Sets of points of which at least one is a medoid, and points that are no medoids.
     """
 
     together: tuple[Pair, ...] = ()
@@ -36,6 +38,8 @@ class Decisions:
     dropped: tuple[int, ...] = ()
     kept: tuple[int, ...] = ()
     counts: tuple[Count, ...] = ()
+    opened: tuple[tuple[int, ...], ...] = ()
+    closed: tuple[int, ...] = ()
 
     def __add__(self, other: "Decisions") -> "Decisions":
         return Decisions(
@@ -44,4 +48,6 @@ class Decisions:
             self.dropped + other.dropped,
             self.kept + other.kept,
             self.counts + other.counts,
+            self.opened + other.opened,
+            self.closed + other.closed,
         )

@@ -9,6 +9,7 @@ from pricing.blocks import Blocks, build_blocks, spatial_order
 from pricing.conflicts import Conflicts, build_conflicts, components
 from pricing.decisions import Decisions
 from pricing.kernels import EPSILON, Bools, Floats, Ints, nearest_row, squared_distances
+from pricing.sites import Sites
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,11 @@ def build_items(
     medoids: bool = False,
     n_source_axes: int = 0,
     lost_length: float = 0.0,
+    metric: Sites | None = None,
 ) -> Items:
     """Apply consistent `decisions` to (N, L) `points` with positive `weights`."""
+    if metric:
+        points = metric.of_row[:, None].astype(np.float64)
     n_points, dimension = points.shape
     positions, weights, inner_costs = points.copy(), weights.copy(), np.zeros(n_points)
     # Centring and averaging cost some units in the last place, and a rotation from L axes L of
@@ -115,7 +119,8 @@ def build_items(
 
     stays = leaders == np.arange(n_points)
     stays[leaders[list(decisions.dropped)]] = False
-    rows = np.flatnonzero(stays)[spatial_order(positions[stays])]
+    order = np.argsort(positions[stays, 0]) if metric else spatial_order(positions[stays])
+    rows = np.flatnonzero(stays)[order]
     numbers = np.full(n_points, -1)
     numbers[rows] = np.arange(len(rows))
     of_point = numbers[leaders]

@@ -76,6 +76,7 @@ def certify(
     weights: ArrayLike | None = None,
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
+    metric: str = "sqeuclidean",
     method: str = "auto",
     pricer: str | Pricer = "auto",
     master: str = "auto",
@@ -110,7 +111,7 @@ def certify(
     >>> found.better.labels
     array([ 0,  0,  0,  1,  1,  1, -1])
     """
-    data = read_data(X, weights, outlier_costs, center)
+    data = read_data(X, weights, outlier_costs, center, metric)
     numbered = _read_labels(labels, outlier_label, len(data.points))
     check_order("labels", labels, X)
     counted = numbered[data.rows]
@@ -128,6 +129,7 @@ def certify(
         weights=weights,
         outlier_costs=outlier_costs,
         center=center,
+        metric=metric,
         method=method,
         pricer=pricer,
         master=master,

@@ -16,15 +16,23 @@ from sklearn.base import (
 )
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import gen_batches
-from sklearn.utils.validation import check_array, check_is_fitted, check_random_state, validate_data
+from sklearn.utils.validation import (
+    check_array,
+    check_is_fitted,
+    check_non_negative,
+    check_random_state,
+    validate_data,
+)
 
 from bnp.api.solve import solve
 from bnp.inputs.arrays import as_finite_array, as_per_point
+from bnp.inputs.metrics import check_dense, check_rows, whitening
 from bnp.inputs.values import Seed, as_seed
 from bnp.plugins import BranchingRule, Pricer
 from bnp.problem import OUTLIER
 from bnp.result import Result, Status, relative_gap
 from pricing.kernels import Bools, Floats, Ints
+from pricing.metrics import Metric
 
 _DISTANCES_AT_ONCE = 2**22
 # An earlier step of a pipeline may round a point differently in `fit` and in `predict`.
@@ -33,6 +41,7 @@ _SLACK = 1e-9
 
 class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
     _center: ClassVar[str]
+    metric = "sqeuclidean"  # for means, and for released pickles
 
     def __init__(
         self,
@@ -78,6 +87,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
             trim=self.trim,
             weights=weights,
             center=self._center,
+            metric=self.metric,
             method=self.method,
             pricer=self.pricer,
             branching=self.branching,
@@ -103,17 +113,17 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
     def predict(self, X: ArrayLike, sample_weight: ArrayLike | None = None) -> Ints:
         """Each row's nearest centre, or -1 if that is farther than `outlier_threshold_`.
 
-        Given weights, a row is an outlier if weight × distance² passes `cost_threshold_`.
+        Given weights, a row is an outlier if its weighted cost passes `cost_threshold_`.
         """
-        nearest, squares = nearest_centres(self._read(X), self.cluster_centers_)
+        nearest, costs = self._nearest(self._read(X))
         if sample_weight is None:
-            return np.where(np.sqrt(squares) > self.outlier_threshold_, OUTLIER, nearest)
-        costs = as_per_point("sample_weight", sample_weight, X, len(squares)) * squares
+            return np.where(self._distances(costs) > self.outlier_threshold_, OUTLIER, nearest)
+        costs *= as_per_point("sample_weight", sample_weight, X, len(costs))
         return np.where(costs > self.cost_threshold_, OUTLIER, nearest)
 
     def transform(self, X: ArrayLike) -> Floats:
         """Each row's distance to each centre. There may be fewer than K centres."""
-        return cdist(self._read(X), self.cluster_centers_)
+        return self._distances(self._costs(self._read(X)))
 
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
@@ -122,17 +132,22 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
 
         Trimming by the threshold instead would reward centres that are far from every row.
         """
-        _, squares = nearest_centres(self._read(X), self.cluster_centers_)
-        costs = as_per_point("sample_weight", sample_weight, X, len(squares)) * squares
+        _, costs = self._nearest(self._read(X))
+        costs *= as_per_point("sample_weight", sample_weight, X, len(costs))
         n_trimmed = len(costs) * np.count_nonzero(self.labels_ == OUTLIER) // len(self.labels_)
         return -float(np.sort(costs)[: len(costs) - n_trimmed].sum())
 
     def _adopt(self, result: Result, points: Floats, weights: Floats) -> None:
         """Label the rows as `predict` would. That settles ties, and improves a run cut short."""
-        nearest, squares = nearest_centres(points, result.centers)
-        costs, was_outlier = weights * squares, result.labels == OUTLIER
-        is_outlier = costliest(costs, was_outlier)
-        self.cluster_centers_ = result.centers
+        self.cluster_centers_: Any = None if self.metric == "precomputed" else result.centers
+        self._n_features_out = len(result.centers)
+        if result.medoids is not None:
+            self.medoid_indices_, self._whitening = result.medoids, whitening(self.metric, points)
+        nearest, plain = self._nearest(points)
+        if result.medoids is not None:  # another medoid may serve one for nothing too
+            nearest[result.medoids], plain[result.medoids] = np.arange(len(result.medoids)), 0.0
+        costs = weights * plain
+        is_outlier = costliest(costs, result.labels == OUTLIER)
         self.labels_ = np.where(is_outlier, OUTLIER, nearest)
 
         is_same = np.array_equal(self.labels_, result.labels)
@@ -142,11 +157,31 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         self.status_ = result.status
 
         counted = weights > 0
-        self.outlier_threshold_ = best_threshold(np.sqrt(squares[counted]), is_outlier[counted])
+        distances = self._distances(plain)
+        self.outlier_threshold_ = best_threshold(distances[counted], is_outlier[counted])
         self.cost_threshold_ = best_threshold(costs[counted], is_outlier[counted])
-        self._n_features_out = len(result.centers)
-        if result.medoids is not None:
-            self.medoid_indices_ = result.medoids
+
+    def _costs(self, rows: Floats) -> Floats:
+        """(rows, centres), without weights."""
+        if self.metric == "precomputed":
+            return rows[:, self.medoid_indices_]
+        if self.metric == "sqeuclidean":
+            # scikit-learn's distances expand the square, which loses digits far from the origin.
+            return cdist(rows, self.cluster_centers_, "sqeuclidean")
+        metric = Metric(self.metric, whitening=self._whitening)
+        return metric.between(metric.embed(self.cluster_centers_), metric.embed(rows)).T
+
+    def _distances(self, costs: Floats) -> Floats:
+        """As in `KMeans`, squares are shown as plain distances."""
+        return np.sqrt(costs) if self.metric == "sqeuclidean" else costs
+
+    def _nearest(self, rows: Floats) -> tuple[Ints, Floats]:
+        """Each row's nearest centre, the first if they tie, and its cost there."""
+        nearest, costs = np.empty(len(rows), dtype=np.int64), np.empty(len(rows))
+        for some in gen_batches(len(rows), max(_DISTANCES_AT_ONCE // self._n_features_out, 1)):
+            block = self._costs(rows[some])
+            nearest[some], costs[some] = block.argmin(axis=1), block.min(axis=1)
+        return nearest, costs
 
     def _read(self, X: ArrayLike) -> Floats:
         check_is_fitted(self, "cluster_centers_")
@@ -159,9 +194,15 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
             is_plain = array.dtype.kind == "O" and not pd.isna(array).any()
         checks = {"dtype": np.float64, "ensure_min_samples": fewest_rows}
         if is_plain:
-            return validate_data(self, X, reset=reset, **checks)
-        validate_data(self, X, reset=reset, skip_check_array=True)
-        return check_array(as_finite_array("X", X), estimator=self, **checks)
+            rows = validate_data(self, X, reset=reset, **checks)
+        else:
+            check_dense(self.metric, X)
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            rows = check_array(as_finite_array("X", X), estimator=self, **checks)
+        if self.metric == "precomputed":
+            check_non_negative(rows, f"{type(self).__name__} with metric='precomputed'")
+        check_rows(self.metric, rows)
+        return rows
 
     def _seed(self) -> int:
         source = check_random_state(None) if self.random_state is None else self.random_state
@@ -169,7 +210,8 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
+        is_matrix, inputs = self.metric == "precomputed", tags.input_tags
+        inputs.sparse, inputs.pairwise, inputs.positive_only = not is_matrix, is_matrix, is_matrix
         return tags
 
 
@@ -216,13 +258,19 @@ class PartialKMeans(_Clusterer):
 
 
 class PartialKMedoids(_Clusterer):
-    """`PartialKMeans` with centres that are rows of X. Distances are still squared.
+    """`PartialKMeans` with centres that are rows of X, under any distance.
+
+    Parameters
+    ----------
+    metric
+        As for `bnp.solve`; the default is squared. With "precomputed", `fit` takes a square matrix,
+        and the other methods take the distances from new rows to the rows that were fitted.
 
     Attributes
     ----------
     medoid_indices_
-        The row of each centre. The other attributes and the parameters are those of
-        `PartialKMeans`.
+        The row of each centre. With "precomputed", `cluster_centers_` is None. The other attributes
+        and parameters are those of `PartialKMeans`.
 
     Examples
     --------
@@ -233,15 +281,38 @@ class PartialKMedoids(_Clusterer):
 
     _center = "medoid"
 
-
-def nearest_centres(points: Floats, centres: Floats) -> tuple[Ints, Floats]:
-    """Each point's nearest centre, the first if they tie, and the squared distance to it."""
-    nearest, squares = np.empty(len(points), dtype=np.int64), np.empty(len(points))
-    for rows in gen_batches(len(points), max(_DISTANCES_AT_ONCE // len(centres), 1)):
-        # scikit-learn's distances expand the square, which loses digits far from the origin.
-        block = cdist(points[rows], centres, "sqeuclidean")
-        nearest[rows], squares[rows] = block.argmin(axis=1), block.min(axis=1)
-    return nearest, squares
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        n_outliers: int = 0,
+        *,
+        trim: float | None = None,
+        metric: str = "sqeuclidean",
+        method: str = "auto",
+        pricer: str | Pricer = "auto",
+        branching: str | BranchingRule = "auto",
+        gap: float = 1e-4,
+        time_limit: float | None = 30.0,
+        node_limit: int | None = None,
+        random_state: Seed = 0,
+        threads: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        super().__init__(
+            n_clusters,
+            n_outliers,
+            trim=trim,
+            method=method,
+            pricer=pricer,
+            branching=branching,
+            gap=gap,
+            time_limit=time_limit,
+            node_limit=node_limit,
+            random_state=random_state,
+            threads=threads,
+            verbose=verbose,
+        )
+        self.metric = metric
 
 
 def costliest(costs: Floats, preferred: Bools) -> Bools:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bnp.certificates.record import FORMAT_VERSION, Record
+from bnp.certificates.record import FORMAT_VERSION, PLAIN_VERSION, Record
 from bnp.certificates.schema import numbers_of
 from bnp.inputs.data import Data
 from bnp.problem import OUTLIER, Problem
@@ -29,11 +29,18 @@ def make_result(
     `X` is the caller's own table, which may name its columns.
     """
     clustering = outcome.clustering
-    order = np.lexsort(clustering.centres.T[::-1])
-    centres = clustering.centres[order]
+    centres, medoids = clustering.centres, clustering.medoids
+    if medoids is not None:
+        medoids = data.rows[medoids]
+        centres = data.points[medoids]
+    order = np.lexsort((clustering.centres if data.metric == "precomputed" else centres).T[::-1])
+    centres, medoids = centres[order], None if medoids is None else medoids[order]
     labels = present = np.append(np.argsort(order), OUTLIER)[clustering.labels]
     if len(problem) < len(data.points):
-        labels = nearest_centres(data.points, centres)
+        if problem.metric and medoids is not None:
+            labels = data.distances(medoids, np.arange(len(data.points))).argmin(axis=0)
+        else:
+            labels = nearest_centres(data.points, centres)
         labels[data.rows] = present
 
     bound = min(max(outcome.bound, 0.0), clustering.cost)
@@ -48,8 +55,8 @@ def make_result(
         labels=labels,
         centers=centres + data.origin,
         outliers=np.flatnonzero(labels == OUTLIER),
-        medoids=None if clustering.medoids is None else data.rows[clustering.medoids[order]],
-        ranges=_ranges(problem.points, present) + data.origin if problem.dimension == 1 else None,
+        medoids=medoids,
+        ranges=_ranges(data.points[data.rows], present) + data.origin if data.has_ranges else None,
         stats=_stats(outcome.method, run, clock),
         message="" if status == Status.OPTIMAL else _why_open(status, outcome, run),
         _points=data.points + data.origin if data.origin.any() else data.points,
@@ -107,6 +114,7 @@ def _why_open(status: Status, outcome: Outcome, run: Run) -> str:
 
 def _record(data: Data, problem: Problem, gap: float, outcome: Outcome) -> Record:
     tree = outcome.tree
+    is_on_sites = bool(tree and tree.is_on_sites)
     return Record(
         numbers_of(data),
         problem.n_clusters,
@@ -115,8 +123,10 @@ def _record(data: Data, problem: Problem, gap: float, outcome: Outcome) -> Recor
         gap,
         tree.normalised if tree else None,
         [(leaf.path, leaf.proved_at, leaf.duals) for leaf in tree.leaves] if tree else [],
-        FORMAT_VERSION,
+        FORMAT_VERSION if is_on_sites or problem.metric else PLAIN_VERSION,
         outcome.is_merged,
+        is_on_sites,
+        data.metric,
     )
 
 

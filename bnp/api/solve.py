@@ -28,6 +28,7 @@ def solve(
     weights: ArrayLike | None = None,
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
+    metric: str = "sqeuclidean",
     method: str = "auto",
     pricer: str | Pricer = "auto",
     master: str = "auto",
@@ -60,6 +61,11 @@ def solve(
         its nearest centre.
     center
         "mean", or "medoid" for centres that are points.
+    metric
+        For medoids, the d of the cost Σ w_n d(x_n, medoid): "sqeuclidean", "euclidean",
+        "manhattan", "cosine", "haversine" (degrees of latitude and longitude, to kilometres),
+        another name of SciPy's `cdist`, or "precomputed". Then `X[i, j]` is the cost of serving i
+        from j, which need not be symmetric.
     method
         Exact: "bnp" (branch-and-price), "sdp" (the same tree, bounded by a semidefinite programme),
         "dp" (on a line), "compact" (the big-M model), or "auto" for the fastest of them. Without
@@ -97,7 +103,7 @@ def solve(
     optimal 4.0 [ 0  0  0  1  1  1 -1]
     """
     clock = Clock()
-    data = read_data(X, weights, outlier_costs, center)
+    data = read_data(X, weights, outlier_costs, center, metric)
     problem = data.trimmed(n_clusters, n_outliers, trim)
     hints = Hints(read_init(init, X, data, problem))
     options = read_options(
@@ -129,6 +135,7 @@ def lower_bound(
     weights: ArrayLike | None = None,
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
+    metric: str = "sqeuclidean",
     method: str = "auto",
     pricer: str | Pricer = "auto",
     master: str = "auto",
@@ -153,7 +160,7 @@ def lower_bound(
     (True, 4.0)
     """
     clock = Clock()
-    data = read_data(X, weights, outlier_costs, center)
+    data = read_data(X, weights, outlier_costs, center, metric)
     problem = data.trimmed(n_clusters, n_outliers, trim)
     hints = Hints(read_init(init, X, data, problem))
     check_choice("method", method, BOUND_METHODS)

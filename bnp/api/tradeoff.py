@@ -47,6 +47,7 @@ def tradeoff(
     weights: ArrayLike | None = None,
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
+    metric: str = "sqeuclidean",
     method: str = "auto",
     pricer: str | Pricer = "auto",
     master: str = "auto",
@@ -84,7 +85,7 @@ def tradeoff(
     array([154. ,   4. ,   2.5])
     """
     clock = Clock()
-    data = read_data(X, weights, outlier_costs, center)
+    data = read_data(X, weights, outlier_costs, center, metric)
     given = _listed("n_clusters", n_clusters)
     counts = sorted({as_whole_number("n_clusters", k, least=1) for k in given})
     budgets = sorted({as_number("max_outliers", m) for m in _listed("max_outliers", max_outliers)})
@@ -175,7 +176,7 @@ def _from_one_programme(
 ) -> dict[tuple[int, float], tuple[float, float]]:
     """The whole table at once if the data is on a line and the programme fits; else nothing."""
     has_unit_costs = (largest.outlier_costs == 1).all() and all(m.is_integer() for m in budgets)
-    if largest.dimension > 1 or run.options.method not in ("auto", "dp") or not has_unit_costs:
+    if not largest.is_on_a_line or run.options.method not in ("auto", "dp") or not has_unit_costs:
         return {}
     try:
         found = line.line_tradeoff(

@@ -7,16 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnp.certificates.check_leaf import LeafChecker, OutOfTime
+from bnp.certificates.check_medoid_leaf import MedoidLeafChecker
 from bnp.certificates.schema import Certificate, Path, StoredLeaf, write_decision
 from bnp.certificates.verdict import Failed, Unchecked, require
 from bnp.inputs.choices import METHODS
-from bnp.normalise import Frame, apply_frame
-from bnp.problem import Problem, Unsuitable, evaluate
+from bnp.normalise import Frame, Normalised, apply_frame
+from bnp.problem import Problem, Unsuitable, evaluate, tree_node
 from bnp.result import Result, relative_gap
 from bnp.runtime.clock import Clock
 from bnp.solvers import line
 from bnp.solvers.copies import merge_copies
 from bnp.wording import counted
+from master.medoids.node import root_of
 from pricing.decisions import Decisions
 from pricing.execution import Workers
 
@@ -49,11 +51,7 @@ class BoundClaim:
 
     def by_certificate(self, certificate: Certificate) -> str:
         self._require_positive_optimum()
-        problem = merge_copies(self.problem).problem if certificate.is_merged else self.problem
-        problem, unit = problem_in(certificate.frame, problem), certificate.frame.cost_unit
-        needed = max(self.needed / unit, _LEAST_PROVABLE)
-        aim = (needed + max(self.result.lower_bound / unit, needed)) / 2
-        checker = LeafChecker(problem, unit, needed, aim, self.clock, self.workers)
+        checker = self._checker(certificate)
         leaves, done = counted(len(certificate.leaves), "leaf", "leaves"), set()
         for number, leaf in enumerate(certificate.leaves):
             try:
@@ -71,6 +69,19 @@ class BoundClaim:
         if any(leaf.duals and leaf.duals.level for leaf in certificate.leaves):
             return f"{self._shown}, by rebuilding the matrices that prove the root's duals"
         return f"{self._shown}, by pricing the duals of {leaves} afresh"
+
+    def _checker(self, certificate: Certificate) -> LeafChecker | MedoidLeafChecker:
+        problem = merge_copies(self.problem).problem if certificate.is_merged else self.problem
+        if certificate.is_on_sites:
+            require(problem.medoids, "the certificate is about medoids, and the result is not")
+            problem = problem.with_metric()
+        normalised, unit = normalised_in(certificate.frame, problem), certificate.frame.cost_unit
+        problem, needed = normalised.problem, max(self.needed / unit, _LEAST_PROVABLE)
+        if certificate.is_on_sites:
+            root = root_of(tree_node(problem, Decisions()), problem.sites, normalised.cost_step)
+            return MedoidLeafChecker(root, unit, needed, self.clock, self.workers)
+        aim = (needed + max(self.result.lower_bound / unit, needed)) / 2
+        return LeafChecker(problem, unit, needed, aim, self.clock, self.workers)
 
     def by_programme(self, gap: float) -> str:
         """The programmes leave no certificate, but they are quick and need no LP."""
@@ -154,10 +165,12 @@ def _opposite(decision: Decisions) -> Decisions:
         dropped=decision.kept,
         kept=decision.dropped,
         counts=counts,
+        opened=(decision.closed,) if decision.closed else (),
+        closed=sum(decision.opened, ()),
     )
 
 
-def problem_in(frame: Frame, problem: Problem) -> Problem:
+def normalised_in(frame: Frame, problem: Problem) -> Normalised:
     """The problem in a frame where no clustering costs more, times `cost_unit`, than before.
 
     The weights are derived from the units here, so no choice of units can inflate a cost.
@@ -173,10 +186,15 @@ def problem_in(frame: Frame, problem: Problem) -> Problem:
             )
             stretch = np.linalg.norm(rotation.T @ rotation - np.eye(rotation.shape[1]))
             require(stretch <= _MOST_STRETCH, "the frame's rotation is not orthogonal")
-        moved = apply_frame(frame, problem.tightened()).problem
-    is_in_range = (
-        np.abs(moved.points).max() <= _LARGEST_COORDINATE
-        and 1 / _LARGEST_WEIGHT <= moved.weights.min() <= moved.weights.max() <= _LARGEST_WEIGHT
-    )
+        normalised = apply_frame(frame, problem.tightened())
+    moved = normalised.problem
+    if problem.metric:  # its costs are capped, and only the weights are scaled
+        require(math.frexp(frame.cost_unit)[0] == 0.5, "the frame's cost_unit is no power of two")
+        is_in_range = moved.weights.max() <= 1e300 and 1e-300 <= frame.cost_unit <= 1e300
+    else:
+        is_in_range = (
+            np.abs(moved.points).max() <= _LARGEST_COORDINATE
+            and 1 / _LARGEST_WEIGHT <= moved.weights.min() <= moved.weights.max() <= _LARGEST_WEIGHT
+        )
     require(is_in_range, "the frame's units are out of all proportion to the data")
-    return moved
+    return normalised

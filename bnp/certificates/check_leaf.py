@@ -22,7 +22,7 @@ from pricing.regions import RegionDuals
 from pricing.subproblem import Priced, PricerResult, SearchBox, Subproblem
 
 # Any duals give a true bound, so those that might overflow can simply be cut down.
-_LARGEST_DUAL = 1e100
+LARGEST_DUAL = 1e100
 # Laying out a node never checks the clock. The solver's own trees stay far below these limits.
 _MOST_DECISIONS = 1000
 _MOST_STEPS_FOR_CONFLICTS = 100_000_000
@@ -45,7 +45,7 @@ class LeafChecker:
     workers: Workers
 
     def check(self, leaf: StoredLeaf) -> None:
-        _check_deadline(self.deadline)
+        check_deadline(self.deadline)
         if (duals := leaf.duals) is None:
             raise Failed("it has no duals, so it proves only 0")
         if duals.depth > _MOST_DECISIONS:
@@ -54,7 +54,7 @@ class LeafChecker:
         self._require_fit(decisions, duals)
         if (node := self._node(decisions)) is None:
             return
-        pi, nu = (np.clip(dual, 0, _LARGEST_DUAL) for dual in (duals.pi, duals.nu))
+        pi, nu = (np.clip(dual, 0, LARGEST_DUAL) for dual in (duals.pi, duals.nu))
         prices = node.cap(node.items.total(pi), 0 * nu if duals.is_ray else nu)
         if duals.is_ray:
             self._check_ray(node, prices)
@@ -99,7 +99,7 @@ class LeafChecker:
 
     def _check_ray(self, node: Node, ray: Prices) -> None:
         # Among the very smallest floats, rounding is no longer relative.
-        is_empty = node.ray_bound(ray).bound > 1 / _LARGEST_DUAL
+        is_empty = node.ray_bound(ray).bound > 1 / LARGEST_DUAL
         require(is_empty, "its ray does not show that it is empty")
 
     def _check_multipliers(self, node: Node, prices: Prices, parts: Sequence[Multipliers]) -> None:
@@ -113,19 +113,19 @@ class LeafChecker:
         require(is_disjoint, "its parts overlap, or hold a point that is dropped")
         sigmas = []
         for part in parts:
-            _check_deadline(self.deadline)
+            check_deadline(self.deadline)
             require(part.sigma >= 0 and (part.mu >= 0).all(), "a multiplier is negative")
             is_inside = (part.cuts < len(part.points)).all() and (part.cuts[:, 0] >= 0).all()
             require(is_inside, "a cut names a point outside its part")
             chosen = of_point[part.points]
             matrix = dual_matrix(part_of(node, chosen), prices.pi[chosen], part)
-            sigmas.append(proved_sigma(matrix, min(part.sigma, _LARGEST_DUAL)))
+            sigmas.append(proved_sigma(matrix, min(part.sigma, LARGEST_DUAL)))
             require(math.isfinite(sigmas[-1]), "a part's matrix is not positive definite")
         self._require_enough(duals_of_parts(node, prices, parts, sigmas).bound)
 
     def _check_level(self, node: Node, prices: Prices, level: Level) -> None:
         proved = recheck(node, prices, level, self.deadline).bound
-        _check_deadline(self.deadline)
+        check_deadline(self.deadline)
         self._require_enough(proved)
 
     def _require_enough(self, proved: float) -> None:
@@ -147,7 +147,7 @@ class LeafChecker:
 
         def pricer(_: Subproblem, search: SearchBox, deadline: Deadline) -> PricerResult:
             proof = PRICERS[fastest_pricer(self.problem)](strict, search, deadline)
-            _check_deadline(deadline)
+            check_deadline(deadline)
             return proof
 
         # A few descents refute most false claims at once.
@@ -176,7 +176,7 @@ class OutOfTime(Exception):
     """The time limit passed, or Ctrl-C was pressed."""
 
 
-def _check_deadline(deadline: Deadline) -> None:
+def check_deadline(deadline: Deadline) -> None:
     if deadline.expired():
         raise OutOfTime
 
@@ -191,7 +191,7 @@ def _require_few_options(conflicts: Iterable[Pair], deadline: Deadline) -> None:
     graph, steps = nx.Graph(edges), 0
     for group in groups:
         for option in nx.find_cliques(nx.complement(graph.subgraph(group))):
-            _check_deadline(deadline)
+            check_deadline(deadline)
             steps += len(graph) * (len(option) + 50)
             if steps > _MOST_STEPS_FOR_CONFLICTS:
                 raise Unchecked("its pairs that are apart leave too many cases to list")
@@ -205,6 +205,6 @@ def _require_few_cells(region_duals: RegionDuals, deadline: Deadline) -> None:
         n_taken += max(int(math.log(most / n_cells, 2 * dimension + 1)), 1)
         if n_taken >= n_regions:
             return
-        _check_deadline(deadline)
+        check_deadline(deadline)
         n_cells = len(RegionDuals._make(part[:n_taken] for part in region_duals).cells())
     raise Unchecked("its regions cut space into too many cells")

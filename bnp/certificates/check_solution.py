@@ -9,10 +9,11 @@ import numpy as np
 from bnp.certificates.schema import Statement, numbers_of
 from bnp.certificates.verdict import Failed, require
 from bnp.inputs.data import Data
-from bnp.problem import OUTLIER, Clustering, Problem, evaluate
+from bnp.problem import OUTLIER, Clustering, Problem, evaluate, fit_medoids
 from bnp.result import Result, Status, relative_gap
 from bnp.wording import counted
 from pricing.kernels import EPSILON, Ints, squared_distances
+from pricing.metrics import Metric
 
 # Another machine may sum in another order.
 _ROUNDING = 1e-12
@@ -34,12 +35,28 @@ class Claims:
 
     @cached_property
     def clustering(self) -> Clustering:
-        return evaluate(self.problem, self.present)
+        return evaluate(self.problem, self.present, self._medoids if self.problem.metric else None)
+
+    @cached_property
+    def _medoids(self) -> Ints:
+        """The result's medoids, among the rows of positive weight."""
+        medoids, clusters = self.result.medoids, np.arange(len(self.result.centers))
+        if medoids is None:
+            raise Failed("medoids do not go with center")
+        are_members = np.isin(medoids, self.data.rows).all() and np.array_equal(
+            self.result.labels[medoids], clusters
+        )
+        require(are_members, "the medoids are not one row of each cluster")
+        return np.searchsorted(self.data.rows, medoids)
 
     def same_data(self) -> str:
-        size = f"{counted(len(self.data.points), 'point')} of dimension {self.problem.dimension}"
+        size = f"{counted(len(self.data.points), 'point')} of dimension {self.data.points.shape[1]}"
+        if self.data.metric == "precomputed":
+            size = f"{counted(len(self.data.points), 'point')} and their distances"
         if self.statement is None:
             return f"{size}; the result has no checksum to compare"
+        stated, own = self.statement.metric, self.data.metric
+        require(stated == own, f"it was solved with metric={stated!r}, not {own!r}")
         for name, given in numbers_of(self.data).checksums().items():
             solved = self.statement.checksums[name]
             require(given or not solved, f"it was solved with {name}, and none were given")
@@ -85,10 +102,11 @@ class Claims:
 
     def centers(self) -> str:
         data, medoids, centres = self.data, self.result.medoids, self.clustering.centres
-        require(self.result.centers.shape == centres.shape, f"their shape is not {centres.shape}")
+        shape = len(centres), data.points.shape[1]
+        require(self.result.centers.shape == shape, f"their shape is not {shape}")
         require((medoids is not None) == self.problem.medoids, "medoids do not go with center")
         if medoids is not None:
-            self._medoids(medoids)
+            self._require_best_medoids()
             centres = data.points[medoids]
         radius = math.sqrt(self.clustering.cost / self.problem.weights.sum())
         is_near = np.isclose(
@@ -98,17 +116,20 @@ class Claims:
         require(is_near.all(), f"centre {is_near.argmin()} is not its cluster's {kind}")
 
         weightless = np.delete(np.arange(len(data.points)), data.rows)
-        squares = squared_distances(data.points[weightless], centres)
-        own = squares[np.arange(len(weightless)), self.result.labels[weightless]]
-        is_nearest = own <= squares.min(axis=1) * (1 + _ROUNDING)
+        if medoids is None:
+            distances = squared_distances(centres, data.points[weightless])
+        else:
+            distances = data.distances(medoids, weightless)
+        own = distances[self.result.labels[weightless], np.arange(len(weightless))]
+        is_nearest = own <= distances.min(axis=0) * (1 + _ROUNDING)
         require(is_nearest.all(), "a row of weight 0 does not have its nearest centre's label")
         return f"each is its cluster's {kind}"
 
     def ranges(self) -> str:
         ranges, kept = self.result.ranges, self.present != OUTLIER
-        if ranges is None or self.problem.dimension > 1:
+        if ranges is None or not self.data.has_ranges:
             raise Failed("they belong with 1-D data, and with no other")
-        values = self.problem.points[kept, 0] + self.data.origin
+        values = self.data.points[self.data.rows[kept], 0] + self.data.origin
         true = np.full((len(self.result.centers), 2), [np.inf, -np.inf])
         np.minimum.at(true[:, 0], self.present[kept], values)
         np.maximum.at(true[:, 1], self.present[kept], values)
@@ -136,14 +157,9 @@ class Claims:
         require(is_closed == (status == Status.OPTIMAL), f"{status}, but the gap is {where}")
         return f"{status}, with a gap {where}"
 
-    def _medoids(self, medoids: Ints) -> None:
+    def _require_best_medoids(self) -> None:
         """Any best member will do, since there may be ties."""
-        clusters, kept = np.arange(len(self.result.centers)), self.present != OUTLIER
-        are_members = np.isin(medoids, self.data.rows).all() and np.array_equal(
-            self.result.labels[medoids], clusters
-        )
-        require(are_members, "the medoids are not one row of each cluster")
-        offsets = self.problem.points[kept] - self.data.points[medoids[self.present[kept]]]
-        cost = self.problem.weights[kept] @ np.square(offsets).sum(axis=1)
-        slack = _ROUNDING + len(offsets) * EPSILON
+        metric = self.problem.metric or Metric(self.data.metric)
+        cost = fit_medoids(self.problem, metric, self.present, self._medoids)[1].sum()
+        slack = _ROUNDING + len(self.problem) * EPSILON
         require(cost <= self.clustering.cost * (1 + slack), "other medoids would cost less")

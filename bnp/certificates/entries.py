@@ -71,7 +71,7 @@ class Entry:
     def numbers(self) -> Floats:
         if isinstance(self.value, np.ndarray):  # it has not been through a file
             return self.value
-        if isinstance(self.value, list) and set(map(type, self.value)) <= {int, float}:
+        if isinstance(self.value, list | tuple) and set(map(type, self.value)) <= {int, float}:
             with suppress(OverflowError):
                 if np.isfinite(array := np.array(self.value, dtype=np.float64)).all():
                     return array

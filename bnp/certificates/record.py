@@ -14,13 +14,16 @@ from bnp.certificates.schema import (
     StoredLeaf,
     Witness,
     write_certificate,
+    write_statement,
 )
 from bnp.normalise import Normalised
 from bnp.problem import Problem, tree_node
 from master.node import Duals
 from pricing.decisions import Decisions
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# A result that needs nothing newer is written in this version, which more releases can read.
+PLAIN_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,8 @@ class Record:
     # Released pickles lack these fields, and take the defaults.
     format_version: int = 1
     is_merged: bool = False
+    is_on_sites: bool = False
+    metric: str = "sqeuclidean"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle as plain values in the format of a file, which names no internal class."""
@@ -45,11 +50,13 @@ class Record:
     def fields(self) -> dict[str, Any]:
         """The version, the `problem` and the `certificate` of a file."""
         checksums = self.numbers.checksums()
-        statement = Statement(self.n_clusters, self.n_outliers, self.center, self.gap, checksums)
+        statement = Statement(
+            self.n_clusters, self.n_outliers, self.center, self.gap, checksums, self.metric
+        )
         certificate = self.normalised and write_certificate(self._certificate(self.normalised))
         return {
             "format_version": self.format_version,
-            "problem": vars(statement),
+            "problem": write_statement(statement),
             "certificate": certificate,
         }
 
@@ -57,9 +64,13 @@ class Record:
         witnesses: dict[int, Witness] = {}  # children share their parent's duals
         for path, depth, duals in self.leaves:
             if duals is not None and id(duals) not in witnesses:
-                witnesses[id(duals)] = _by_point(normalised.problem, path[:depth], duals)
+                witnesses[id(duals)] = (
+                    Witness(depth, duals.pi, duals.nu, is_ray=False, sigma=duals.sigma)
+                    if self.is_on_sites
+                    else _by_point(normalised.problem, path[:depth], duals)
+                )
         leaves = [StoredLeaf(path, witnesses.get(id(duals))) for path, _, duals in self.leaves]
-        return Certificate(normalised.frame, leaves, self.is_merged)
+        return Certificate(normalised.frame, leaves, self.is_merged, self.is_on_sites)
 
 
 def _by_point(problem: Problem, path: Path, duals: Duals) -> Witness:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bnp.certificates.entries import Entry
 from bnp.certificates.version_1 import LARGEST_LEVEL
-from bnp.inputs.choices import CENTERS
+from bnp.inputs.choices import CENTERS, METRICS
 from bnp.inputs.data import Data
 from bnp.normalise import Frame
 from bnp.plugins import FARTHEST_FACE
@@ -21,7 +21,7 @@ from pricing.kernels import Floats
 Path = tuple[Decisions, ...]
 _REALS = {"float32": "<f4", "float64": "<f8"}
 _WIDEST_CUT = 32
-_KINDS = ("together", "apart", "kept", "dropped", "at_most", "at_least")
+_KINDS = ("together", "apart", "kept", "dropped", "at_most", "at_least", "opened", "closed")
 _ARRAYS = ("points", "weights", "outlier_costs")
 
 
@@ -30,7 +30,8 @@ class Witness:
     """Duals for the node that the first `depth` decisions of a leaf make.
 
     They hold a π for each point and a ν for each region. A ray shows that the node is empty. If
-    there are `parts`, they prove σ. A `level` stood for those in format version 1.
+    there are `parts`, they prove σ. A `level` stood for those in format version 1. In a tree on
+    sites, pricing need not be exact for a profit below `sigma`.
     """
 
     depth: int
@@ -39,6 +40,7 @@ class Witness:
     is_ray: bool
     parts: tuple[Multipliers, ...] = ()
     level: Level | None = None
+    sigma: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +55,14 @@ class StoredLeaf:
 class Certificate:
     """Regions and duals are in the frame. It holds no bound or λ: they are worked out afresh.
 
-    If it `is_merged`, its points are the rows that `merge_copies` leaves.
+    If it `is_merged`, its points are the rows that `merge_copies` leaves. If it `is_on_sites`, its
+    leaves are those of the tree that opens and closes medoids.
     """
 
     frame: Frame
     leaves: list[StoredLeaf]
     is_merged: bool = False
+    is_on_sites: bool = False
 
 
 def write_certificate(certificate: Certificate) -> dict[str, Any]:
@@ -71,7 +75,8 @@ def write_certificate(certificate: Certificate) -> dict[str, Any]:
         }
         for leaf in certificate.leaves
     ]
-    return {"frame": frame, "leaves": leaves} | ({"merged": True} if certificate.is_merged else {})
+    flags = {"merged": certificate.is_merged, "sites": certificate.is_on_sites}
+    return {"frame": frame, "leaves": leaves} | {name: True for name in flags if flags[name]}
 
 
 def read_certificate(entry: Entry) -> Certificate:
@@ -89,10 +94,13 @@ def read_certificate(entry: Entry) -> Certificate:
         Frame(length_unit, cost_unit, widest_gap, rotation),
         leaves,
         entry.get("merged", False).flag(),
+        entry.get("sites", False).flag(),
     )
 
 
 def write_decision(decision: Decisions) -> dict[str, Any]:
+    if decision.closed:
+        return {"closed": decision.closed}
     ((kind, (value,)),) = ((kind, values) for kind, values in vars(decision).items() if values)
     if kind != "counts":
         return {kind: value}
@@ -109,6 +117,11 @@ def _read_decision(entry: Entry) -> Decisions:
     if kind in ("kept", "dropped"):
         point = (value.whole(least=0),)
         return Decisions(kept=point) if kind == "kept" else Decisions(dropped=point)
+    if kind in ("opened", "closed"):
+        rows = tuple(value.wholes().tolist())
+        if not rows or min(rows) < 0:
+            value.refuse("one or more whole numbers from 0")
+        return Decisions(opened=(rows,)) if kind == "opened" else Decisions(closed=rows)
     if kind in ("together", "apart"):
         a, b = (point.whole(least=0) for point in value.items(2))
         return Decisions(together=((a, b),)) if kind == "together" else Decisions(apart=((a, b),))
@@ -126,6 +139,9 @@ def _corner(entry: Entry, open_end: float) -> tuple[float, ...]:
 def _write_witness(witness: Witness) -> dict[str, Any]:
     fields = dict(vars(witness))
     level, parts = fields.pop("level"), fields.pop("parts")
+    if witness.sigma is not None:
+        return fields
+    del fields["sigma"]
     if parts:
         return fields | {"parts": list(map(_write_part, parts))}
     return fields | {"grade": level and list(level)}
@@ -153,7 +169,8 @@ def _witness(entry: Entry) -> Witness:
     pi, nu = entry["pi"].numbers(), entry["nu"].numbers()
     parts = tuple(map(_read_part, entry.get("parts", []).items()))
     level = entry["grade"].optional(_level) if "grade" in entry.mapping() else None
-    return Witness(entry["depth"].whole(least=0), pi, nu, entry["is_ray"].flag(), parts, level)
+    depth, sigma = entry["depth"].whole(least=0), entry.get("sigma").optional(Entry.number)
+    return Witness(depth, pi, nu, entry["is_ray"].flag(), parts, level, sigma)
 
 
 def _level(entry: Entry) -> Level:
@@ -172,6 +189,15 @@ class Statement:
     center: str
     gap: float
     checksums: dict[str, str | None]
+    metric: str = "sqeuclidean"
+
+
+def write_statement(statement: Statement) -> dict[str, Any]:
+    """Only what differs from the defaults is added to the fields of format version 2."""
+    fields = dict(vars(statement))
+    if statement.metric == "sqeuclidean":
+        del fields["metric"]
+    return fields
 
 
 def read_statement(entry: Entry) -> Statement:
@@ -181,6 +207,7 @@ def read_statement(entry: Entry) -> Statement:
         entry["center"].choice(CENTERS),
         entry["gap"].number(least=0, below=1),
         {name: entry["checksums"][name].optional(Entry.text) for name in _ARRAYS},
+        entry.get("metric", "sqeuclidean").choice(METRICS),
     )
 
 

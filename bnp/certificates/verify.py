@@ -26,6 +26,7 @@ def verify(
     *,
     weights: ArrayLike | None = None,
     outlier_costs: ArrayLike | None = None,
+    metric: str | None = None,
     time_limit: float | None = None,
     threads: int | None = None,
 ) -> Verdict:
@@ -37,6 +38,8 @@ def verify(
         A `Result`, or the file that one was saved to.
     X, weights, outlier_costs
         The data that was solved. K, M and `center` are the result's.
+    metric
+        By default the one that the result states. If it states another, the verdict is false.
     time_limit
         Seconds, or `math.inf`. By default a minute more than three times the solve took, and at
         most an hour. A check that it or Ctrl-C cuts short is reported as not checked.
@@ -65,7 +68,9 @@ def verify(
     certificate = fields.get("certificate").optional(read_certificate)
 
     center = statement.center if statement else "mean" if result.medoids is None else "medoid"
-    data = read_data(X, weights, outlier_costs, center)
+    if metric is None:
+        metric = statement.metric if statement else "sqeuclidean"
+    data = read_data(X, weights, outlier_costs, center, metric)
     problem = data.problem
     if statement:
         n_clusters = min(statement.n_clusters, len(problem))
@@ -107,7 +112,7 @@ def _check_clustering(findings: Findings, claims: Claims) -> None:
     findings.check("outliers", claims.outliers)
     findings.check("objective", claims.objective)
     findings.check("centers", claims.centers)
-    if claims.problem.dimension == 1 or claims.result.ranges is not None:
+    if claims.data.has_ranges or claims.result.ranges is not None:
         findings.check("ranges", claims.ranges)
 
 
@@ -124,7 +129,7 @@ def _check_bound(
             "lower bound: the result states neither K nor M, and has no certificate, as from "
             "--json; save it with -o to get them"
         )
-    elif certificate is None and claim.problem.dimension == 1:
+    elif certificate is None and claim.problem.is_on_a_line:
         findings.check("lower bound", lambda: claim.by_programme(statement.gap))
     elif certificate is None:
         findings.check("lower bound", claim.without_proof)

@@ -3,6 +3,13 @@
 import os
 
 CENTERS = ("mean", "medoid")
+METRICS = (
+    *("sqeuclidean", "euclidean", "manhattan", "cosine", "haversine", "precomputed"),
+    # The other names of SciPy's `cdist`.
+    *("braycurtis", "canberra", "chebyshev", "cityblock", "correlation", "dice", "hamming"),
+    *("jaccard", "jensenshannon", "mahalanobis", "matching", "minkowski", "rogerstanimoto"),
+    *("russellrao", "seuclidean", "sokalmichener", "sokalsneath", "yule"),
+)
 METHODS = ("auto", "bnp", "sdp", "dp", "compact", "heuristic", "dp-heuristic")
 BOUND_METHODS = ("auto", "bnp", "sdp")
 PRICERS = ("auto", "spatial", "interval", "miqp")

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bnp.inputs.arrays import as_finite_array, as_per_point, check_order
-from bnp.inputs.choices import CENTERS
+from bnp.inputs.choices import CENTERS, METRICS
+from bnp.inputs.metrics import check_dense, check_rows, read_metric
 from bnp.inputs.values import (
     as_number,
     as_whole_number,
@@ -15,10 +16,12 @@ from bnp.inputs.values import (
 )
 from bnp.problem import OUTLIER, Problem
 from pricing.kernels import Floats, Ints
+from pricing.metrics import Metric
 
 # Within these, no square or sum of squares overflows or vanishes.
 _LARGEST_SPREAD, _SMALLEST_SPREAD = 1e100, 1e-100
 _LARGEST_WEIGHT, _SMALLEST_WEIGHT = 1e50, 1e-50
+_FREE_OF_THE_ORIGIN = ("sqeuclidean", "euclidean", "manhattan", "cityblock", "chebyshev")
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,20 @@ class Data:
     rows: Ints
     problem: Problem
     outlier_costs: Floats | None
+
+    @property
+    def metric(self) -> str:
+        return self.problem.metric.name if self.problem.metric else "sqeuclidean"
+
+    @property
+    def has_ranges(self) -> bool:
+        return self.points.shape[1] == 1 and self.metric != "precomputed"
+
+    def distances(self, medoids: Ints, rows: Ints) -> Floats:
+        """(medoids, rows), for any of the caller's rows."""
+        metric = self.problem.metric or Metric(self.metric)
+        embedded = metric.embed(self.points)
+        return metric.between(embedded[medoids], embedded[rows])
 
     def posing(self, n_clusters: object, n_outliers: object, name: str = "n_outliers") -> Problem:
         """The problem with this K and M."""
@@ -72,25 +89,47 @@ def budget_for_share(share: float, n_points: int, outlier_costs: Floats | None) 
 
 
 def read_data(
-    X: ArrayLike, weights: ArrayLike | None, outlier_costs: ArrayLike | None, center: str
+    X: ArrayLike,
+    weights: ArrayLike | None,
+    outlier_costs: ArrayLike | None,
+    center: str,
+    metric: str = "sqeuclidean",
 ) -> Data:
     """Check and copy the arrays."""
     check_choice("center", center, CENTERS)
+    if callable(metric):
+        fix = "pass the matrix of its values as X, with metric='precomputed'"
+        raise ValueError(f"metric must be a name, not a function; {fix}")
+    check_choice("metric", metric, METRICS)
+    if metric != "sqeuclidean" and center == "mean":
+        raise ValueError(
+            f"metric={metric!r} needs center='medoid', since a mean is the best centre only under "
+            "squared Euclidean distance"
+        )
+    check_dense(metric, X)
     points = as_finite_array("X", X)
     if not points.size:
         raise ValueError("X has no columns" if len(points) else "X has no rows")
-    points, origin = _exactly(X, points.reshape(len(points), -1))
+    points = points.reshape(len(points), -1)
+    origin = np.zeros(points.shape[1])
+    if metric in _FREE_OF_THE_ORIGIN:
+        points, origin = _exactly(X, points)
     point_weights = as_per_point("weights", weights, X, len(points))
     costs = as_per_point("outlier_costs", outlier_costs, X, len(points))
     rows = np.flatnonzero(point_weights > 0)
     if not len(rows):
         raise ValueError("weights are all zero")
-    _check_magnitudes(points, point_weights, costs)
+    if metric != "precomputed":
+        _check_spread(points)
+    _check_weights(point_weights, costs)
 
+    own = None if metric == "sqeuclidean" else read_metric(metric, points)
+    if own and own.table is not None:
+        points = own.table.T  # one copy is enough
+    embedded = own.embed(points) if own else points
     present = slice(None) if len(rows) == len(points) else rows
-    problem = Problem(
-        points[present], point_weights[present], costs[present], 1, 0.0, center == "medoid"
-    )
+    arrays = embedded[present], point_weights[present], costs[present]
+    problem = Problem(*arrays, 1, 0.0, center == "medoid", metric=own)
     return Data(points, origin, rows, problem, None if outlier_costs is None else costs)
 
 
@@ -106,6 +145,8 @@ def read_init(
     array = as_finite_array("init", init)
     n_points, dimension = data.points.shape
     is_labelling = array.shape == (n_points,) and (dimension > 1 or problem.n_clusters < n_points)
+    if not is_labelling and data.metric == "precomputed":
+        raise ValueError(f"init has shape {array.shape}; with a matrix, give {n_points} labels")
     if not is_labelling:
         centres = array.reshape(-1, 1) if array.ndim == dimension == 1 else array
         if centres.shape[1:] != (dimension,) or not 1 <= len(centres) <= problem.n_clusters:
@@ -115,6 +156,9 @@ def read_init(
             )
         if np.abs(centres / 2 - data.points[0] / 2).max() > _LARGEST_SPREAD:
             raise ValueError(f"init has a centre more than {_LARGEST_SPREAD:g} from the data")
+        if problem.metric:
+            check_rows(problem.metric.name, centres)
+            return problem.metric.embed(centres - data.origin)
         return centres - data.origin
 
     check_order("init", init, X)
@@ -149,13 +193,16 @@ def _exactly(X: ArrayLike, points: Floats) -> tuple[Floats, Floats]:
     return points, origin
 
 
-def _check_magnitudes(points: Floats, weights: Floats, outlier_costs: Floats) -> None:
+def _check_spread(points: Floats) -> None:
     half_spread = (points.max(axis=0) / 2 - points.min(axis=0) / 2).max()
     if half_spread > _LARGEST_SPREAD / 2:
         row = np.abs(points).max(axis=1).argmax()
         raise ValueError(f"X spans more than {_LARGEST_SPREAD:g} (see row {row}); rescale it")
     if 0 < half_spread < _SMALLEST_SPREAD / 2:
         raise ValueError(f"X spans less than {_SMALLEST_SPREAD:g}; rescale it")
+
+
+def _check_weights(weights: Floats, outlier_costs: Floats) -> None:
     for name, values in {"weights": weights, "outlier_costs": outlier_costs}.items():
         is_bad = (values > _LARGEST_WEIGHT) | ((values > 0) & (values < _SMALLEST_WEIGHT))
         if is_bad.any():

@@ -19,11 +19,15 @@ _SHARE, _SHARE_IF_FEW, _FEW, _FEW_AXES = 0.5, 0.8, 1200, 3
 
 @dataclass(frozen=True)
 class Merged:
-    """Row n of the original is part of row `row_of[n]` of the `problem`, which has `sizes`."""
+    """Row n of the original is part of row `row_of[n]` of the `problem`, which has `sizes`.
+
+    `a_row` names one original row for each merged one.
+    """
 
     problem: Problem
     row_of: Ints
     sizes: Ints
+    a_row: Ints
 
     def total(self, pi: Floats) -> Floats:
         return np.bincount(self.row_of, pi).astype(np.float64)
@@ -72,4 +76,4 @@ def merge_copies(problem: Problem) -> Merged:
         outlier_costs=costs[leaders] * sizes,
         n_clusters=min(problem.n_clusters, len(leaders)),
     )
-    return Merged(merged, row_of, sizes)
+    return Merged(merged, row_of, sizes, leaders)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.normalise import normalise
-from bnp.options import Options
+from bnp.options import Options, branches_on_medoids
 from bnp.problem import Clustering, Problem, Unsuitable, evaluate
 from bnp.runtime.clock import Share
 from bnp.runtime.run import Run
@@ -16,6 +16,7 @@ from bnp.solvers import line
 from bnp.solvers.copies import Merged, merge_if_useful
 from bnp.solvers.heuristics.incumbent import Incumbent
 from bnp.solvers.heuristics.initial import projected_labellings
+from bnp.solvers.heuristics.kinds import AnyIncumbent, make_incumbent
 from bnp.solvers.tree.branch_and_price import (
     Tree,
     branch_and_price,
@@ -73,7 +74,7 @@ def run_method(problem: Problem, hints: Hints, run: Run) -> Outcome:
     for name in ("dp", "bnp"):
         with suppress(Unsuitable):
             return attempt(name)
-    return attempt("dp-heuristic" if problem.dimension == 1 else "heuristic")
+    return attempt("dp-heuristic" if problem.is_on_a_line else "heuristic")
 
 
 def check_method(problem: Problem, options: Options) -> None:
@@ -117,7 +118,8 @@ def _merged_hints(merged: Merged, problem: Problem, hints: Hints) -> Hints:
 
 def _unmerged(outcome: Outcome, merged: Merged, problem: Problem, hints: Hints) -> Outcome:
     """The outcome for the original rows, and no worse than the labels that it started from."""
-    found = [evaluate(problem, outcome.clustering.labels[merged.row_of])]
+    labels, medoids = outcome.clustering.labels[merged.row_of], outcome.clustering.medoids
+    found = [evaluate(problem, labels, None if medoids is None else merged.a_row[medoids])]
     if hints.init is not None and hints.init.ndim == 1:
         found.append(evaluate(problem, hints.init.astype(np.int64)))
     pi = None if outcome.pi is None else merged.spread(outcome.pi)
@@ -125,9 +127,9 @@ def _unmerged(outcome: Outcome, merged: Merged, problem: Problem, hints: Hints) 
     return replace(outcome, clustering=best, pi=pi, is_merged=True)
 
 
-def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) -> Incumbent:
+def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) -> AnyIncumbent:
     """Seed, descend and swap. With no `effort`, only a rough clustering is wanted."""
-    incumbent = Incumbent(problem, run)
+    incumbent = make_incumbent(problem, run)
     incumbent.tolerance = incumbent.tolerance if effort else _ROUGH
     if hints.init is not None:
         incumbent.descend(hints.init)
@@ -138,22 +140,31 @@ def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) 
     return incumbent
 
 
-def _incumbent_for_tree(problem: Problem, hints: Hints, run: Run) -> Incumbent:
+def _incumbent_for_tree(problem: Problem, hints: Hints, run: Run) -> AnyIncumbent:
     """A first incumbent that leaves most of the time for a bound."""
+    if branches_on_medoids(problem, run.options):
+        problem = problem.with_metric()
     effort = 0 if may_coarsen(problem, run.options) else 1  # cells are quicker to search
     return _first_incumbent(problem, hints, replace(run, deadline=Share(run.deadline, 0.3)), effort)
 
 
 def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
     incumbent = _incumbent_for_tree(problem, hints, run)
-    tree, pi, remark = branch_and_price(problem, incumbent, hints.pi, run)
+    tree, pi, remark = branch_and_price(incumbent, hints.pi, run)
     method = tree_method(run.options, tree is not None and tree.is_semidefinite)
     return Outcome(method, incumbent.best, tree.bound if tree else 0.0, pi, tree, remark)
+
+
+def _check_plain(problem: Problem, method: str) -> None:
+    if problem.metric:
+        fault = f"needs squared Euclidean distance, not metric={problem.metric.name!r}"
+        raise Unsuitable(f"method={method!r} {fault}; use method='auto'")
 
 
 def _check_compact(problem: Problem, _: Options) -> None:
     from bnp.solvers.compact import check_compact  # slow to load
 
+    _check_plain(problem, "compact")
     check_compact(problem)
 
 
@@ -183,6 +194,7 @@ def _compact(problem: Problem, hints: Hints, run: Run) -> Outcome:
 
 
 def _check_programme(problem: Problem, _: Options) -> None:
+    _check_plain(problem, "dp")
     if problem.dimension > 1:
         raise Unsuitable(
             f"method='dp' needs 1-D data, but X has {problem.dimension} columns; "
@@ -226,6 +238,8 @@ _METHODS = {
     "sdp": _Method(_branch_and_price, check_branch_and_price),
     "compact": _Method(_compact, _check_compact),
     "dp": _Method(_programme, _check_programme),
-    "dp-heuristic": _Method(_programme_heuristic),
+    "dp-heuristic": _Method(
+        _programme_heuristic, lambda problem, _: _check_plain(problem, "dp-heuristic")
+    ),
     "heuristic": _Method(_heuristic),
 }

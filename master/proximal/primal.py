@@ -36,7 +36,7 @@ def assign_to_centres(
         centre, item, amount, cost = _parts(node, centres, allowed, z, pi)
         is_covered = np.isfinite(cost)
         cost = np.where(is_covered, cost, pi[item])
-        dropped = _spend_budget(node, item, amount, cost)
+        dropped = spend_budget(node, item, amount, cost)
         served = amount - dropped
         y = np.bincount(item, dropped, len(pi)).astype(np.float64)
         excess = np.maximum(z @ node.regions.rows(centres) - node.regions.limits, 0)
@@ -52,7 +52,7 @@ def assign_to_centres(
     return Fractional(centres, z, lambda: assign()[:2], find_members)
 
 
-def _spend_budget(node: Node, item: Ints, amount: Floats, cost: Floats) -> Floats:
+def spend_budget(node: Node, item: Ints, amount: Floats, cost: Floats) -> Floats:
     """How much of each part to drop."""
     candidates = np.flatnonzero(node.droppable[item] & (cost > 0))
     prices = node.outlier_costs[item[candidates]]

@@ -31,6 +31,18 @@ class Neighbours(NamedTuple):
     runs: Runs
     costs: NDArray[np.float32]
 
+    @staticmethod
+    def joined(parts: "list[Neighbours]") -> "Neighbours":
+        if len(parts) == 1:
+            return parts[0]
+        starts, n_costs = [np.zeros(1, dtype=np.int64)], 0
+        for part in parts:
+            starts.append(part.starts[1:] + starts[-1][-1])
+            part.runs[:, 2] += np.uint64(n_costs)
+            n_costs += len(part.costs)
+        _, runs, costs = zip(*parts, strict=True)
+        return Neighbours(np.concatenate(starts), np.concatenate(runs), np.concatenate(costs))
+
 
 @vectorised
 def find_neighbours(
@@ -83,6 +95,30 @@ def find_neighbours(
     return Neighbours(starts, runs[:n_runs], costs[:size])
 
 
+@vectorised
+def list_neighbours(rows: Floats, ceilings: Floats) -> Neighbours:
+    """Like `find_neighbours`, from the (centres, items) costs."""
+    n_items, block = np.uint64(len(ceilings)), np.uint64(4 * BLOCK)
+    starts, costs = np.zeros(len(rows) + 1, np.int64), np.empty(rows.size, np.float32)
+    runs = np.empty((rows.size // (8 * BLOCK) + 2 * len(rows), 3), np.uint64)
+    n_runs, size = 0, np.uint64(0)
+    for j in range(len(rows)):
+        row, following = rows[j], n_items
+        for first in range(np.uint64(0), n_items, block):
+            length, n_cheap = min(block, n_items - first), 0
+            for t in range(length):
+                costs[size + t] = row[first + t] if row[first + t] < _FAR else _FAR
+                n_cheap += row[first + t] < ceilings[first + t]
+            if n_cheap:
+                if first != following:
+                    runs[n_runs, 0], runs[n_runs, 1], runs[n_runs, 2] = first, 0, size
+                    n_runs += 1
+                runs[n_runs - 1, 1] += length
+                following, size = first + length, size + length
+        starts[j + 1] = n_runs
+    return Neighbours(starts, runs[:n_runs].copy(), costs[:size].copy())
+
+
 class Smoothed(NamedTuple):
     """The data of one round. Neighbours that cost more than `ceilings` need not be listed."""
 
@@ -91,6 +127,7 @@ class Smoothed(NamedTuple):
     pi_old: Floats
     stiffness: float  # κ, which keeps π from moving to where the pool has no centres
     z_old: Floats
+    n_opened: int  # the first so many z are held at 1
     y_old: Floats
     y_limits: Floats
     outlier_costs: Floats
@@ -189,8 +226,9 @@ def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) 
         for r in range(len(slacks)):
             total -= rows[j, r] * pi[n_items + r] * nu_unit
         profits[j] = total
-        z[j] = z_old[j] + model.rho * total
-    prices[0] = _project_on_simplex(z, model.n_clusters) / model.rho
+        z[j] = z_old[j] + model.rho * total if j >= model.n_opened else 1.0
+    n_left = model.n_clusters - model.n_opened
+    prices[0] = _project_on_simplex(z[model.n_opened :], n_left) / model.rho
     prices[1] = _spend_budget(model, pi, y, prices[1])
 
     value = 0.0

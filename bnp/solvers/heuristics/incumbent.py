@@ -21,7 +21,7 @@ class Incumbent:
     """Holds only clusterings that fit the budget, at costs recomputed from their labels."""
 
     def __init__(self, problem: Problem, run: Run, cost_unit: float = 1.0) -> None:
-        self._problem, self._rng, self._deadline = problem, run.rng, run.deadline
+        self.problem, self._rng, self._deadline = problem, run.rng, run.deadline
         self._run, self._cost_unit = run, cost_unit
         self._population = Population(LocalSearch(problem, run.deadline, run.workers), run.rng)
         self.tolerance = 1e-3 * min(run.options.gap, 1e-3)  # of descents on large data
@@ -29,16 +29,16 @@ class Incumbent:
         self.best = evaluate(problem, np.zeros(len(problem), dtype=np.int64))
         self._publish(self.best.cost)
 
-    def offer(self, labels: Ints) -> None:
+    def offer(self, labels: Ints, medoids: Ints | None = None) -> None:
         """Keep a labelling with at most K clusters if it is feasible and better."""
-        if self._problem.affords(labels == OUTLIER) and labels.max() >= 0:
-            clustering = evaluate(self._problem, labels)
+        if self.problem.affords(labels == OUTLIER) and labels.max() >= 0:
+            clustering = evaluate(self.problem, labels, medoids)
             self.best = min(self.best, clustering, key=lambda candidate: candidate.cost)
             self._publish(self.best.cost)
 
     def seed(self) -> None:
         """Descend from fresh centres; on large data, from the best found on a sample."""
-        problem = self._problem
+        problem = self.problem
         if (labels := one_cluster_per_value(problem)) is not None:
             self.offer(labels)
             return
@@ -60,12 +60,12 @@ class Incumbent:
         """Try swaps on the best clustering."""
         if self._may_improve():
             start = self._local_optimum(self.best.labels)
-            self._consider(self._swap(self._problem, start, effort))
+            self._consider(self._swap(self.problem, start, effort))
 
     def round(self, items: Items, solution: Fractional) -> None:
         """Try to make a clustering of a master's solution."""
         if len(solution.z) and not self._deadline.expired():
-            problem, dropped = self._problem, None
+            problem, dropped = self.problem, None
             # Lloyd's greedy trimming can be far off only among few points of unequal costs.
             if problem.outlier_count is None and len(problem) < _MOST_POINTS_FOR_OUTLIER_HINTS:
                 outliers = ~items.to_points(solution.y <= 0.5)
@@ -106,7 +106,7 @@ class Incumbent:
 
     def _swap(self, problem: Problem, start: Assignment, effort: float) -> Assignment:
         def moves(current: Assignment, n_trials: int) -> Floats:
-            if problem is self._problem:
+            if problem is self.problem:
                 self._publish(current.cost * (1 + 1e-9))  # it is not yet recomputed with care
             return swaps_and_nudges(problem, current, n_trials, self._rng)
 
@@ -117,7 +117,7 @@ class Incumbent:
         progress.incumbent = min(progress.incumbent, cost * self._cost_unit)
 
     def _local_optimum(self, start: Ints | Floats) -> Assignment:
-        problem, dropped = self._problem, None
+        problem, dropped = self.problem, None
         if start.ndim == 1:
             centres, dropped = evaluate(problem, start.astype(np.int64)).centres, start == OUTLIER
         else:
@@ -133,13 +133,13 @@ class Incumbent:
     def _lloyd(self, centres: Floats, dropped: Bools | None, to_beat: float = np.inf) -> Assignment:
         limits = {"tolerance": self.tolerance, "to_beat": to_beat}
         return lloyd(
-            self._problem, centres, self._deadline, previous=None, dropped=dropped, **limits
+            self.problem, centres, self._deadline, previous=None, dropped=dropped, **limits
         )
 
     def _consider(self, found: Assignment) -> None:
         if found.cost < self.best.cost * (1 - 1e-12):
             self.offer(found.labels)
-        problem = self._problem
+        problem = self.problem
         is_near = found.cost < self.best.cost * (1 + _MOST_GAIN_FROM_SINGLE_MOVES)
         is_wide = problem.dimension >= _FEWEST_AXES_FOR_SINGLE_MOVES and not problem.medoids
         if is_near and is_wide and self._may_improve():

@@ -11,13 +11,14 @@ from pricing.execution import Deadline
 from pricing.kernels import Floats, Ints, squared_distances
 
 _CANDIDATES_PER_CENTRE = 4
-_SAMPLE_SIZE = 10_000
 _RANDOM_DIRECTIONS = 7
 
 
-def draw_sample(problem: Problem, rng: np.random.Generator) -> Problem:
+def draw_sample(
+    problem: Problem, rng: np.random.Generator, size: int = 10_000, per_cluster: int = 20
+) -> Problem:
     """A similar problem on fewer points, or the problem itself if it is small."""
-    size = max(_SAMPLE_SIZE, 20 * problem.n_clusters)
+    size = max(size, per_cluster * problem.n_clusters)
     if size >= len(problem):
         return problem
     rows = rng.choice(len(problem), size, replace=False)

@@ -126,10 +126,7 @@ def iterate(
     cost = np.inf
     for _ in range(n_iterations):
         _assign(points, weights, centres, moved, nearest, costs)
-        if count < 0:
-            _trim_by_cost(costs, outlier_costs, budget, dropped)
-        elif count > 0:
-            _trim_by_count(costs, count, dropped)
+        trim(costs, outlier_costs, budget, count, dropped)
         before = cost
         any_moved, cost = _recentre(points, weights, medoids, state, moved)
         if not any_moved or cost - _STEPS_TO_EXTRAPOLATE * (before - cost) > to_beat:
@@ -176,6 +173,15 @@ def _assign(
             if best != k:
                 costs[n], nearest[n] = weights[n] * least, best
             n = following[n]
+
+
+@subroutine
+def trim(costs: Floats, outlier_costs: Floats, budget: float, count: int, dropped: Bools) -> None:
+    """Choose the outliers anew. `count` is their number, or negative if outlier costs differ."""
+    if count < 0:
+        _trim_by_cost(costs, outlier_costs, budget, dropped)
+    elif count > 0:
+        _trim_by_count(costs, count, dropped)
 
 
 @subroutine

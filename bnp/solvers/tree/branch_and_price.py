@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 
 from bnp.normalise import Normalised, normalise
-from bnp.options import Options
+from bnp.options import Options, branches_on_medoids
 from bnp.problem import Clustering, Problem, Unsuitable, one_cluster_per_value
 from bnp.runtime.run import Run
-from bnp.solvers.heuristics.incumbent import Incumbent
+from bnp.solvers.heuristics.kinds import AnyIncumbent
 from bnp.solvers.tree.bounders import make_bounders
 from bnp.solvers.tree.leaves import Leaves
+from bnp.solvers.tree.medoid_search import MedoidSearch
 from bnp.solvers.tree.search import RootSearch, Search
 from master.node import Duals
 from pricing.kernels import Floats
@@ -21,10 +22,14 @@ _MOST_POINTS_FOR_TEXTBOOK = 5000
 
 @dataclass(frozen=True)
 class Tree:
-    """The leaves of a search, and the normalised problem that they are about."""
+    """The leaves of a search, and the normalised problem that they are about.
+
+    It `is_on_sites` if it opened and closed medoids, and its duals are then by row.
+    """
 
     normalised: Normalised
     leaves: Leaves
+    is_on_sites: bool
 
     @property
     def bound(self) -> float:
@@ -64,26 +69,33 @@ def check_branch_and_price(problem: Problem, options: Options) -> None:
 
 
 def branch_and_price(
-    problem: Problem, incumbent: Incumbent, pi: Floats | None, run: Run
+    incumbent: AnyIncumbent, pi: Floats | None, run: Run
 ) -> tuple[Tree | None, Floats | None, str]:
     """Improve the incumbent and prove a bound, starting from the duals `pi` if there are any.
 
     Returns the tree with the best bound, the root's duals, and a remark on what kept the gap open.
     """
-    best, remark = None, ""
+    problem, best, remark = incumbent.problem, None, ""
     while incumbent.best.cost > 0 and not run.deadline.expired() and not run.is_out_of_nodes:
         before = incumbent.best
         normalised = normalise(problem.tightened(), before)
         if run.deadline.expired():
             break
-        unit, search = normalised.cost_unit, Search(normalised, before.labels, run)
-        _search_tree(search, None if pi is None else pi / unit)
+        unit = normalised.cost_unit
+        search: Search | MedoidSearch
+        if branches_on_medoids(problem, run.options):
+            search = MedoidSearch(normalised, before, run)
+            search.search(None if pi is None else pi / unit)
+        else:
+            search = Search(normalised, before.labels, run)
+            _search_tree(search, None if pi is None else pi / unit)
 
-        incumbent.offer(search.incumbent.best.labels)
-        tree, root = Tree(normalised, search.leaves), search.leaves.root
+        incumbent.offer(search.incumbent.best.labels, search.incumbent.best.medoids)
+        tree = Tree(normalised, search.leaves, isinstance(search, MedoidSearch))
         best = tree if tree.bound > (best.bound if best else 0) else best
-        run.progress.root_bound = float(min(root.bound, search.incumbent.best.cost) * unit)
-        pi, remark = duals.pi * unit if (duals := _root_duals(search)) else None, _explain(search)
+        duals, remark = search.root_duals, _explain(search)
+        root_bound = min(duals.bound if duals else 0.0, search.incumbent.best.cost)
+        run.progress.root_bound, pi = float(root_bound * unit), duals.pi * unit if duals else None
         # If the first incumbent was far off, so was the scale, and tolerances may have left a gap.
         if search.leaves.bound >= search.cutoff or incumbent.best.cost > before.cost / 2:
             break
@@ -96,10 +108,20 @@ def solve_root(problem: Problem, best: Clustering, run: Run) -> tuple[Duals | No
     """The root's feasible duals in the problem's units, and whether they converged."""
     if best.cost == 0 or run.deadline.expired():
         return None, best.cost == 0
+    duals = None
+    if branches_on_medoids(problem, run.options):
+        on_sites = MedoidSearch(normalise(problem.with_metric(), best), best, run)
+        converged = on_sites.relax_root()
+        duals = on_sites.root_duals and on_sites.normalised.restore(on_sites.root_duals)
+        is_small = len(problem) <= run.options.params.search.most_points_to_change_bounder
+        if converged or not is_small or run.deadline.expired():
+            return duals, converged
+        run = replace(run, options=replace(run.options, master="simplex"))
     search = RootSearch(normalise(problem, best), best.labels, run)
     _search_tree(search, None)
-    duals = _root_duals(search)
-    return duals and search.normalised.restore(duals), search.converged
+    found = search.root_duals and search.normalised.restore(search.root_duals)
+    is_better = not duals or (found and found.bound > duals.bound)
+    return found if is_better else duals, search.converged
 
 
 def _search_tree(search: Search, pi: Floats | None) -> None:
@@ -117,13 +139,7 @@ def _search_tree(search: Search, pi: Floats | None) -> None:
         search_below_root(search, bounders, children)
 
 
-def _root_duals(search: Search) -> Duals | None:
-    """The root's best duals, with π in the order of the points."""
-    duals = search.leaves.root.duals
-    return duals and replace(duals, pi=search.root.node.items.spread(duals.pi))
-
-
-def _explain(search: Search) -> str:
+def _explain(search: Search | MedoidSearch) -> str:
     """What kept the gap open, if there is more to say than that a limit was reached."""
     if (n_open := sum(leaf.bound < search.cutoff for leaf in search.leaves)) > 1:
         return f"The relaxation has a gap, and {n_open} nodes of the tree are still open."

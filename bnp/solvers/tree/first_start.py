@@ -22,6 +22,7 @@ from master.coarsening import Cells, coarse_start, extend, make_cells
 from master.column_generation import ColumnGeneration
 from master.interface import Estimate, NodeResult
 from master.proximal.solver import ProximalMaster
+from master.proximal.step import duals_between
 from master.restricted import Columns, WarmStart
 from master.schedule import ProofWork
 from pricing.exact import PRICERS
@@ -31,15 +32,11 @@ from pricing.subproblem import PricerResult, SearchBox, Subproblem
 
 
 def start_from_incumbent(search: Search, pi: Floats | None) -> WarmStart:
-    """Each π lies between the costs at the two nearest centres, unless there are duals already."""
+    """The incumbent's columns, and duals that suit them unless there are some already."""
     root, best = search.root.node, search.incumbent.best
     if pi is None or pi.mean() > 1e3:  # duals on another scale would only mislead
-        nearest, second = np.full((2, len(root.items)), np.inf)
-        for centre in best.centres:
-            costs = root.items.distance_costs(centre[None])[0]
-            nearest, second = np.minimum(nearest, costs), np.clip(costs, nearest, second)
-        weights = root.items.weights
-        pi = nearest + 0.3 * np.minimum(second - nearest, 2 * weights / weights.mean())
+        costs = (root.items.distance_costs(centre[None])[0] for centre in best.centres)
+        pi = duals_between(costs, root.items.weights)
     else:
         pi = root.items.total(pi)
     pi, _, nu = root.cap(pi, np.zeros(0))

@@ -9,6 +9,13 @@ from bnp.plugins import OutlierSplit, PairSplit, RegionSplit, Split
 from master.node import Duals
 from pricing.decisions import Count, Decisions
 
+_FINEST_GAP = 1e-10
+
+
+def working_gap(asked: float) -> float:
+    """A little inside the gap, so that going back to the user's units cannot reopen it."""
+    return max(0.995 * asked, _FINEST_GAP)
+
 
 class Candidate(NamedTuple):
     """A split, and the product of what each child is expected to add to the bound."""

@@ -16,14 +16,13 @@ from bnp.runtime.progress import Progress
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.incumbent import Incumbent
 from bnp.solvers.tree.branching import Brancher, early_branching_target
-from bnp.solvers.tree.leaves import Leaf, Leaves, children_of
+from bnp.solvers.tree.leaves import Leaf, Leaves, children_of, working_gap
 from master.interface import Bounder, Context, Estimate, Fractional, Goal, NodeResult, Round
 from master.node import Duals, Node
 from pricing.decisions import Decisions
 from pricing.execution import ONE_THREAD
 from pricing.kernels import Ints
 
-_FINEST_GAP = 1e-10
 # How far, for each point, a bound may pass a known cost before that proves it false.
 _CONTRADICTION = 1e-6
 
@@ -54,8 +53,7 @@ class Search:
         self.incumbent.offer(labels)
         self.leaves = Leaves()
         self.root = Visit(self.leaves.root, self._make_node(self.problem, Decisions()))
-        # A little inside the gap, so that going back to the user's units cannot reopen it.
-        self.gap = max(0.995 * run.options.gap, _FINEST_GAP)
+        self.gap = working_gap(run.options.gap)
         self._params = run.options.params.search
         self._first_bounder, self.was_searched_coarsely = 0, False
 
@@ -63,6 +61,12 @@ class Search:
     def cutoff(self) -> float:
         """The bound that closes a leaf."""
         return self.incumbent.best.cost * (1 - self.gap)
+
+    @property
+    def root_duals(self) -> Duals | None:
+        """The root's best duals, with π in the order of the points."""
+        duals = self.leaves.root.duals
+        return duals and replace(duals, pi=self.root.node.items.spread(duals.pi))
 
     def make_context(self) -> Context:
         run = self.run

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bnp
-from bnp.certificates.check_bound import problem_in
+from bnp.certificates.check_bound import normalised_in
 from bnp.normalise import Frame
 from bnp.problem import tree_node
 from pricing.decisions import Decisions
@@ -197,7 +197,7 @@ def test_a_frame_that_drops_an_axis_cannot_pass_rounding_off_as_spread(offset):
     near = np.array([[0, 0], [12, -16], [-12, 16], [0, 0], [0.375, -0.5]])
     points = near + np.outer([0, 0, 0, 1, 1], [0.8 * offset, 0.6 * offset])
     frame = Frame(1.0, 1.0, 1e300, np.array([[0.6], [-0.8]]))
-    projected = problem_in(frame, make_problem(points, 4))
+    projected = normalised_in(frame, make_problem(points, 4)).problem
     items = tree_node(projected, Decisions()).items
     exact = [Fraction(x) * Fraction(0.6) - Fraction(y) * Fraction(0.8) for x, y in points]
     found = [Fraction(x) for x in items.positions[items.of_point, 0]]

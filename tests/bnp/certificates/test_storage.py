@@ -96,7 +96,7 @@ def test_as_other_programs_save_it(encoding, path):
         (lambda text: "[" * 200_000, "nested too deeply"),
         (lambda text: "[1]", "must be an object"),
         (lambda text: '{"format_version": 1, "value": 3}', "not a result of bnp solve"),
-        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "later release"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 4'), "later release"),
         (lambda text: text.replace('"gap"', '"lower_bound": 1, "gap"', 1), "given twice"),
         (lambda text: text.replace('"objective"', '"cost"'), "objective is missing"),
         (lambda text: text.replace('"pi": [', '"pi": [NaN, '), r"leaves\[0\].duals.pi\[0\] must"),

@@ -1,0 +1,56 @@
+"""Recheck a leaf of the tree that opens and closes sites, with each site priced afresh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnp.certificates.check_leaf import LARGEST_DUAL, check_deadline
+from bnp.certificates.schema import StoredLeaf
+from bnp.certificates.verdict import Failed, require
+from master.medoids.node import MedoidNode, Profits
+from pricing.decisions import Decisions
+from pricing.execution import Deadline, Workers
+
+
+@dataclass(frozen=True)
+class MedoidLeafChecker:
+    """Shows that no clustering of a leaf costs less than `needed`, in units of `cost_unit`.
+
+    Decisions on pairs and regions have no part in the bound, and leaving them out only weakens it.
+    """
+
+    root: MedoidNode
+    cost_unit: float
+    needed: float
+    deadline: Deadline
+    workers: Workers
+
+    def check(self, leaf: StoredLeaf) -> None:
+        if (duals := leaf.duals) is None:
+            raise Failed("it has no duals, so it proves only 0")
+        decisions, sites = sum(leaf.path[: duals.depth], Decisions()), self.root.sites
+        named = [
+            *decisions.kept,
+            *decisions.dropped,
+            *decisions.closed,
+            *map(max, decisions.opened),
+        ]
+        require(max(named, default=0) < len(sites), "a decision names a point that is not there")
+        require(len(duals.pi) == len(sites), "its duals need a pi for each point")
+
+        node = self.root.under(decisions)
+        prices = node.lp.cap(np.clip(duals.pi, 0, LARGEST_DUAL)[sites.rows], np.zeros(0))
+        free = node.free if node.n_left else node.free[:0]
+        floor = min(max(duals.sigma or 0.0, 0.0), LARGEST_DUAL)
+        of_opened = sites.profits(prices.pi, node.opened, 0.0, self.deadline, self.workers)
+        of_free = sites.profits(prices.pi, free, floor, self.deadline, self.workers)
+        check_deadline(self.deadline)
+
+        of_one = np.inf
+        for group in (sites.of_row[list(rows)] for rows in decisions.opened):
+            if not np.isin(group, node.opened).any():
+                of_one = min(of_one, of_free[np.isin(free, group)].max(initial=0.0))
+        proved = node.duals(Profits(prices, of_opened, of_free), of_one).bound
+        require(
+            proved >= self.needed, f"its duals prove only {max(proved, 0) * self.cost_unit:.10g}"
+        )
