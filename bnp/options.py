@@ -94,13 +94,13 @@ def branches_on_medoids(problem: Problem, options: Options) -> bool:
 
 
 def _may_branch_on_medoids(problem: Problem, branching: object, callback: object) -> bool:
-    return problem.medoids and branching == "auto" and callback is None
+    return problem.medoids and not problem.rules and branching == "auto" and callback is None
 
 
 def fastest_pricer(problem: Problem) -> str:
     if problem.medoids:
         return "medoid"
-    return "interval" if problem.dimension == 1 else "spatial"
+    return "interval" if problem.dimension == 1 and not problem.rules.needs_search else "spatial"
 
 
 def _check_part(name: str, value: object, choices: tuple[str, ...], method: str) -> None:

@@ -11,6 +11,7 @@ from pricing.decisions import Decisions
 from pricing.items import build_items
 from pricing.kernels import EPSILON, Bools, Floats, Ints, kernel, squared_distance
 from pricing.metrics import Metric
+from pricing.rules import NO_RULES, Rules
 from pricing.sites import BATCH, Sites
 
 # Lets outlier costs of 0.1 and 0.2 fit a budget of 0.3.
@@ -22,6 +23,14 @@ _LEAST_COST = 1e-285
 
 class Unsuitable(ValueError):
     """A method cannot take this problem. The message says what can."""
+
+
+class Infeasible(ValueError):
+    """No clustering obeys the rules."""
+
+
+class NothingFound(ValueError):
+    """A limit came before any clustering that obeys the rules."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,8 @@ class Problem:
     metric
         What medoids cost, with the points as it embeds them. None stands for squared Euclidean
         distance in the methods that rely on its geometry.
+    rules
+        What every clustering must obey.
     """
 
     points: Floats
@@ -57,6 +68,7 @@ class Problem:
     n_source_axes: int = 0
     lost_length: float = 0.0
     metric: Metric | None = None
+    rules: Rules = NO_RULES
 
     def __len__(self) -> int:
         return len(self.points)
@@ -73,12 +85,17 @@ class Problem:
     @property
     def is_on_a_line(self) -> bool:
         """Whether the dynamic programmes solve it."""
-        return self.dimension == 1 and self.metric is None
+        return self.dimension == 1 and self.metric is None and not self.rules
 
     @cached_property
     def sites(self) -> Sites:
         assert self.metric is not None
         return Sites(self.metric, self.points, self.weights)
+
+    @cached_property
+    def links(self) -> Decisions:
+        """The decisions that the rules make at the root."""
+        return self.rules.decisions()
 
     def with_metric(self) -> "Problem":
         """The same medoid problem, for the methods that take any metric."""
@@ -186,7 +203,8 @@ def _require_no_spread(points: Floats, labels: Ints) -> None:
 
 def one_cluster_per_value(problem: Problem) -> Ints | None:
     """Labels of cost 0, if there are no more distinct points than clusters."""
-    if len(np.unique(problem.points[:, 0])) > problem.n_clusters:  # much the quicker test
+    # One column is much the quicker to test.
+    if problem.rules or len(np.unique(problem.points[:, 0])) > problem.n_clusters:
         return None
     distinct, labels = np.unique(problem.points, axis=0, return_inverse=True)
     return labels.ravel() if len(distinct) <= problem.n_clusters else None
@@ -243,16 +261,24 @@ def _fit(
     return centres, medoids, costs
 
 
+def column_centres(problem: Problem, clustering: Clustering) -> Floats:
+    """The centres as pricing names them: under a metric, by the numbers of their sites."""
+    if problem.metric:
+        return problem.sites.of_row[clustering.medoids, None].astype(np.float64)
+    return clustering.centres
+
+
 def plain_node(problem: Problem, decisions: Decisions) -> Node:
     """The relaxation as the paper writes it."""
     items = build_items(
         problem.points,
         problem.weights,
-        decisions,
+        problem.links + decisions,
         medoids=problem.medoids,
         n_source_axes=problem.n_source_axes,
         lost_length=problem.lost_length,
         metric=problem.sites if problem.metric else None,
+        rules=problem.rules,
     )
     costs, n_clusters = problem.outlier_costs, problem.n_clusters
     return build_node(items, costs, decisions, n_clusters, problem.spendable)

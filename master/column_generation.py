@@ -113,7 +113,8 @@ class ColumnGeneration:
         self, node: Node, prices: Prices, priced: Priced, room: float
     ) -> tuple[Prices, Priced]:
         """Prices with a better estimated bound, or else the same ones."""
-        if node.n_clusters < self.params.fewest_clusters_to_level or not 0 < room < math.inf:
+        is_suited = node.n_clusters >= self.params.fewest_clusters_to_level and not node.items.rules
+        if not is_suited or not 0 < room < math.inf:
             return prices, priced
         with self.context.statistics.timing("pricing"):
             lower = node.cap(levelled(priced, priced.best + room / node.n_clusters), prices.nu)

@@ -17,7 +17,7 @@ from pricing.subproblem import Priced, Subproblem
 
 
 class Prices(NamedTuple):
-    """Duals that are not negative, with π ≤ λ m for each droppable item."""
+    """Duals of the signs that their rows allow, with π ≤ λ m for each droppable item."""
 
     pi: Floats
     lam: float
@@ -76,7 +76,8 @@ class Node:
         Σ z_p ≤ K                (σ)
         ±Σ_{p in box r} z_p ≤ t_r  (ν_r)
 
-    over z, y ≥ 0, with y_i = 0 unless item i is droppable. `budget` is what is left of M.
+    over z, y ≥ 0, with y_i = 0 unless item i is droppable. `budget` is what is left of M. If the
+    items are a partition, the first rows are equalities. With a least size, so is the third.
     """
 
     items: Items
@@ -93,7 +94,8 @@ class Node:
 
     def cap(self, pi: Floats, nu: Floats, lam: float | None = None) -> Prices:
         """Make prices of any duals. By default λ is the one that leaves Σ π − M λ greatest."""
-        pi, nu = (np.where(np.isfinite(dual) & (dual > TINY), dual, 0.0) for dual in (pi, nu))
+        pi = np.where(np.isfinite(pi) & ((pi > TINY) | self.items.is_partition), pi, 0.0)
+        nu = np.where(np.isfinite(nu) & (nu > TINY), nu, 0.0)
         if lam is None or not 0 <= lam < math.inf:
             lam = self._best_lambda(pi)
         return Prices(
@@ -108,16 +110,17 @@ class Node:
 
         It is true if `least_reduced_cost` is at most P, the optimum of the pricing subproblem.
         """
-        (pi, lam, nu), sigma = prices, max(-least_reduced_cost, 0.0)
+        (pi, lam, nu), sigma = prices, max(-least_reduced_cost, 0.0 - self.items.empty_cost)
         charges = self.n_clusters * sigma, self.budget * lam, *(self.regions.limits * nu)
         terms = [float(pi.sum()), *(-charge for charge in charges)]
-        allowance = (len(self.items.of_point) + 8) * EPSILON * math.fsum(map(abs, terms))
+        magnitude = float(np.abs(pi).sum()) if self.items.is_partition else terms[0]
+        magnitude = math.fsum([magnitude, *map(abs, charges)])
+        allowance = (len(self.items.of_point) + 8) * EPSILON * magnitude
         return Duals(pi, lam, nu, sigma, math.fsum(terms) - allowance)
 
     def ray_bound(self, ray: Prices) -> Duals:
         """The formula with every cost at zero, for a ν of zero. Above zero, the node is empty."""
-        most = ray.pi[price_farkas(self.items, ray.pi)].sum() * (1 + len(ray.pi) * EPSILON)
-        return self.lagrangian(ray, -most)
+        return self.lagrangian(ray, -price_farkas(self.items, ray.pi)[1])
 
     def estimated_bound(self, prices: Prices, priced: Priced) -> float:
         """The Lagrangian bound, if heuristic pricing has missed nothing."""
@@ -133,7 +136,7 @@ class Node:
         order = np.argpartition(-ratios, n_sorted - 1)[:n_sorted]
         order = order[np.argsort(-ratios[order])]
         n_affordable = np.searchsorted(np.cumsum(costs[order]), self.budget, side="right")
-        return float(ratios[order[n_affordable]]) if n_affordable < len(order) else 0.0
+        return max(float(ratios[order[n_affordable]]), 0.0) if n_affordable < len(order) else 0.0
 
 
 def build_node(

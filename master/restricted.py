@@ -12,6 +12,9 @@ from pricing.execution import Deadline
 from pricing.kernels import Bools, Floats, Ints
 from pricing.subproblem import Priced
 
+# SCIP refuses a cost near its infinity. A lower cost can only weaken the duals.
+COSTLIEST = 1e9
+
 
 @dataclass(frozen=True)
 class Columns:

@@ -13,7 +13,7 @@ import numpy as np
 from master.interface import Fractional
 from master.node import Node
 from master.params import SimplexParams
-from master.restricted import Columns, WarmStart, column_key
+from master.restricted import COSTLIEST, Columns, WarmStart, column_key
 from pricing.execution import Deadline
 from pricing.kernels import Floats
 from pricing.subproblem import Priced
@@ -36,7 +36,11 @@ class SimplexMaster:
         # A region's dual acts like a change of π on a whole cluster.
         self._scales = np.append(np.ones(size), np.full(len(nu), size / node.n_clusters))
         self._width = min(max(math.sqrt(max(start.gap, 0) / size), params.narrowest), params.widest)
+        self._floors = np.zeros(len(self._centre))
+        self._floors[: size * node.items.is_partition] = -np.inf
         self._best_estimate = -math.inf
+        if node.items.empty_cost:
+            columns += Columns(node.items.positions[:1], np.zeros((1, size), dtype=np.bool_))
         self._load(columns)
         self._duals, self._sigma, self._rounds_left = self._centre, 0.0, max_rounds
         self._slack, self._surplus = np.ones((2, len(self._centre)))
@@ -101,7 +105,7 @@ class SimplexMaster:
 
     @property
     def _is_boxed_in(self) -> bool:
-        held_up = (self._surplus > _TOLERANCE) & (self._duals > _TOLERANCE)
+        held_up = (self._surplus > _TOLERANCE) & (self._duals > self._floors + _TOLERANCE)
         return self._uses_slack or bool(held_up.any())
 
     def _optimise(self, deadline: Deadline) -> bool:
@@ -131,7 +135,10 @@ class SimplexMaster:
             is_free = (there == here).all()
             centres[j] = best if is_free else centres[j]
             key = column_key(members) + (here if is_free else centres[j]).tobytes()
-            if key not in self._known and (members.any() or here.any()):
+            # A parent's column may no longer fit the sizes.
+            fits = not items.rules or items.rules.admit(members)
+            is_wanted = fits if members.any() else here.any() or items.empty_cost
+            if key not in self._known and is_wanted:
                 new[key] = j
         chosen = np.array(list(new.values()), dtype=np.int64)
         return Columns(centres, columns.members)[chosen], list(new)
@@ -146,10 +153,12 @@ class SimplexMaster:
         lp.setRealParam(SCIP_LPPARAM.DUALFEASTOL, _TOLERANCE)
         lp.setIntParam(SCIP_LPPARAM.LPITLIM, max(20, 200_000 // (size + 1)))
         lp.setIntParam(SCIP_LPPARAM.PRESOLVING, 0)
+        most = 1.0 if node.items.is_partition else lp.infinity()
+        fewest = node.n_clusters if node.items.empty_cost else -lp.infinity()
         lp.addRows(
             [[]] * (n_boxed + 2),
-            [1.0] * size + (-node.regions.limits).tolist() + [-lp.infinity()] * 2,
-            [lp.infinity()] * n_boxed + [node.budget, node.n_clusters],
+            [1.0] * size + (-node.regions.limits).tolist() + [-lp.infinity(), fewest],
+            [most] * size + [lp.infinity()] * (n_boxed - size) + [node.budget, node.n_clusters],
         )
         costs, scales = node.outlier_costs, np.maximum(node.outlier_costs, 1)  # no entry above 1
         lp.addCols(
@@ -177,7 +186,7 @@ class SimplexMaster:
     def _append(self, columns: Columns) -> None:
         node, (columns, keys) = self._node, self._unseen(columns)
         self._known.update(keys)
-        costs = list(map(node.items.cost, columns.members, columns.centres))
+        costs = [min(c, COSTLIEST) for c in map(node.items.cost, columns.members, columns.centres)]
         entries = np.hstack([columns.members, -node.regions.rows(columns.centres)])
         for column, cost in zip(entries, costs, strict=True):
             rows = np.flatnonzero(column)
@@ -187,6 +196,6 @@ class SimplexMaster:
 
     def _move_box(self) -> None:
         widths = self._width * self._scales
-        limits = [self._centre + widths, -np.maximum(self._centre - widths, 0)]
+        limits = [self._centre + widths, -np.maximum(self._centre - widths, self._floors)]
         for column, cost in enumerate(np.concatenate(limits).tolist(), len(self._node.items)):
             self._lp.chgObj(column, cost)

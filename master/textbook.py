@@ -7,7 +7,8 @@ SCIP's own node LP is the restricted master problem (RMP) over the columns found
                                    Σ z_p ≤ K                (σ)
 
 An exact pricer solves SP = min_p c_p − Σ_{n∈p} π_n. Columns whose reduced cost, c_p − Σ π_n + σ, is
-negative enter, and SCIP solves the LP again. Once SP ≥ −σ, the RMP is optimal.
+negative enter, and SCIP solves the LP again. Once SP ≥ −σ, the RMP is optimal. With a least size,
+the first and third rows are equalities.
 """
 
 import itertools
@@ -20,14 +21,12 @@ from pyscipopt import SCIP_LPSOLSTAT, Model, Variable, quicksum
 from master.interface import Context, Estimate, Fractional, Goal, NodeResult, Report, Round
 from master.node import Node
 from master.params import PricingParams
-from master.restricted import column_key
+from master.restricted import COSTLIEST, column_key
 from pricing.exact import best_columns_at, price_exactly
 from pricing.kernels import Bools, Floats, Ints
 from pricing.subproblem import Priced, Pricer
 
 TOLERANCE = 1e-9
-# SCIP refuses a cost near its infinity. A lower cost can only weaken the duals.
-_COSTLIEST = 1e9
 
 
 @dataclass(frozen=True)
@@ -80,8 +79,12 @@ class RestrictedMaster:
         self._y = [model.addVar(vtype="B") for _ in costs]
         spent = quicksum(cost * y for cost, y in zip(costs, self._y, strict=True))
         # A row that is not modifiable would be propagated as if no column could join it.
-        self._covers = [model.addCons(y >= 1, modifiable=True) for y in self._y]
-        self._count = model.addCons(quicksum([]) <= root.n_clusters, modifiable=True)
+        covers = (y == 1 if root.items.is_partition else y >= 1 for y in self._y)
+        self._covers = [model.addCons(cover, modifiable=True) for cover in covers]
+        count, k = quicksum([]), root.n_clusters
+        self._count = model.addCons(
+            count == k if root.items.empty_cost else count <= k, modifiable=True
+        )
         self._budget = model.addCons(spent <= root.budget, modifiable=True)
         self._z: list[Variable] = []
         self._members = np.zeros((16, len(costs)), dtype=np.bool_)
@@ -102,7 +105,7 @@ class RestrictedMaster:
         taken = members[self._items.a_point]
         cost = self._items.cost(taken, self._items.best_centre(taken))
         # Not binary: an upper bound would have a dual of its own.
-        z = self._model.addVar(vtype="I", obj=min(cost, _COSTLIEST), pricedVar=is_priced)
+        z = self._model.addVar(vtype="I", obj=min(cost, COSTLIEST), pricedVar=is_priced)
         for row in [*itertools.compress(self._covers, members), self._count]:
             self._model.addConsCoeff(row, z, 1.0)
         if len(self._z) == len(self._members):

@@ -13,7 +13,8 @@ from pricing.kernels import Bools, Floats, Ints, kernel
 class Conflicts(NamedTuple):
     """The graph as flat arrays, for kernels.
 
-    A column takes one *option*, a maximal independent set, from each connected component.
+    A column takes one *option*, a maximal independent set, from each connected component. Under
+    rules there could be too many to list, and then there are no components either.
     """
 
     edges: Ints  # (E, 2) items
@@ -23,11 +24,11 @@ class Conflicts(NamedTuple):
     option_starts: Ints  # component g owns options[option_starts[g] : option_starts[g + 1]]
 
 
-def build_conflicts(edges: Iterable[Pair]) -> Conflicts:
+def build_conflicts(edges: Iterable[Pair], *, lists_options: bool = True) -> Conflicts:
     """List the options of the graph with these edges."""
     edges = sorted({(min(edge), max(edge)) for edge in edges})
-    groups = components(edges)
-    items = [item for group in groups for item in group]
+    groups = components(edges) if lists_options else []
+    items = [item for group in groups for item in group] or sorted(set().union(*edges))
     options = [_independent_sets(edges, group) for group in groups]
     allowed = [[item in option for item in items] for group in options for option in group]
     return Conflicts(

@@ -10,8 +10,9 @@ from pricing.execution import Deadline
 from pricing.heuristic import descend
 from pricing.interval import price_interval
 from pricing.items import Items
-from pricing.kernels import Bools, Floats
+from pricing.kernels import EPSILON, Bools, Floats
 from pricing.medoid import price_medoid
+from pricing.ruled_search import best_columns
 from pricing.spatial import price_spatial
 from pricing.subproblem import Priced, Pricer, PricerResult, SearchBox, Subproblem
 
@@ -41,15 +42,17 @@ def price_exactly(
     The pricer runs once for each cell in which the sum of the region duals is constant.
     `columns_at` makes columns of the centres that it finds.
     """
-    subproblem, bound, work = known.subproblem, 0.0, 0.0
+    subproblem, work = known.subproblem, 0.0
+    bound = empty_cost = subproblem.items.empty_cost
     for number, cell in enumerate(subproblem.region_duals.cells()):
         if number and deadline.expired():  # no later cell has a lower dual
             bound = min(bound, cell.dual - subproblem.prizes.clip(min=0).sum())
             break
-        if cell.dual < known.best and subproblem.items.sites is None:  # an empty column would do
+        # An empty column would do.
+        if cell.dual + empty_cost < known.best and subproblem.items.sites is None:
             known += columns_at(subproblem, cell.hold(np.zeros((1, len(cell.low)))), deadline)
         limits = subproblem.work_limit - work, subproblem.good_enough - cell.dual
-        search = SearchBox(cell.low, cell.high, min(known.best - cell.dual, 0.0), *limits)
+        search = SearchBox(cell.low, cell.high, min(known.best - cell.dual, empty_cost), *limits)
         found = pricer(subproblem, search, deadline)
         bound = -np.inf if np.isnan(found.bound) else min(bound, found.bound + cell.dual)
         work += found.work
@@ -66,12 +69,15 @@ def best_columns_at(subproblem: Subproblem, centres: Floats, _: Deadline) -> Pri
     return Priced(subproblem, centres[order], reduced_costs[order])
 
 
-def price_farkas(items: Items, ray: Floats) -> Bools:
+def price_farkas(items: Items, ray: Floats) -> tuple[Bools, float]:
     """Pricing for an infeasible master, in which every cost is zero.
 
-    Returns a maximal conflict-free set of items whose sum of the non-negative `ray` is greatest.
+    Returns a column whose sum of the `ray` is greatest, and an upper bound on that sum.
     """
+    if items.rules:
+        members, _, bounds = best_columns(items.rules, ray[None], most_nodes=100_000)
+        return members[0], -float(bounds[0])
     # The smallest float tells an item that is allowed from one that is not, and changes no sum.
     gains = np.maximum(ray, np.finfo(np.float64).tiny)
     resolve_conflicts(items.conflicts, gains)
-    return gains > 0
+    return gains > 0, float(ray[gains > 0].sum() * (1 + len(ray) * EPSILON))

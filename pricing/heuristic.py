@@ -14,6 +14,7 @@ from pricing.kernels import (
     vectorised_subroutine,
 )
 from pricing.regions import RegionDuals, improve_placement, placement_cost
+from pricing.ruled import descend_under_rules
 from pricing.subproblem import Priced, Subproblem
 
 _MAX_STEPS = 30
@@ -27,6 +28,8 @@ _LONGEST_PERTURBATION = 0.3
 def descend(subproblem: Subproblem, starts: Floats, deadline: Deadline) -> Priced:
     """For each start, a column at least as good as any centred there."""
     items, prizes = subproblem.items, subproblem.prizes
+    if items.rules:
+        return descend_under_rules(subproblem, starts, deadline)
     sites = items.positions[:0] if items.sites is None else items.sites
     problem = items.blocks, block_maxima(prizes / items.weights), items.weights, prizes
     rules = items.conflicts, subproblem.region_duals, sites, 0.3 * subproblem.tolerance

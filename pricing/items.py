@@ -1,6 +1,6 @@
 """Points as pricing sees them at one node: merged, dropped or in conflict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,11 @@ from pricing.blocks import Blocks, build_blocks, spatial_order
 from pricing.conflicts import Conflicts, build_conflicts, components
 from pricing.decisions import Decisions
 from pricing.kernels import EPSILON, Bools, Floats, Ints, nearest_row, squared_distances
+from pricing.ruled_search import best_columns
+from pricing.rules import NO_RULES, ColumnRules, Rules, column_rules
 from pricing.sites import Sites
+
+_EMPTY_COST = 100.0  # for each point, at costs of about 1 a point
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,14 @@ class Items:
         How far rounding, here and in normalisation, may have moved each item.
     sites
         The only places where a centre may stand (medoids), or None for anywhere.
+    rules
+        What a column must obey, if pricing has to search for one.
+    metric
+        Gives the costs, if there is one. A position is then only the number of a site, and a
+        column holds the item of its own site.
+    is_partition
+        Whether the master's rows are equalities, so that π is free. They must be if a column with
+        an item taken out may be no column.
     """
 
     positions: Floats
@@ -37,9 +49,24 @@ class Items:
     of_point: Ints
     position_errors: Floats
     sites: Floats | None
+    rules: ColumnRules | None = None
+    metric: Sites | None = None
+    is_partition: bool = False
 
     def __len__(self) -> int:
         return len(self.weights)
+
+    @property
+    def empty_cost(self) -> float:
+        """The cost of an empty column, which is the most that P can be.
+
+        A least size forbids such a column. A high cost does as well, and keeps the master feasible.
+        """
+        return _EMPTY_COST * len(self.of_point) if self.rules and self.rules.least else 0.0
+
+    @property
+    def sizes(self) -> Ints:
+        return np.bincount(self.of_point + 1, minlength=len(self) + 1)[1:]
 
     @cached_property
     def typical_weight(self) -> float:
@@ -63,7 +90,7 @@ class Items:
 
     def spread(self, per_item: Floats) -> Floats:
         """Share a quantity equally among the points of each item. Dropped points get 0."""
-        shares = per_item / self.total(np.ones(len(self.of_point)))
+        shares = per_item / self.sizes
         return np.append(shares, 0.0)[self.of_point]
 
     def to_points(self, members: Bools) -> Bools:
@@ -72,10 +99,34 @@ class Items:
 
     def distance_costs(self, centres: Floats, some: Ints | slice = slice(None)) -> Floats:
         """The (centres, items) costs without the inner ones, for all the items or some."""
+        if self.metric:
+            order, firsts = self._sites_by_item
+            costs = self.metric.costs(centres[:, 0].astype(np.int64))
+            return np.add.reduceat(costs[:, order], firsts, axis=1)[:, some]
         return squared_distances(centres, self.blocks.by_axis.T[some]) * self.weights[some]
+
+    def of_site(self, centres: Floats) -> Ints:
+        """Under a metric, the item that holds each centre, or -1 if that is dropped."""
+        assert self.metric is not None
+        return self.of_point[self.metric.rows[centres[:, 0].astype(np.int64)]]
+
+    def best_columns(
+        self, prizes: Floats, centres: Floats, most_nodes: int = 2000
+    ) -> tuple[Bools, Floats, Floats]:
+        """Under rules: the best column found at each centre, its reduced cost, and a bound."""
+        assert self.rules is not None
+        own = self.of_site(centres) if self.metric else None
+        found = best_columns(self.rules, prizes - self.distance_costs(centres), own, most_nodes)
+        if own is not None:  # a dropped point is no medoid
+            found[0][own < 0], found[1][own < 0] = False, np.inf
+        return found
 
     def best_centre(self, members: Bools) -> Floats:
         """The cheapest centre for a non-empty set of items."""
+        if self.metric:
+            own = np.flatnonzero(self.to_points(members)[self.metric.rows])
+            costs = [self.metric.costs(batch)[:, own].sum(1) for batch in self.metric.batches(own)]
+            return own[[np.concatenate(costs).argmin()]].astype(np.float64)
         weights = self.weights[members]
         centroid = weights @ self.positions[members] / weights.sum()
         if self.sites is None:
@@ -84,8 +135,19 @@ class Items:
 
     def cost(self, members: Bools, centre: Floats) -> float:
         """The cost c_p of a set of items around a centre."""
+        if not members.any():
+            return self.empty_cost
+        if self.metric:
+            return float(self.distance_costs(centre[None])[0, members].sum())
         distances = np.square(self.positions[members] - centre).sum(axis=1)
         return float(self.weights[members] @ distances + self.inner_costs[members].sum())
+
+    @cached_property
+    def _sites_by_item(self) -> tuple[Ints, Ints]:
+        assert self.metric is not None
+        of_site = self.of_point[self.metric.rows]
+        order = np.argsort(of_site, kind="stable")[np.count_nonzero(of_site < 0) :]
+        return order, np.cumsum(self.sizes) - self.sizes
 
 
 def build_items(
@@ -97,8 +159,9 @@ def build_items(
     n_source_axes: int = 0,
     lost_length: float = 0.0,
     metric: Sites | None = None,
+    rules: Rules = NO_RULES,
 ) -> Items:
-    """Apply consistent `decisions` to (N, L) `points` with positive `weights`."""
+    """Apply consistent `decisions`, the links among them, to `points` with positive `weights`."""
     if metric:
         points = metric.of_row[:, None].astype(np.float64)
     n_points, dimension = points.shape
@@ -125,13 +188,22 @@ def build_items(
     numbers[rows] = np.arange(len(rows))
     of_point = numbers[leaders]
     edges = ((int(of_point[a]), int(of_point[b])) for a, b in decisions.apart)
-    return Items(
+    needs_search = rules.needs_search or metric is not None
+    conflicts = build_conflicts((e for e in edges if min(e) >= 0), lists_options=not needs_search)
+    items = Items(
         positions=positions[rows],
         weights=weights[rows],
         inner_costs=inner_costs[rows],
         blocks=build_blocks(positions[rows]),
-        conflicts=build_conflicts(edge for edge in edges if min(edge) >= 0),
+        conflicts=conflicts,
         of_point=of_point,
         position_errors=errors[rows],
         sites=points if medoids else None,
+        is_partition=bool(rules.min_size or (rules and metric)),
     )
+    if metric:
+        zeros, sites = np.zeros(len(rows)), points[of_point >= 0]
+        items = replace(items, inner_costs=zeros, position_errors=zeros, sites=sites, metric=metric)
+    if needs_search:
+        items = replace(items, rules=column_rules(rules, items.sizes, conflicts.edges))
+    return items

@@ -6,6 +6,7 @@ from pricing.blocks import BLOCK, Blocks, block_maxima
 from pricing.conflicts import Conflicts, resolve_conflicts
 from pricing.execution import Deadline
 from pricing.kernels import EPSILON, WORK_PER_CALL, Floats, kernel
+from pricing.ruled import price_sites
 from pricing.subproblem import PricerResult, SearchBox, Subproblem
 
 _CENTRES_KEPT = 32
@@ -15,6 +16,8 @@ _CALLS_AT_ONCE = 4
 def price_medoid(subproblem: Subproblem, search: SearchBox, deadline: Deadline) -> PricerResult:
     """Price the sites in the search's box. One on an upper face belongs to the next box."""
     items, prizes = subproblem.items, subproblem.prizes
+    if items.metric:
+        return price_sites(subproblem, search, deadline)
     assert items.sites is not None
     sites = items.sites[((search.low <= items.sites) & (items.sites < search.high)).all(axis=1)]
     reach = block_maxima(prizes / items.weights) * (1 + 4 * EPSILON)

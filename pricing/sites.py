@@ -58,6 +58,9 @@ class Sites:
         step = max(size // len(self), 1)
         return [sites[first : first + step] for first in range(0, len(sites), step)]
 
+    def nearest(self, centres: Floats) -> Ints:
+        return np.array([self.metric.between(at[None], self.points).argmin() for at in centres])
+
     def near(self, sites: Ints, n_each: int, reach: int, rng: np.random.Generator) -> Ints:
         """Some of the `reach` sites that are nearest to each of these, and mostly the nearest."""
         found, reach = [sites[:0]], min(max(reach, n_each), len(self) - 1)

@@ -13,6 +13,7 @@ from pricing.boxes import BoxLimits, Extremes, new_stack, search_boxes
 from pricing.chords import Balls, Stack
 from pricing.execution import ONE_THREAD, Deadline
 from pricing.kernels import WORK_PER_CALL, Floats, Indices
+from pricing.ruled import price_boxes
 from pricing.subproblem import PricerResult, SearchBox, Subproblem
 
 _LANES = 8
@@ -55,6 +56,8 @@ class _Lane:
 
 def price_spatial(subproblem: Subproblem, search: SearchBox, deadline: Deadline) -> PricerResult:
     """Bound f over the search's box, to the subproblem's tolerance."""
+    if subproblem.items.rules and len(subproblem.items):
+        return price_boxes(subproblem, search, deadline)
     items, live = subproblem.items, np.flatnonzero(subproblem.prizes > 0).astype(np.uint32)
     if not len(live):
         return PricerResult(items.positions[:0], 0.0)

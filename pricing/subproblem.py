@@ -8,7 +8,8 @@ reduced cost is
     f(c) = Σ min(0, w_i |x_i − c|² − prize_i).
 
 The subproblem is P = min(0, min_c f(c) + ν(c)), where ν(c) sums the duals of the regions that hold
-c. An exact pricer need only bound f over a box; `pricing.exact` adds the region duals.
+c. An exact pricer need only bound f over a box; `pricing.exact` adds the region duals. Under
+rules the best column must obey them too, and with a least size `Items.empty_cost` replaces the 0.
 """
 
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ class Subproblem:
     Attributes
     ----------
     pi
-        A non-negative dual for each item.
+        A dual for each item, which is not negative unless the items are a partition.
     tolerance
         How far an exact pricer's bound may fall short of its best column.
     work_limit, good_enough
@@ -72,14 +73,24 @@ class Subproblem:
         """How much rounding can add to a computed bound on P. See docs/bounds.md."""
         items, region_duals = self.items, np.abs(self.region_duals.amounts)
         moved = np.sqrt(items.weights) * items.position_errors
-        in_sums = self.rounding * self.pi.sum()
-        in_positions = (moved * (2 * np.sqrt(self.pi) + moved)).sum()
+        in_sums = self.rounding * (total := np.abs(self.pi).sum())
+        if (
+            items.is_partition
+        ):  # a member may cost more than its π, but no column much more than all
+            length = np.linalg.norm(moved)
+            in_positions = length * (
+                2 * np.sqrt(total + items.empty_cost + region_duals.sum()) + length
+            )
+        else:
+            in_positions = (moved * (2 * np.sqrt(self.pi) + moved)).sum()
         return float(
             in_sums + in_positions + (len(region_duals) + 2) * EPSILON * region_duals.sum()
         )
 
     def members_at(self, centres: Floats) -> Bools:
         """The (centres, items) membership of the best column at each centre."""
+        if self.items.rules:
+            return self.items.best_columns(self.prizes, centres)[0]
         gains, conflicts = self.prizes - self.items.distance_costs(centres), self.items.conflicts
         members = gains > 0
         members[:, conflicts.items] &= best_options(conflicts, gains[:, conflicts.items])
@@ -92,7 +103,7 @@ class Subproblem:
 
 
 class SearchBox(NamedTuple):
-    """Where an exact pricer looks: for values of f below `best` ≤ 0, with `low` ≤ c ≤ `high`.
+    """Where an exact pricer looks: for values of f below `best`, with `low` ≤ c ≤ `high`.
 
     `work_limit` and `good_enough` are the subproblem's, adjusted for this box.
     """
@@ -150,7 +161,7 @@ class Priced:
     @property
     def best(self) -> float:
         """An upper bound on P."""
-        return float(self.reduced_costs.min(initial=0.0))
+        return float(self.reduced_costs.min(initial=self.subproblem.items.empty_cost))
 
     def __add__(self, other: "Priced") -> "Priced":
         """Two answers at the same duals, as one."""

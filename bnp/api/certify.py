@@ -77,6 +77,10 @@ def certify(
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
     metric: str = "sqeuclidean",
+    min_size: int | None = None,
+    max_size: int | None = None,
+    must_link: ArrayLike | None = None,
+    cannot_link: ArrayLike | None = None,
     method: str = "auto",
     pricer: str | Pricer = "auto",
     master: str = "auto",
@@ -112,6 +116,7 @@ def certify(
     array([ 0,  0,  0,  1,  1,  1, -1])
     """
     data = read_data(X, weights, outlier_costs, center, metric)
+    data = data.under_rules(min_size, max_size, must_link, cannot_link)
     numbered = _read_labels(labels, outlier_label, len(data.points))
     check_order("labels", labels, X)
     counted = numbered[data.rows]
@@ -120,6 +125,8 @@ def certify(
     given = evaluate(data.problem, counted)
     spent = math.fsum(data.problem.outlier_costs[counted == OUTLIER])
     n_clusters, n_outliers = len(given.centres), int(spent) if outlier_costs is None else spent
+    if fault := data.rules.broken_by(numbered, n_clusters):
+        raise ValueError(f"labels break a rule: {fault}")
     data.posing(n_clusters, n_outliers, "the labelling")
 
     best = solve(
@@ -130,6 +137,10 @@ def certify(
         outlier_costs=outlier_costs,
         center=center,
         metric=metric,
+        min_size=min_size,
+        max_size=max_size,
+        must_link=data.rules.must_link,
+        cannot_link=data.rules.cannot_link,
         method=method,
         pricer=pricer,
         master=master,

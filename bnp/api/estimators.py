@@ -27,6 +27,7 @@ from sklearn.utils.validation import (
 from bnp.api.solve import solve
 from bnp.inputs.arrays import as_finite_array, as_per_point
 from bnp.inputs.metrics import check_dense, check_rows, whitening
+from bnp.inputs.rules import read_rules
 from bnp.inputs.values import Seed, as_seed
 from bnp.plugins import BranchingRule, Pricer
 from bnp.problem import OUTLIER
@@ -41,7 +42,10 @@ _SLACK = 1e-9
 
 class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
     _center: ClassVar[str]
-    metric = "sqeuclidean"  # for means, and for released pickles
+    # For released pickles, and for means.
+    metric = "sqeuclidean"
+    min_size: int | None = None
+    max_size: int | None = None
 
     def __init__(
         self,
@@ -49,6 +53,8 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         n_outliers: int = 0,
         *,
         trim: float | None = None,
+        min_size: int | None = None,
+        max_size: int | None = None,
         method: str = "auto",
         pricer: str | Pricer = "auto",
         branching: str | BranchingRule = "auto",
@@ -62,6 +68,8 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         self.n_clusters = n_clusters
         self.n_outliers = n_outliers
         self.trim = trim
+        self.min_size = min_size
+        self.max_size = max_size
         self.method = method
         self.pricer = pricer
         self.branching = branching
@@ -72,14 +80,24 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         self.threads = threads
         self.verbose = verbose
 
-    def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: object = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        must_link: ArrayLike | None = None,
+        cannot_link: ArrayLike | None = None,
+    ) -> Self:
         """Find the best clustering, and warn if it is not proved so. `y` is ignored.
 
-        A weight scales its row's cost. The row still counts as one outlier.
+        A weight scales its row's cost. The row still counts as one outlier. The links are pairs of
+        rows of X, as for `bnp.solve`.
         """
         fewest_rows = 2 if self.n_outliers or self.trim else 1
         points = self._validate(X, reset=True, fewest_rows=fewest_rows)
         weights = as_per_point("sample_weight", sample_weight, X, len(points))
+        rules = read_rules(len(points), self.min_size, self.max_size, must_link, cannot_link)
         result = solve(
             points,
             self.n_clusters,
@@ -88,6 +106,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
             weights=weights,
             center=self._center,
             metric=self.metric,
+            **vars(rules),
             method=self.method,
             pricer=self.pricer,
             branching=self.branching,
@@ -98,7 +117,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
             threads=self.threads,
             verbose=self.verbose,
         )
-        self._adopt(result, points, weights)
+        self._adopt(result, points, weights, may_relabel=not rules)
         if result.status == Status.INTERRUPTED:
             raise KeyboardInterrupt  # or a grid search would go on to its next fit
         if result.status != Status.OPTIMAL:
@@ -113,7 +132,8 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
     def predict(self, X: ArrayLike, sample_weight: ArrayLike | None = None) -> Ints:
         """Each row's nearest centre, or -1 if that is farther than `outlier_threshold_`.
 
-        Given weights, a row is an outlier if its weighted cost passes `cost_threshold_`.
+        Given weights, a row is an outlier if its weighted cost passes `cost_threshold_`. Sizes and
+        links bind only `labels_`.
         """
         nearest, costs = self._nearest(self._read(X))
         if sample_weight is None:
@@ -137,7 +157,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         n_trimmed = len(costs) * np.count_nonzero(self.labels_ == OUTLIER) // len(self.labels_)
         return -float(np.sort(costs)[: len(costs) - n_trimmed].sum())
 
-    def _adopt(self, result: Result, points: Floats, weights: Floats) -> None:
+    def _adopt(self, result: Result, points: Floats, weights: Floats, may_relabel: bool) -> None:
         """Label the rows as `predict` would. That settles ties, and improves a run cut short."""
         self.cluster_centers_: Any = None if self.metric == "precomputed" else result.centers
         self._n_features_out = len(result.centers)
@@ -149,6 +169,8 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         costs = weights * plain
         is_outlier = costliest(costs, result.labels == OUTLIER)
         self.labels_ = np.where(is_outlier, OUTLIER, nearest)
+        if not may_relabel:
+            self.labels_, is_outlier = result.labels, result.labels == OUTLIER
 
         is_same = np.array_equal(self.labels_, result.labels)
         self.inertia_ = result.objective if is_same else float(costs[~is_outlier].sum())
@@ -224,6 +246,8 @@ class PartialKMeans(_Clusterer):
         K and M.
     trim
         M as a share of the rows, rounded up, in place of `n_outliers`.
+    min_size, max_size
+        Limits on the number of rows in each cluster.
     time_limit
         Seconds for each fit, or None for no limit.
     random_state
@@ -288,6 +312,8 @@ class PartialKMedoids(_Clusterer):
         *,
         trim: float | None = None,
         metric: str = "sqeuclidean",
+        min_size: int | None = None,
+        max_size: int | None = None,
         method: str = "auto",
         pricer: str | Pricer = "auto",
         branching: str | BranchingRule = "auto",
@@ -302,6 +328,8 @@ class PartialKMedoids(_Clusterer):
             n_clusters,
             n_outliers,
             trim=trim,
+            min_size=min_size,
+            max_size=max_size,
             method=method,
             pricer=pricer,
             branching=branching,

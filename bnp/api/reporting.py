@@ -123,10 +123,11 @@ def _record(data: Data, problem: Problem, gap: float, outcome: Outcome) -> Recor
         gap,
         tree.normalised if tree else None,
         [(leaf.path, leaf.proved_at, leaf.duals) for leaf in tree.leaves] if tree else [],
-        FORMAT_VERSION if is_on_sites or problem.metric else PLAIN_VERSION,
+        FORMAT_VERSION if is_on_sites or problem.metric or problem.rules else PLAIN_VERSION,
         outcome.is_merged,
         is_on_sites,
         data.metric,
+        data.rules,
     )
 
 

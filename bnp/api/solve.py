@@ -29,6 +29,10 @@ def solve(
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
     metric: str = "sqeuclidean",
+    min_size: int | None = None,
+    max_size: int | None = None,
+    must_link: ArrayLike | None = None,
+    cannot_link: ArrayLike | None = None,
     method: str = "auto",
     pricer: str | Pricer = "auto",
     master: str = "auto",
@@ -66,6 +70,11 @@ def solve(
         "manhattan", "cosine", "haversine" (degrees of latitude and longitude, to kilometres),
         another name of SciPy's `cdist`, or "precomputed". Then `X[i, j]` is the cost of serving i
         from j, which need not be symmetric.
+    min_size, max_size
+        Limits on the number of rows in each cluster. With `min_size` there are exactly K clusters.
+    must_link, cannot_link
+        Pairs of rows, from 0. Linked rows share a cluster or are all outliers. Rows that cannot
+        link share no cluster.
     method
         Exact: "bnp" (branch-and-price), "sdp" (the same tree, bounded by a semidefinite programme),
         "dp" (on a line), "compact" (the big-M model), or "auto" for the fastest of them. Without
@@ -80,6 +89,7 @@ def solve(
         Seconds from entry, without one-time compilation; and nodes of the tree.
     init
         A start that the result is no worse than: N labels (-1 for an outlier), or up to K centres.
+        Labels that break a rule only say where to look.
     seed
         The same input and seed give the same result, unless the clock stops the run. None draws
         a seed afresh, and a NumPy `Generator` or `RandomState` is asked for one.
@@ -94,7 +104,8 @@ def solve(
     Raises
     ------
     ValueError
-        For bad input, or options that cannot work together.
+        For bad input, options that cannot work together, or rules that cannot be met; or if a limit
+        comes before any clustering that obeys the rules.
 
     Examples
     --------
@@ -104,6 +115,7 @@ def solve(
     """
     clock = Clock()
     data = read_data(X, weights, outlier_costs, center, metric)
+    data = data.under_rules(min_size, max_size, must_link, cannot_link)
     problem = data.trimmed(n_clusters, n_outliers, trim)
     hints = Hints(read_init(init, X, data, problem))
     options = read_options(
@@ -136,6 +148,10 @@ def lower_bound(
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
     metric: str = "sqeuclidean",
+    min_size: int | None = None,
+    max_size: int | None = None,
+    must_link: ArrayLike | None = None,
+    cannot_link: ArrayLike | None = None,
     method: str = "auto",
     pricer: str | Pricer = "auto",
     master: str = "auto",
@@ -161,6 +177,7 @@ def lower_bound(
     """
     clock = Clock()
     data = read_data(X, weights, outlier_costs, center, metric)
+    data = data.under_rules(min_size, max_size, must_link, cannot_link)
     problem = data.trimmed(n_clusters, n_outliers, trim)
     hints = Hints(read_init(init, X, data, problem))
     check_choice("method", method, BOUND_METHODS)

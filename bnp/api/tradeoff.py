@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike
 
 from bnp.api.reporting import reason_for_gap
 from bnp.inputs.data import read_data
+from bnp.inputs.rules import check_rules
 from bnp.inputs.values import Seed, as_number, as_whole_number
 from bnp.options import read_options
 from bnp.plugins import BranchingRule, Pricer
-from bnp.problem import Problem, Unsuitable
+from bnp.problem import Infeasible, NothingFound, Problem, Unsuitable
 from bnp.result import Status, relative_gap
 from bnp.runtime.clock import Clock, Share
 from bnp.runtime.run import Run, running
 from bnp.solvers import line
 from bnp.solvers.methods import Hints, check_method, run_method
+from pricing.rules import Rules
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +50,10 @@ def tradeoff(
     outlier_costs: ArrayLike | None = None,
     center: str = "mean",
     metric: str = "sqeuclidean",
+    min_size: int | None = None,
+    max_size: int | None = None,
+    must_link: ArrayLike | None = None,
+    cannot_link: ArrayLike | None = None,
     method: str = "auto",
     pricer: str | Pricer = "auto",
     master: str = "auto",
@@ -76,7 +82,8 @@ def tradeoff(
     -------
     A record array with the fields `n_clusters`, `n_outliers`, `objective`, `lower_bound` and
     `status`, sorted by the first two. `pandas.DataFrame(table)` converts it, and `table.plot()`
-    draws it.
+    draws it. An entry whose rules cannot be met has the status "infeasible" and an infinite
+    objective. If no entry has a clustering, that is a `ValueError`.
 
     Examples
     --------
@@ -86,11 +93,12 @@ def tradeoff(
     """
     clock = Clock()
     data = read_data(X, weights, outlier_costs, center, metric)
+    data = data.under_rules(min_size, max_size, must_link, cannot_link)
     given = _listed("n_clusters", n_clusters)
     counts = sorted({as_whole_number("n_clusters", k, least=1) for k in given})
     budgets = sorted({as_number("max_outliers", m) for m in _listed("max_outliers", max_outliers)})
     for budget in budgets:
-        largest = data.posing(counts[-1], budget, "max_outliers")
+        largest = data.unchecked(counts[-1], budget, "max_outliers")
     is_range = not isinstance(max_outliers, Iterable)
     n_budgets = as_whole_number("max_outliers", max_outliers) + 1 if is_range else len(budgets)
     if len(counts) * n_budgets > _MAX_ROWS:
@@ -112,20 +120,24 @@ def tradeoff(
 
     shape = len(counts), len(budgets)
     objectives, bounds = np.full(shape, math.inf), np.zeros(shape)
-    useful = [min(k, len(largest)) for k in counts]
+    useful = [min(k, largest.n_clusters) for k in counts]
     with running(options, clock, largest.dimension) as run:
         reasons = {}
-        for place, objective, bound, reason in _entries(largest, useful, budgets, run, clock):
+        for place, objective, bound, reason in _entries(
+            largest, data.rules, useful, budgets, run, clock
+        ):
             objectives[place], bounds[place], reasons[place] = objective, bound, reason
         unreached = reason_for_gap(run, clock)
 
     # A clustering stays feasible as K and m grow, and a bound stays true as they shrink.
-    for axis in (0, 1):
+    for axis in (1,) if data.rules.min_size else (0, 1):  # but a least size fixes K
         objectives = np.minimum.accumulate(objectives, axis)
         bounds = np.flip(np.maximum.accumulate(np.flip(bounds), axis))
     bounds = np.minimum(bounds, objectives)
     statuses = [
-        Status.OPTIMAL
+        "infeasible"
+        if bounds[place] == math.inf
+        else Status.OPTIMAL
         if relative_gap(objectives.item(place), bounds.item(place)) <= options.gap
         else reasons.get(place, unreached)
         for place in np.ndindex(shape)
@@ -136,7 +148,7 @@ def tradeoff(
         "n_outliers": np.tile(budgets, len(counts)).astype(int if is_whole else float),
         "objective": objectives.ravel(),
         "lower_bound": bounds.ravel(),
-        "status": np.array([status.value for status in statuses]),
+        "status": np.array([str(status) for status in statuses]),
     }
     fields = [(name, column.dtype) for name, column in columns.items()]
     return np.rec.fromarrays(columns.values(), fields).view(TradeoffTable)
@@ -150,14 +162,14 @@ def _listed(name: str, value: object) -> list[object]:
 
 
 def _entries(
-    largest: Problem, counts: list[int], budgets: list[float], run: Run, clock: Clock
+    largest: Problem, rules: Rules, counts: list[int], budgets: list[float], run: Run, clock: Clock
 ) -> Iterator[_Entry]:
-    """Results for the table. The first place always has one, however soon the run is stopped."""
+    """Results for the table. Without rules the first place has one, however soon the run stops."""
     places = [(i, j) for i in range(len(counts)) for j in range(len(budgets))]
     known = _from_one_programme(largest, counts, budgets, run)
     if not known:
         check_method(largest, run.options)
-    hints, first_of_row = Hints(), Hints()
+    hints, first_of_row, faults, has_any = Hints(), Hints(), [], bool(known)
     for n_done, (i, j) in enumerate(places):
         if (counts[i], budgets[j]) in known:
             yield (i, j), *known[counts[i], budgets[j]], Status.FEASIBLE
@@ -165,10 +177,20 @@ def _entries(
             run.progress.nodes, run.progress.incumbent, run.progress.bound = 0, math.inf, 0.0
             own = replace(run, deadline=Share(clock, 1 / (len(places) - n_done)))
             problem = replace(largest, n_clusters=counts[i], budget=budgets[j])
-            outcome = run_method(problem, hints if j else first_of_row, own)
-            hints = Hints(outcome.clustering.labels, outcome.pi)
+            try:
+                check_rules(problem, rules)
+                outcome = run_method(problem, hints if j else first_of_row, own)
+            except (Infeasible, NothingFound) as fault:
+                faults.append(fault)
+                bound = math.inf if isinstance(fault, Infeasible) else 0.0
+                yield (i, j), math.inf, bound, reason_for_gap(own, clock)
+                hints = hints if j else first_of_row
+                continue
+            hints, has_any = Hints(outcome.clustering.labels, outcome.pi), True
             first_of_row = first_of_row if j else hints
             yield (i, j), outcome.clustering.cost, outcome.bound, reason_for_gap(own, clock)
+    if not has_any:
+        raise faults[-1]
 
 
 def _from_one_programme(

@@ -71,6 +71,10 @@ class BoundClaim:
         return f"{self._shown}, by pricing the duals of {leaves} afresh"
 
     def _checker(self, certificate: Certificate) -> LeafChecker | MedoidLeafChecker:
+        is_reduced = certificate.is_merged or certificate.is_on_sites
+        require(
+            not (is_reduced and self.problem.rules), "the certificate takes no account of rules"
+        )
         problem = merge_copies(self.problem).problem if certificate.is_merged else self.problem
         if certificate.is_on_sites:
             require(problem.medoids, "the certificate is about medoids, and the result is not")

@@ -54,15 +54,21 @@ class LeafChecker:
         self._require_fit(decisions, duals)
         if (node := self._node(decisions)) is None:
             return
-        pi, nu = (np.clip(dual, 0, LARGEST_DUAL) for dual in (duals.pi, duals.nu))
+        is_free = node.items.is_partition
+        pi = np.clip(duals.pi, -LARGEST_DUAL if is_free else 0, LARGEST_DUAL)
+        nu = np.clip(duals.nu, 0, LARGEST_DUAL)
+        if self.problem.metric:
+            is_plain = not (decisions.counts or duals.parts or duals.level)
+            require(is_plain, "regions and multipliers prove nothing under a metric")
         prices = node.cap(node.items.total(pi), 0 * nu if duals.is_ray else nu)
         if duals.is_ray:
             self._check_ray(node, prices)
         elif duals.parts:
             require(not decisions.counts, "multipliers cannot prove a node with regions")
-            require(duals.pi.min() >= 0, "a multiplier pi is negative")
+            require(is_free or duals.pi.min() >= 0, "a multiplier pi is negative")
             self._check_multipliers(node, prices, duals.parts)
         elif duals.level:
+            require(not self.problem.rules, "a grade proves nothing under rules")
             require(duals.depth == 0, "only the root's duals can have a grade")
             self._check_level(node, prices, duals.level)
         else:
@@ -83,7 +89,7 @@ class LeafChecker:
 
     def _node(self, decisions: Decisions) -> Node | None:
         """None if the decisions plainly leave no clustering."""
-        leaders = np.arange(len(self.problem))
+        leaders, decisions = np.arange(len(self.problem)), self.problem.links + decisions
         for group in components(decisions.together):
             leaders[group] = group[0]
         # Points that are both together and apart can only be outliers.
@@ -93,8 +99,9 @@ class LeafChecker:
         if is_dropped[list(decisions.kept)].any() or not self.problem.affords(is_dropped):
             return None
         require(not is_dropped.all(), "it drops every point, at no cost")
-        live = (pair for pair in decisions.apart if not is_dropped[list(pair)].any())
-        _require_few_options(((leaders[a], leaders[b]) for a, b in live), self.deadline)
+        if not (self.problem.rules.needs_search or self.problem.metric):
+            live = (pair for pair in decisions.apart if not is_dropped[list(pair)].any())
+            _require_few_options(((leaders[a], leaders[b]) for a, b in live), self.deadline)
         return tree_node(self.problem, decisions)
 
     def _check_ray(self, node: Node, ray: Prices) -> None:
@@ -114,12 +121,15 @@ class LeafChecker:
         sigmas = []
         for part in parts:
             check_deadline(self.deadline)
-            require(part.sigma >= 0 and (part.mu >= 0).all(), "a multiplier is negative")
+            is_free = node.items.empty_cost > 0
+            require(
+                (is_free or part.sigma >= 0) and (part.mu >= 0).all(), "a multiplier is negative"
+            )
             is_inside = (part.cuts < len(part.points)).all() and (part.cuts[:, 0] >= 0).all()
             require(is_inside, "a cut names a point outside its part")
             chosen = of_point[part.points]
             matrix = dual_matrix(part_of(node, chosen), prices.pi[chosen], part)
-            sigmas.append(proved_sigma(matrix, min(part.sigma, LARGEST_DUAL)))
+            sigmas.append(proved_sigma(matrix, min(max(part.sigma, -LARGEST_DUAL), LARGEST_DUAL)))
             require(math.isfinite(sigmas[-1]), "a part's matrix is not positive definite")
         self._require_enough(duals_of_parts(node, prices, parts, sigmas).bound)
 
@@ -137,9 +147,10 @@ class LeafChecker:
         subproblem = node.subproblem(prices, 0.0, self.workers)
         _require_few_cells(subproblem.region_duals, self.deadline)
         # The least reduced cost that a column may have. The formula's allowance grows with σ.
-        sigma = max(node.lagrangian(prices, 0.0).bound - self.aim, 0.0) / node.n_clusters
+        empty_cost = node.items.empty_cost
+        sigma = max((node.lagrangian(prices, 0.0).bound - self.aim) / node.n_clusters, -empty_cost)
         sigma += (node.lagrangian(prices, -sigma).bound - self.aim) / node.n_clusters
-        floor = min(subproblem.allowance - sigma, 0.0)
+        floor = min(subproblem.allowance - sigma, empty_cost)
 
         def refute_by(reduced_cost: float) -> None:
             most = node.lagrangian(prices, reduced_cost).bound
@@ -151,7 +162,7 @@ class LeafChecker:
             return proof
 
         # A few descents refute most false claims at once.
-        points = self.problem.points
+        points = self.problem.points if node.items.sites is None else node.items.sites
         starts = points[:: max(len(points) // (2 * node.n_clusters + 10), 1)]
         refute_by(descend(subproblem, starts, self.deadline).best)
 
@@ -161,7 +172,7 @@ class LeafChecker:
         )
         known = Priced(subproblem, starts[:1], np.array([floor]))
         priced = price_exactly(pricer, known, self.deadline)
-        refute_by(priced.best if priced.best < floor else 0.0)
+        refute_by(priced.best if priced.best < floor else empty_cost)
         if not node.lagrangian(prices, priced.bound).bound >= self.needed:
             raise Unchecked("no column refutes its duals, but rounding hides whether they suffice")
 

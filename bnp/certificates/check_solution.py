@@ -63,6 +63,9 @@ class Claims:
             require(solved or not given, f"it was solved without {name}")
             which = f"these {size}" if name == "points" else f"these {name}"
             require(given == solved, f"{which} are not the ones that were solved")
+        for name, rule in vars(self.statement.rules).items():
+            is_same = rule == getattr(self.data.rules, name)
+            require(is_same, f"it was solved {'with another' if rule else 'without'} {name}")
         return f"{size}, with the checksums of those solved"
 
     def labels(self) -> str:
@@ -93,6 +96,12 @@ class Claims:
         found += f", for M = {self.statement.n_outliers:.12g}"
         require(self.problem.affords(is_outlier), found)
         return found
+
+    def rules(self) -> str:
+        k = self.statement.n_clusters if self.statement else len(self.result.centers)
+        fault = self.data.rules.broken_by(np.asarray(self.result.labels, dtype=np.int64), k)
+        require(not fault, fault)
+        return f"the labels obey {' and '.join(self.data.rules.names)}"
 
     def objective(self) -> str:
         cost, claimed = self.clustering.cost, self.result.objective

@@ -20,6 +20,7 @@ from bnp.normalise import Normalised
 from bnp.problem import Problem, tree_node
 from master.node import Duals
 from pricing.decisions import Decisions
+from pricing.rules import NO_RULES, Rules
 
 FORMAT_VERSION = 3
 # A result that needs nothing newer is written in this version, which more releases can read.
@@ -42,6 +43,7 @@ class Record:
     is_merged: bool = False
     is_on_sites: bool = False
     metric: str = "sqeuclidean"
+    rules: Rules = NO_RULES
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle as plain values in the format of a file, which names no internal class."""
@@ -51,7 +53,13 @@ class Record:
         """The version, the `problem` and the `certificate` of a file."""
         checksums = self.numbers.checksums()
         statement = Statement(
-            self.n_clusters, self.n_outliers, self.center, self.gap, checksums, self.metric
+            self.n_clusters,
+            self.n_outliers,
+            self.center,
+            self.gap,
+            checksums,
+            self.metric,
+            self.rules,
         )
         certificate = self.normalised and write_certificate(self._certificate(self.normalised))
         return {

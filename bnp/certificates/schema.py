@@ -15,8 +15,9 @@ from bnp.normalise import Frame
 from bnp.plugins import FARTHEST_FACE
 from master.node import Level, Multipliers
 from master.sdp.proof import LARGEST_PART
-from pricing.decisions import Count, Decisions
+from pricing.decisions import Count, Decisions, Pair
 from pricing.kernels import Floats
+from pricing.rules import NO_RULES, Rules
 
 Path = tuple[Decisions, ...]
 _REALS = {"float32": "<f4", "float64": "<f8"}
@@ -123,8 +124,8 @@ def _read_decision(entry: Entry) -> Decisions:
             value.refuse("one or more whole numbers from 0")
         return Decisions(opened=(rows,)) if kind == "opened" else Decisions(closed=rows)
     if kind in ("together", "apart"):
-        a, b = (point.whole(least=0) for point in value.items(2))
-        return Decisions(together=((a, b),)) if kind == "together" else Decisions(apart=((a, b),))
+        pair = (_pair(value),)
+        return Decisions(together=pair) if kind == "together" else Decisions(apart=pair)
     low, high = _corner(entry["low"], -math.inf), _corner(entry["high"], math.inf)
     return Decisions(counts=(Count(low, high, value.whole(least=0), kind == "at_least"),))
 
@@ -190,11 +191,14 @@ class Statement:
     gap: float
     checksums: dict[str, str | None]
     metric: str = "sqeuclidean"
+    rules: Rules = NO_RULES
 
 
 def write_statement(statement: Statement) -> dict[str, Any]:
     """Only what differs from the defaults is added to the fields of format version 2."""
-    fields = dict(vars(statement))
+    rules = statement.rules
+    fields = vars(statement) | {name: getattr(rules, name) for name in rules.names}
+    del fields["rules"]
     if statement.metric == "sqeuclidean":
         del fields["metric"]
     return fields
@@ -208,7 +212,22 @@ def read_statement(entry: Entry) -> Statement:
         entry["gap"].number(least=0, below=1),
         {name: entry["checksums"][name].optional(Entry.text) for name in _ARRAYS},
         entry.get("metric", "sqeuclidean").choice(METRICS),
+        Rules(
+            entry.get("min_size").optional(_size),
+            entry.get("max_size").optional(_size),
+            tuple(map(_pair, entry.get("must_link", []).items())),
+            tuple(map(_pair, entry.get("cannot_link", []).items())),
+        ),
     )
+
+
+def _size(entry: Entry) -> int:
+    return entry.whole(least=1)
+
+
+def _pair(entry: Entry) -> Pair:
+    a, b = (point.whole(least=0) for point in entry.items(2))
+    return a, b
 
 
 class Numbers(NamedTuple):

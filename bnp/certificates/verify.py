@@ -2,20 +2,28 @@
 
 import os
 from dataclasses import replace
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from bnp.certificates.check_bound import BoundClaim, check_cover
 from bnp.certificates.check_solution import Claims
 from bnp.certificates.entries import Entry
-from bnp.certificates.schema import Certificate, Statement, read_certificate, read_statement
+from bnp.certificates.schema import (
+    Certificate,
+    Statement,
+    numbers_of,
+    read_certificate,
+    read_statement,
+)
 from bnp.certificates.storage import load, other_fields
 from bnp.certificates.verdict import Findings, Verdict
-from bnp.inputs.data import read_data
+from bnp.inputs.data import Data, read_data
 from bnp.options import read_options
 from bnp.result import Result
 from bnp.runtime.clock import Clock
 from bnp.runtime.run import running
+from pricing.rules import NO_RULES
 
 _LEAST_SECONDS, _MOST_SECONDS = 60.0, 3600.0
 
@@ -27,6 +35,10 @@ def verify(
     weights: ArrayLike | None = None,
     outlier_costs: ArrayLike | None = None,
     metric: str | None = None,
+    min_size: int | None = None,
+    max_size: int | None = None,
+    must_link: ArrayLike | None = None,
+    cannot_link: ArrayLike | None = None,
     time_limit: float | None = None,
     threads: int | None = None,
 ) -> Verdict:
@@ -38,8 +50,8 @@ def verify(
         A `Result`, or the file that one was saved to.
     X, weights, outlier_costs
         The data that was solved. K, M and `center` are the result's.
-    metric
-        By default the one that the result states. If it states another, the verdict is false.
+    metric, min_size, max_size, must_link, cannot_link
+        By default those that the result states. If it states others, the verdict is false.
     time_limit
         Seconds, or `math.inf`. By default a minute more than three times the solve took, and at
         most an hour. A check that it or Ctrl-C cuts short is reported as not checked.
@@ -71,9 +83,15 @@ def verify(
     if metric is None:
         metric = statement.metric if statement else "sqeuclidean"
     data = read_data(X, weights, outlier_costs, center, metric)
+    rules: dict[str, Any] = dict(vars(statement.rules)) if statement else {}
+    given = zip(vars(NO_RULES), (min_size, max_size, must_link, cannot_link), strict=True)
+    if statement and statement.rules and not _is_same_data(statement, data):
+        rules = {}  # they may name rows that are not there
+    rules.update((name, value) for name, value in given if value is not None)
+    data = data.under_rules(**rules)
     problem = data.problem
     if statement:
-        n_clusters = min(statement.n_clusters, len(problem))
+        n_clusters = min(statement.n_clusters, len(problem) + bool(data.rules.min_size))
         problem = replace(problem, n_clusters=n_clusters, budget=statement.n_outliers)
     if time_limit is None:
         time_limit = min(_LEAST_SECONDS + 3 * max(result.stats.seconds, 0), _MOST_SECONDS)
@@ -105,11 +123,17 @@ def verify(
     return findings.verdict(clock.interrupted)
 
 
+def _is_same_data(statement: Statement, data: Data) -> bool:
+    return statement.checksums == numbers_of(data).checksums()
+
+
 def _check_clustering(findings: Findings, claims: Claims) -> None:
     if not findings.check("labels", claims.labels):
         findings.unchecked.append("outliers, objective and centers: they rest on the labels")
         return
     findings.check("outliers", claims.outliers)
+    if claims.data.rules:
+        findings.check("rules", claims.rules)
     findings.check("objective", claims.objective)
     findings.check("centers", claims.centers)
     if claims.data.has_ranges or claims.result.ranges is not None:

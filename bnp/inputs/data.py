@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from bnp.inputs.arrays import as_finite_array, as_per_point, check_order
 from bnp.inputs.choices import CENTERS, METRICS
 from bnp.inputs.metrics import check_dense, check_rows, read_metric
+from bnp.inputs.rules import among_rows, check_rules, read_rules
 from bnp.inputs.values import (
     as_number,
     as_whole_number,
@@ -17,6 +18,7 @@ from bnp.inputs.values import (
 from bnp.problem import OUTLIER, Problem
 from pricing.kernels import Floats, Ints
 from pricing.metrics import Metric
+from pricing.rules import NO_RULES, Rules
 
 # Within these, no square or sum of squares overflows or vanishes.
 _LARGEST_SPREAD, _SMALLEST_SPREAD = 1e100, 1e-100
@@ -28,7 +30,8 @@ _FREE_OF_THE_ORIGIN = ("sqeuclidean", "euclidean", "manhattan", "cityblock", "ch
 class Data:
     """All the caller's `points`, and the `problem` on those `rows` whose weight is positive.
 
-    Both are measured from `origin`, which is 0 unless the caller's integers outgrow a float.
+    Both are measured from `origin`, which is 0 unless the caller's integers outgrow a float. The
+    `rules` name the caller's rows.
     """
 
     points: Floats
@@ -36,6 +39,7 @@ class Data:
     rows: Ints
     problem: Problem
     outlier_costs: Floats | None
+    rules: Rules = NO_RULES
 
     @property
     def metric(self) -> str:
@@ -51,8 +55,29 @@ class Data:
         embedded = metric.embed(self.points)
         return metric.between(embedded[medoids], embedded[rows])
 
+    def under_rules(
+        self,
+        min_size: int | None = None,
+        max_size: int | None = None,
+        must_link: ArrayLike | None = None,
+        cannot_link: ArrayLike | None = None,
+    ) -> "Data":
+        rules = read_rules(len(self.points), min_size, max_size, must_link, cannot_link)
+        if not rules:
+            return self
+        # Rules can keep a medoid from the centre that is nearest to it, so geometry is of no use.
+        problem = self.problem.with_metric() if self.problem.medoids else self.problem
+        problem = replace(problem, rules=among_rows(rules, self.rows, len(self.points)))
+        return replace(self, problem=problem, rules=rules)
+
     def posing(self, n_clusters: object, n_outliers: object, name: str = "n_outliers") -> Problem:
-        """The problem with this K and M."""
+        """The problem with this K and M, unless its rules plainly cannot be met."""
+        problem = self.unchecked(n_clusters, n_outliers, name)
+        check_rules(problem, self.rules)
+        return problem
+
+    def unchecked(self, n_clusters: object, n_outliers: object, name: str) -> Problem:
+        """The problem with this K and M, whether or not its rules can be met."""
         k = as_whole_number("n_clusters", n_clusters, least=1)
         budget = as_number(name, n_outliers)
         if self.outlier_costs is None:
@@ -60,7 +85,8 @@ class Data:
                 fix = f"for a share of the rows, give trim={budget:g}"
                 raise ValueError(f"n_outliers must be a whole number, not {budget:g}; {fix}")
             as_whole_number(name, n_outliers)
-        problem = replace(self.problem, n_clusters=min(k, len(self.rows)), budget=budget)
+        k = k if self.rules.min_size else min(k, len(self.rows))
+        problem = replace(self.problem, n_clusters=k, budget=budget)
         total, what = len(self.points), "the number of rows"
         if self.outlier_costs is not None:
             total, what = self.outlier_costs.sum(), "the sum of outlier_costs"

@@ -38,6 +38,8 @@ class Merged:
 
 
 def merge_if_useful(problem: Problem) -> Merged | None:
+    if problem.rules:  # they may part copies
+        return None
     # Sorting one column is much quicker, and shows most data to have few copies.
     if len(np.unique(problem.points[:, 0])) > _SHARE_IF_FEW * len(problem):
         return None

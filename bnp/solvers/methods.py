@@ -9,14 +9,16 @@ import numpy as np
 
 from bnp.normalise import normalise
 from bnp.options import Options, branches_on_medoids
-from bnp.problem import Clustering, Problem, Unsuitable, evaluate
+from bnp.problem import Clustering, NothingFound, Problem, Unsuitable, evaluate
 from bnp.runtime.clock import Share
+from bnp.runtime.progress import Progress
 from bnp.runtime.run import Run
 from bnp.solvers import line
 from bnp.solvers.copies import Merged, merge_if_useful
 from bnp.solvers.heuristics.incumbent import Incumbent
 from bnp.solvers.heuristics.initial import projected_labellings
 from bnp.solvers.heuristics.kinds import AnyIncumbent, make_incumbent
+from bnp.solvers.heuristics.ruled import RuledIncumbent
 from bnp.solvers.tree.branch_and_price import (
     Tree,
     branch_and_price,
@@ -26,6 +28,7 @@ from bnp.solvers.tree.branch_and_price import (
 from bnp.solvers.tree.first_start import may_coarsen
 from master.node import Duals
 from pricing.kernels import Floats, Ints
+from pricing.rules import NO_RULES
 
 _EFFORT_ALONE, _ROUGH = 20, 1e-3
 
@@ -64,7 +67,7 @@ def run_method(problem: Problem, hints: Hints, run: Run) -> Outcome:
         merged = None if name.startswith("dp") else _merged(problem, run.options)
         if merged is None:
             method.check(problem, run.options)
-            return method.run(problem, hints, run)
+            return method.run(problem, _obeying(problem, hints, run), run)
         method.check(merged.problem, run.options)
         outcome = method.run(merged.problem, _merged_hints(merged, problem, hints), run)
         return _unmerged(outcome, merged, problem, hints)
@@ -90,6 +93,7 @@ def relax_root(problem: Problem, hints: Hints, run: Run) -> tuple[Duals | None, 
     if merged := _merged(problem, run.options):
         problem, hints = merged.problem, _merged_hints(merged, problem, hints)
     check_branch_and_price(problem, run.options)
+    hints = _obeying(problem, hints, run)
     duals, converged = solve_root(problem, _incumbent_for_tree(problem, hints, run).best, run)
     if duals and merged:  # rounding may lift a share of π above its cap
         duals = replace(duals, pi=np.minimum(merged.spread(duals.pi), duals.lam * costs))
@@ -127,6 +131,26 @@ def _unmerged(outcome: Outcome, merged: Merged, problem: Problem, hints: Hints) 
     return replace(outcome, clustering=best, pi=pi, is_merged=True)
 
 
+def _obeying(problem: Problem, hints: Hints, run: Run) -> Hints:
+    """Under rules, start from a clustering that obeys them, so that a tree always has a cutoff."""
+    if not problem.rules:
+        return hints
+    incumbent = RuledIncumbent(problem, run)
+    if hints.init is not None:
+        incumbent.descend(hints.init)
+    unseen = replace(run, deadline=Share(run.deadline, 0.1), progress=Progress())
+    incumbent.descend(
+        _first_incumbent(replace(problem, rules=NO_RULES), Hints(), unseen).best.centres
+    )
+    incumbent.require_any()
+    if not len(incumbent.best.labels):
+        stop = (
+            "the run was interrupted" if run.deadline.remaining() else "the time limit was reached"
+        )
+        raise NothingFound(f"{stop} before any clustering that obeys the rules was found")
+    return replace(hints, init=incumbent.best.labels)
+
+
 def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) -> AnyIncumbent:
     """Seed, descend and swap. With no `effort`, only a rough clustering is wanted."""
     incumbent = make_incumbent(problem, run)
@@ -156,6 +180,9 @@ def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
 
 
 def _check_plain(problem: Problem, method: str) -> None:
+    if problem.rules:
+        names = " and ".join(problem.rules.names)
+        raise Unsuitable(f"method={method!r} cannot honour {names}; use method='auto'")
     if problem.metric:
         fault = f"needs squared Euclidean distance, not metric={problem.metric.name!r}"
         raise Unsuitable(f"method={method!r} {fault}; use method='auto'")

@@ -6,6 +6,10 @@ from master.node import Node
 from master.restricted import Columns
 from pricing.conflicts import best_options
 from pricing.kernels import Bools, Floats, Ints, kernel, squared_distance
+from pricing.ruled_search import best_columns
+from pricing.rules import NO_RULES, column_rules
+
+_NODES = 20
 
 
 class Pool:
@@ -21,8 +25,11 @@ class Pool:
     def extend(self, centres: Floats, prizes: Floats) -> None:
         """Add centres, each allowed the items that gain most there."""
         conflicts = self._items.conflicts
-        gains = prizes[conflicts.items] - self._items.distance_costs(centres, conflicts.items)
-        members = best_options(conflicts, gains) & (gains > 0)
+        if self._items.rules and len(conflicts.items):
+            members = self._items.best_columns(prizes, centres, _NODES)[0][:, conflicts.items]
+        else:
+            gains = prizes[conflicts.items] - self._costs_in_conflict(centres)
+            members = best_options(conflicts, gains) & (gains > 0)
         self.centres = np.concatenate([self.centres, centres])
         self.allowed = np.concatenate([self.allowed, self._options_for(centres, members)])
         self.z = np.append(self.z, np.zeros(len(centres)))
@@ -43,8 +50,15 @@ class Pool:
     def _options_for(self, centres: Floats, members: Bools) -> Bools:
         """Of the items in conflict, each centre's `members` and the nearest that fit with them."""
         conflicts = self._items.conflicts
-        nearness = 1 / (1 + self._items.distance_costs(centres, conflicts.items))
-        return best_options(conflicts, len(conflicts.items) * members + nearness)
+        gains = len(conflicts.items) * members + 1 / (1 + self._costs_in_conflict(centres))
+        if not self._items.rules or not len(conflicts.items):
+            return best_options(conflicts, gains)
+        edges = np.searchsorted(conflicts.items, conflicts.edges)
+        rules = column_rules(NO_RULES, np.ones(len(conflicts.items), dtype=np.int64), edges)
+        return best_columns(rules, gains, most_nodes=1)[0]
+
+    def _costs_in_conflict(self, centres: Floats) -> Floats:
+        return self._items.distance_costs(centres, self._items.conflicts.items)
 
 
 @kernel

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from master.proximal.sizes import FAR, SizedCentres, add_cover, sized_profit
 from pricing.blocks import BLOCK, Blocks, Runs, near_runs
 from pricing.kernels import Bools, Floats, Ints, vectorised, vectorised_subroutine
 
 _MEMORY = 6
-_FAR = 1e30  # a cost that no item would pay, and that single precision holds
 
 
 class Neighbours(NamedTuple):
@@ -30,6 +30,11 @@ class Neighbours(NamedTuple):
     starts: Ints
     runs: Runs
     costs: NDArray[np.float32]
+
+    @staticmethod
+    def none(n_centres: int) -> "Neighbours":
+        starts = np.zeros(n_centres + 1, np.int64)
+        return Neighbours(starts, np.zeros((0, 3), np.uint64), np.zeros(0, np.float32))
 
     @staticmethod
     def joined(parts: "list[Neighbours]") -> "Neighbours":
@@ -77,13 +82,13 @@ def find_neighbours(
                     row[i] += weights[i] * (by_axis[axis, i] - centre) ** 2
         for slot in range(len(in_conflict)):
             if not allowed[j, slot]:
-                row[in_conflict[slot]] = _FAR
+                row[in_conflict[slot]] = FAR
         following = n_items  # the item that would prolong the last run
         for run in range(n_near):
             for first in range(near[2 * run], near[2 * run + 1], block):
                 length, n_cheap = min(block, n_items - first), 0
                 for t in range(length):
-                    costs[size + t] = row[first + t] if row[first + t] < _FAR else _FAR
+                    costs[size + t] = row[first + t] if row[first + t] < FAR else FAR
                     n_cheap += row[first + t] < ceilings[first + t]
                 if n_cheap:
                     if first != following:
@@ -107,7 +112,7 @@ def list_neighbours(rows: Floats, ceilings: Floats) -> Neighbours:
         for first in range(np.uint64(0), n_items, block):
             length, n_cheap = min(block, n_items - first), 0
             for t in range(length):
-                costs[size + t] = row[first + t] if row[first + t] < _FAR else _FAR
+                costs[size + t] = row[first + t] if row[first + t] < FAR else FAR
                 n_cheap += row[first + t] < ceilings[first + t]
             if n_cheap:
                 if first != following:
@@ -133,6 +138,7 @@ class Smoothed(NamedTuple):
     outlier_costs: Floats
     budget: float
     n_clusters: float
+    is_exactly_k: bool
     rows: Floats  # (centres, regions)
     limits: Floats
     slacks_old: Floats
@@ -153,9 +159,12 @@ class Maximisers(NamedTuple):
 
 
 @vectorised
-def minimise(model: Smoothed, pi: Floats, found: Maximisers, n_steps: int) -> None:
+def minimise(
+    model: Smoothed, pi: Floats, found: Maximisers, n_steps: int, sized: SizedCentres | None
+) -> None:
     """Take L-BFGS steps on `pi`, with ν at its end, in place, and leave its maximisers in `found`.
 
+    If the centres are `sized`, they have no neighbours; if not, that code is not even compiled.
     SciPy's L-BFGS-B spends several times longer on a step than the function takes to evaluate.
     """
     size = len(pi)
@@ -163,7 +172,7 @@ def minimise(model: Smoothed, pi: Floats, found: Maximisers, n_steps: int) -> No
     curvatures, alphas = np.empty(_MEMORY), np.empty(_MEMORY)
     gradient, new_gradient = np.empty(size), np.empty(size)
     direction, trial = np.empty(size), np.empty(size)
-    value, scale, n_pairs = _evaluate(model, pi, found, gradient), model.mu, 0
+    value, scale, n_pairs = _evaluate(model, pi, found, gradient, sized), model.mu, 0
     for _ in range(n_steps):
         oldest = max(n_pairs - _MEMORY, 0)
         for i in range(size):
@@ -185,12 +194,12 @@ def minimise(model: Smoothed, pi: Floats, found: Maximisers, n_steps: int) -> No
         for _ in range(12):
             for i in range(size):
                 trial[i] = pi[i] + length * direction[i]
-            new_value = _evaluate(model, trial, found, new_gradient)
+            new_value = _evaluate(model, trial, found, new_gradient, sized)
             if new_value <= value + 1e-4 * length * slope:
                 break
             length *= max(-0.5 * length * slope / (new_value - value - length * slope), 0.1)
         if not new_value < value:
-            _evaluate(model, pi, found, gradient)
+            _evaluate(model, pi, found, gradient, sized)
             return
 
         curvature = length * (_dot(new_gradient, direction) - slope)
@@ -208,7 +217,9 @@ def minimise(model: Smoothed, pi: Floats, found: Maximisers, n_steps: int) -> No
 
 
 @vectorised_subroutine
-def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) -> float:
+def _evaluate(
+    model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats, sized: SizedCentres | None
+) -> float:
     """The function's value; its gradient is each item's cover, less 1."""
     starts, runs, costs = model.neighbours
     z, y, slacks, profits, prices = found
@@ -217,6 +228,8 @@ def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) 
     inverse, pi_old, stiffness = 1 / mu, model.pi_old, model.stiffness
     for j in range(len(z)):
         total = 0.0
+        if sized is not None:
+            total = sized_profit(sized, j, pi, mu)
         for run in range(starts[j], starts[j + 1]):
             first, place = runs[run, 0], runs[run, 2]
             for t in range(runs[run, 1]):
@@ -228,7 +241,7 @@ def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) 
         profits[j] = total
         z[j] = z_old[j] + model.rho * total if j >= model.n_opened else 1.0
     n_left = model.n_clusters - model.n_opened
-    prices[0] = _project_on_simplex(z[model.n_opened :], n_left) / model.rho
+    prices[0] = _project_on_simplex(z[model.n_opened :], n_left, model.is_exactly_k) / model.rho
     prices[1] = _spend_budget(model, pi, y, prices[1])
 
     value = 0.0
@@ -255,6 +268,9 @@ def _evaluate(model: Smoothed, pi: Floats, found: Maximisers, gradient: Floats) 
     for j in range(len(z)):
         z_j = z[j]
         value += z_j * profits[j] - (z_j - z_old[j]) ** 2 / (2 * model.rho)
+        if sized is not None:  # noqa: SIM102 (Numba prunes only a plain test)
+            if z_j > 0:
+                add_cover(sized, j, pi, mu, z_j, gradient)
         for run in range(starts[j], starts[j + 1] if z_j > 0 else 0):
             first, place = runs[run, 0], runs[run, 2]
             for t in range(runs[run, 1]):
@@ -281,9 +297,11 @@ def lagrangian_cost(model: Smoothed, pi: Floats, found: Maximisers) -> float:
 
 
 @vectorised_subroutine
-def _project_on_simplex(z: Floats, total: float) -> float:
-    """Shift `z` down and clip it at 0 so that it sums to `total` or less; return the shift."""
+def _project_on_simplex(z: Floats, total: float, is_exact: bool) -> float:
+    """Shift `z` and clip it at 0 so that it sums to `total`, or else less; return the shift."""
     shift, n_above = 0.0, -1
+    for j in range(len(z) if is_exact else 0):
+        shift = max(shift, z[j] - total) if j else z[j] - total
     for _ in range(len(z) + 1):
         above, count = 0.0, 0
         for j in range(len(z)):

@@ -14,12 +14,13 @@ from master.node import Node
 from master.params import ProximalParams
 from master.proximal.pool import Pool
 from master.proximal.primal import assign_to_centres
-from master.proximal.smoothed import find_neighbours
+from master.proximal.sizes import SizedCentres, shares, sized_centres
+from master.proximal.smoothed import Neighbours, find_neighbours
 from master.proximal.step import ProximalStep
 from master.restricted import WarmStart
 from pricing.blocks import block_maxima
 from pricing.execution import Deadline
-from pricing.kernels import Floats
+from pricing.kernels import Bools, Floats
 from pricing.subproblem import Priced
 
 
@@ -37,7 +38,9 @@ class ProximalMaster:
         self._state = ProximalStep(node, pi, nu, y, start.gap, params)
         counts = z @ node.regions.rows(columns.centres)
         self._state.slacks = np.maximum(node.regions.limits - counts, 0)
-        self._tries_start = start.y is not None
+        self._tries_start, rules = start.y is not None, node.items.rules
+        has_sizes = rules is not None and (rules.least > 0 or rules.most < rules.sizes.sum())
+        self._is_sized = has_sizes or node.items.metric is not None
 
     def solve(self, deadline: Deadline) -> tuple[Floats, Floats]:
         if not self._tries_start:  # duals from a coarser problem are often good enough as they are
@@ -57,8 +60,14 @@ class ProximalMaster:
         return value
 
     def _step(self, deadline: Deadline, n_steps: int | None = None) -> None:
+        pool, rows = self._pool, self._node.regions.rows(self._pool.centres)
+        pool.z = self._state.step(self._costs(), pool.z, deadline, rows=rows, n_steps=n_steps)
+
+    def _costs(self) -> Neighbours | SizedCentres:
         items, pool, ceilings = self._node.items, self._pool, self._state.ceilings
-        neighbours = find_neighbours(
+        if self._is_sized:
+            return sized_centres(items, pool.centres, pool.allowed)
+        return find_neighbours(
             items.blocks,
             block_maxima(ceilings / items.weights),
             items.weights,
@@ -68,13 +77,19 @@ class ProximalMaster:
             items.conflicts.items,
             pool.allowed,
         )
-        rows = self._node.regions.rows(pool.centres)
-        pool.z = self._state.step(neighbours, pool.z, deadline, rows=rows, n_steps=n_steps)
 
     def solution(self) -> Fractional:
         pool, used = self._pool, self._pool.z > 0
         centres, allowed, z = pool.centres[used], pool.allowed[used], pool.z[used]
-        return assign_to_centres(self._node, centres, allowed, z, self._state.pi, self._state.nu)
+        node, pi, y, mu = self._node, self._state.pi, self._state.y, self._state.mu
+        if not self._is_sized:
+            return assign_to_centres(node, centres, allowed, z, pi, self._state.nu)
+
+        def find_members() -> Bools:
+            sized = sized_centres(node.items, centres, allowed)
+            return shares(sized, np.arange(len(z)), pi, mu) > 0.5
+
+        return Fractional(centres, z, lambda: (y, math.inf), find_members)
 
     def estimate(self) -> float:
         return self._state.value

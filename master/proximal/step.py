@@ -11,6 +11,7 @@ import numpy as np
 
 from master.node import Node
 from master.params import ProximalParams
+from master.proximal.sizes import SizedCentres, total_gain
 from master.proximal.smoothed import Maximisers, Neighbours, Smoothed, lagrangian_cost, minimise
 from pricing.execution import Deadline
 from pricing.kernels import WORK_PER_CALL, Floats
@@ -47,7 +48,7 @@ class ProximalStep:
 
     def step(
         self,
-        neighbours: Neighbours,
+        centres: Neighbours | SizedCentres,
         z_old: Floats,
         deadline: Deadline,
         n_opened: int = 0,
@@ -57,6 +58,10 @@ class ProximalStep:
     ) -> Floats:
         """Minimise the model, and return its z. The first `n_opened` centres have a z of 1."""
         node, size = self._node, len(self.pi)
+        if isinstance(centres, Neighbours):
+            neighbours, sized = centres, None
+        else:
+            neighbours, sized = Neighbours.none(len(z_old)), centres
         model = Smoothed(
             neighbours,
             self.ceilings,
@@ -69,6 +74,7 @@ class ProximalStep:
             outlier_costs=node.outlier_costs,
             budget=node.budget,
             n_clusters=float(node.n_clusters),
+            is_exactly_k=node.items.empty_cost > 0,
             rows=np.zeros((len(z_old), 0)) if rows is None else rows,
             limits=node.regions.limits,
             slacks_old=self.slacks,
@@ -85,20 +91,24 @@ class ProximalStep:
         z, y, slacks = z_old.copy(), self.y.copy(), self.slacks.copy()
         found = Maximisers(z, y, slacks, np.zeros(len(z)), np.array([self.sigma, self._lam]))
         duals = np.append(self.pi, self.nu / model.nu_unit)
-        work_per_step = len(neighbours.costs) // 2 + 10 * size
+        work_per_step = centres.costs.size // 2 + 10 * size
         batch = min(max(5 * WORK_PER_CALL // work_per_step, 3), n_steps)
         for _ in range(n_steps // batch):
             if deadline.expired():
                 break
-            minimise(model, duals, found, batch)
+            minimise(model, duals, found, batch, sized)
 
         moves, (self.sigma, self._lam) = np.abs(z - z_old), found.prices
         self._z_moved = max(moves.max(initial=0), moves.sum() / node.n_clusters)
-        self._pool_excess = found.profits[n_opened:].max(initial=0) - self.sigma
+        self._pool_excess = (
+            found.profits[n_opened:].max(initial=-node.items.empty_cost) - self.sigma
+        )
         self.y, self.slacks = y, slacks
         self.pi, self.nu = duals[:size], duals[size:] * model.nu_unit
         overrun = z @ model.rows + slacks - model.limits
         self.value = lagrangian_cost(model, self.pi, found) + float(overrun @ self.nu)
+        if sized is not None:
+            self.value -= total_gain(sized, z, self.pi, self.mu)
         return z
 
     def adapt(self, excess: float, estimated_bound: float) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 
 from master.node import Multipliers
 from master.params import SdpParams
-from master.sdp.cuts import Cuts, cut_rows, separate, subtract_cuts
+from master.sdp.cuts import Cuts, cut_rows, separate, size_cuts, subtract_cuts
 from master.sdp.polyhedron import Rows, add_to_prizes, project, sum_rows
 from master.sdp.proof import Part
 from master.sdp.symmetric import Reals, Subspace, Triangle, panel_of
@@ -67,8 +67,17 @@ class Admm:
         roots: Reals = np.sqrt(part.weights).astype(real)
         amount = -1.0 if budget.amount is None else max(budget.amount, 0.0)
         heavy = np.flatnonzero(part.weights > 10 * max(typical.max(), np.median(part.weights)))
+        # With a least size the rows and the trace are equalities, so π and σ are free.
+        self._floor = -np.inf if part.least else 0.0
         self._rows = Rows(
-            roots, part.outlier_costs, amount, typical, heavy, self._rho, params.row_step
+            roots,
+            part.outlier_costs,
+            amount,
+            typical,
+            heavy,
+            self._rho,
+            params.row_step,
+            self._floor,
         )
         self.factor: Reals = np.ascontiguousarray(start.factor, dtype=real)
         self.pi, self._lam, self._cuts = start.pi.copy(), budget.lam, start.cuts
@@ -106,6 +115,7 @@ class Admm:
         """Drop the cuts that are slack, and add some that X violates."""
         factor = self.factor / self._rows.roots[:, None]
         found = separate(factor, threshold, effort, self.params, self._rng, self._workers)
+        found = np.concatenate([found, size_cuts(factor, self.part, self._cuts[self._mu > 0])])
         cuts = np.concatenate([self._cuts[self._mu > 0], found])
         mu = np.append(self._mu[self._mu > 0], np.zeros(len(found), self._mu.dtype))
         # Cuts of one size are swept together, so that the processor predicts their loops.
@@ -123,9 +133,11 @@ class Admm:
         """
         _combine(self._triangle.panels, self._p, self._t, 1, self._b)
         values, vectors = self._subspace.refine(self._b, self.n_clusters, self.params.lanczos_depth)
-        values = np.maximum(values, 0) * self._rho
+        values = np.maximum(values, self._floor) * self._rho
         self._lift = vectors * np.sqrt(values - values[-1]).astype(vectors.dtype)
-        return np.maximum(self.pi - np.square(self._lift).sum(axis=1), 0), float(values[-1])
+        return np.maximum(self.pi - np.square(self._lift).sum(axis=1), self._floor), float(
+            values[-1]
+        )
 
     def multipliers(self) -> Multipliers:
         """Those of the last `estimate`, whose σ is still to be filled in."""
@@ -156,7 +168,7 @@ class Admm:
 
     def _rebuild(self) -> None:
         """Compute P afresh, since rounding errors build up in it."""
-        self._cut_rows = cut_rows(self._cuts, self._triangle.offsets, self._rows.roots)
+        self._cut_rows = cut_rows(self._cuts, self._triangle.offsets, self._rows.roots, self.part)
         np.subtract(self._t, self._costs, out=self._p)
         subtract_cuts(self._p, self._cut_rows, self._mu)
         add_to_prizes(self._triangle.panels, self._p, self._rows, self.pi - self.part.inner_costs)
@@ -164,17 +176,17 @@ class Admm:
     def _project_on_spectraplex(self) -> None:
         params = self.params
         values, vectors = self._subspace.update(self._b, self._width)
-        self.factor, level = _shrink(values, vectors, self.n_clusters)
+        self.factor, level = _shrink(values, vectors, self.n_clusters, self._floor)
         # The rank may dip for a few steps, and vectors that are dropped take long to find again.
-        n_near = max(int((values > (1 - params.nearness) * level).sum()), self.n_clusters)
+        n_near = max(int((values > level - params.nearness * abs(level)).sum()), self.n_clusters)
         wanted = int(n_near * (1 + params.spare_share)) + params.spare_vectors
         self._width = max(wanted, self._width - self.n_steps % 2)
 
 
 @vectorised
-def _shrink(values: Floats, vectors: Reals, trace: int) -> tuple[Reals, float]:
+def _shrink(values: Floats, vectors: Reals, trace: int, floor: float) -> tuple[Reals, float]:
     """Lower the eigenvalues by a level to fit the trace. Returns X's factor, and the level."""
-    level = total = 0.0
+    level, total = floor, 0.0
     for count in range(len(values)):
         total += values[count]
         level = max(level, (total - trace) / (count + 1))

@@ -13,7 +13,7 @@ from master.node import Duals, Multipliers, Node, Prices
 from master.params import SdpParams
 from master.sdp.admm import Admm, Budget, Iterate
 from master.sdp.partition import depths, halve
-from master.sdp.proof import duals_of_parts, part_of
+from master.sdp.proof import AT_LEAST, AT_MOST, duals_of_parts, part_of
 from master.sdp.relaxation import PartBound, Relaxation, load_kernels
 from pricing.execution import ONE_THREAD, Workers
 from pricing.kernels import TINY, Bools, Floats, Ints
@@ -22,6 +22,7 @@ from pricing.kernels import TINY, Bools, Floats, Ints
 _FINEST_SINGLE_GAP, _WIDEST_SINGLE_WEIGHTS = 2e-5, 1e4
 # The parts that are being solved at one time have at most so many items, and entries of Z.
 _ITEMS_AT_ONCE, _ENTRIES_AT_ONCE = 2**14, 2**24
+_GONE = -9
 
 
 class SdpStart(NamedTuple):
@@ -206,12 +207,15 @@ class SemidefiniteBounder:
 
     def _guess(self, root: Node) -> _Guess:
         centres, labels = self.incumbent()
+        own = labels[root.items.a_point]
         nearest, costs = np.zeros(len(root.items), dtype=np.int64), np.full(len(root.items), np.inf)
         for cluster, centre in enumerate(centres):
             here = root.items.distance_costs(centre[None])[0]
+            if root.items.rules:  # they may keep an item from its nearest centre
+                here[(own >= 0) & (own != cluster)] = np.inf
             nearest[here < costs], costs = cluster, np.minimum(here, costs)
-        costs, lam, _ = root.cap(costs, np.zeros(0))
-        return _Guess(centres, nearest, costs, lam, labels[root.items.a_point] >= 0)
+        costs, lam, _ = root.cap(costs + root.items.inner_costs, np.zeros(0))
+        return _Guess(centres, nearest, costs, lam, own >= 0)
 
     def _first_iterate(self, root: Node, guess: _Guess, chosen: Ints, pi: Floats) -> Iterate:
         """The incumbent's Z, and no cuts."""
@@ -261,9 +265,9 @@ def _inherit(node: Node, parent: SdpStart) -> tuple[Ints, Iterate]:
     slack[np.tri(len(points), dtype=np.bool_)] = packed
     slack += np.tril(slack, -1).T
     # A cut goes if it names an item that is dropped, or one that another has joined.
-    renamed = np.full(len(points) + 1, -2, dtype=np.int16)
-    renamed[order[firsts]], renamed[-1] = np.arange(len(chosen)), -1
-    stays = (renamed[cuts] > -2).all(axis=1)
+    renamed = np.append(np.full(len(points), _GONE), [AT_MOST, AT_LEAST, -1]).astype(np.int16)
+    renamed[order[firsts]] = np.arange(len(chosen))
+    stays = (renamed[cuts] != _GONE).all(axis=1)
     pi = np.add.reduceat(parent.pi[order], firsts)
     iterate = Iterate(
         joined(parent.factor), pi, renamed[cuts[stays]], mu[stays], joined(joined(slack).T)

@@ -7,6 +7,12 @@ With U_ij = Z_ij / √(w_i w_j), the cut of an apex i and a set S of other items
 It holds for each column: if that has i and s items of S, it reads s ≤ 1 + s(s − 1)/2. Sets of one
 and two give the pair and triangle cuts, and larger ones are De Rosa, Khajavirad and Wang's. A cut
 is stored as a row of the apex and then S, padded with −1.
+
+Limits on the size give two more cuts for each apex, with s_j the rows of item j:
+
+    min_size·U_ii ≤ Σ_j s_j U_ij ≤ max_size·U_ii.
+
+With unit weights and no outliers, they say that Z_ii is between 1 / max_size and 1 / min_size.
 """
 
 import math
@@ -16,9 +22,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from master.params import SdpParams
+from master.sdp.proof import AT_LEAST, AT_MOST, Part
 from master.sdp.symmetric import Reals
 from pricing.execution import Workers
-from pricing.kernels import Ints, vectorised, vectorised_subroutine
+from pricing.kernels import Floats, Ints, vectorised, vectorised_subroutine
 
 Cuts = NDArray[np.int16]
 
@@ -36,23 +43,40 @@ class CutRows(NamedTuple):
     step_sizes: Reals
 
 
-def cut_rows(cuts: Cuts, offsets: Ints, roots: Reals) -> CutRows:
+def cut_rows(cuts: Cuts, offsets: Ints, roots: Reals, part: Part) -> CutRows:
     sizes = (cuts >= 0).sum(axis=1)
-    starts = np.append(0, np.cumsum(1 + sizes * (sizes - 1) // 2)).astype(np.uint32)
+    lengths = np.where(cuts[:, 1] <= AT_LEAST, len(roots), 1 + sizes * (sizes - 1) // 2)
+    starts = np.append(0, np.cumsum(lengths)).astype(np.uint32)
     places, coefficients = np.empty(starts[-1], np.uint32), np.empty(starts[-1], roots.dtype)
     rows = CutRows(starts, places, coefficients, np.empty(len(cuts), roots.dtype))
-    _fill_rows(cuts, offsets, 1 / roots, rows)
+    _fill_rows(cuts, offsets, 1 / roots, part.sizes, float(part.least), float(part.most), rows)
     return rows
 
 
 @vectorised
-def _fill_rows(cuts: Cuts, offsets: Ints, scales: Reals, rows: CutRows) -> None:
+def _fill_rows(
+    cuts: Cuts,
+    offsets: Ints,
+    scales: Reals,
+    sizes: Floats,
+    least: float,
+    most: float,
+    rows: CutRows,
+) -> None:
     _, places, coefficients, step_sizes = rows
     entry = 0
     for c in range(len(cuts)):
         apex = cuts[c, 0]
         places[entry], coefficients[entry] = offsets[apex] + apex, -(scales[apex] ** 2)
+        sign = -1 if cuts[c, 1] == AT_LEAST else 1 if cuts[c, 1] == AT_MOST else 0
+        if sign:
+            coefficients[entry] *= sign * ((most if sign > 0 else least) - sizes[apex])
         norm, entry = coefficients[entry] ** 2, entry + 1
+        for j in range(len(sizes) if sign else 0):
+            if j != apex:
+                places[entry] = offsets[max(j, apex)] + min(j, apex)
+                coefficients[entry] = sign * sizes[j] * scales[j] * scales[apex]
+                norm, entry = norm + coefficients[entry] ** 2 / 2, entry + 1
         for a in range(1, cuts.shape[1]):
             j = cuts[c, a]
             for b in range(a if j >= 0 else 0):
@@ -101,6 +125,19 @@ def _subtract(
     matrix[places[first]] -= half * coefficients[first]
     for entry in range(first, stop):
         matrix[places[entry]] -= half * coefficients[entry]
+
+
+def size_cuts(factor: Reals, part: Part, known: Cuts) -> Cuts:
+    """The new cuts on sizes that U = factor·factorᵀ violates, or nearly."""
+    found = [known[:0]]
+    if len(factor) > 1 and (part.least > 0 or part.most < math.inf):
+        diagonal, rows = np.square(factor).sum(axis=1) + 1e-12, factor @ (part.sizes @ factor)
+        is_small, is_large = rows < 1.03 * part.least * diagonal, rows > 0.97 * part.most * diagonal
+        for kind, is_near in ((AT_LEAST, is_small & (part.least > 0)), (AT_MOST, is_large)):
+            is_near[known[known[:, 1] == kind, 0]] = False
+            found.append(cuts := np.full((is_near.sum(), known.shape[1]), -1, dtype=np.int16))
+            cuts[:, 0], cuts[:, 1] = np.flatnonzero(is_near), kind
+    return np.concatenate(found)
 
 
 def separate(

@@ -27,6 +27,7 @@ class Rows(NamedTuple):
     heavy: Ints
     rho: float
     step_size: float
+    least_pi: float
 
 
 @vectorised
@@ -104,28 +105,28 @@ def _newton_step(
     sums: Reals, factor: Reals, rows: Rows, pi: Floats, lam: float, longest: Floats
 ) -> tuple[Floats, float]:
     """Move π, and return its changes and λ. X stands in for the pattern of Z's positive entries."""
-    roots, costs, budget, least_active, _, rho, step_size = rows
+    roots, costs, budget, least_active, _, rho, step_size, least_pi = rows
     wanted, slopes, moves = np.empty(len(pi)), np.empty(len(pi)), np.empty(len(pi), roots.dtype)
     for i in range(len(pi)):
         slopes[i] = max(sums[1, i], least_active[i]) / (2 * rho * step_size * roots[i] ** 2)
         shortfall = 1 - sums[0, i] / roots[i]
         slopes[i] = max(slopes[i], shortfall / longest[i])
         wanted[i] = pi[i] + shortfall / slopes[i]
-        moves[i] = (_capped(wanted[i], lam, costs[i]) - pi[i]) / roots[i]
+        moves[i] = (_capped(wanted[i], lam, costs[i], least_pi) - pi[i]) / roots[i]
     shared = np.dot(factor, np.dot(moves, factor))
     for i in range(len(pi)):
         wanted[i] -= step_size / 2 * roots[i] * shared[i]
     if budget >= 0:
         lam = _price_budget(wanted, slopes, costs, budget, lam)
     for i in range(len(pi)):
-        moved = _capped(wanted[i], lam, costs[i])
+        moved = _capped(wanted[i], lam, costs[i], least_pi)
         wanted[i], pi[i] = moved - pi[i], moved
     return wanted, lam
 
 
 @vectorised_subroutine
-def _capped(pi: float, lam: float, outlier_cost: float) -> float:
-    return max(pi if outlier_cost < 0 else min(pi, lam * outlier_cost), 0.0)
+def _capped(pi: float, lam: float, outlier_cost: float, least: float) -> float:
+    return max(pi if outlier_cost < 0 else min(pi, lam * outlier_cost), least)
 
 
 @vectorised_subroutine

@@ -21,17 +21,20 @@ from numpy.typing import NDArray
 
 from master.node import Duals, Multipliers, Node, Prices
 from pricing.execution import ONE_THREAD
-from pricing.kernels import EPSILON, TINY, Floats, Ints, kernel, squared_distances
+from pricing.kernels import EPSILON, TINY, Floats, Ints, inlined, kernel, squared_distances
 
 # Separation keeps an index in 13 bits, and a factorisation of this size takes about a second.
 LARGEST_PART = 4096
 _ROWS_AT_ONCE = 128
+# In place of its set, these mark a cut on the size of the cluster that holds its apex.
+AT_LEAST, AT_MOST = -2, -3
 
 
 class Part(NamedTuple):
     """Some items of a node, each named by one of its `points`.
 
-    An outlier cost of −1 marks an item that must be kept. `conflicts` count within the part.
+    An outlier cost of −1 marks an item that must be kept. `conflicts` count within the part. A
+    cluster has from `least` to `most` of the rows that `sizes` counts, if there are such limits.
     """
 
     points: Ints
@@ -40,6 +43,9 @@ class Part(NamedTuple):
     inner_costs: Floats
     outlier_costs: Floats
     conflicts: Ints
+    sizes: Floats
+    least: float = 0.0
+    most: float = math.inf
 
     def squared_distances(self, rows: slice) -> Floats:
         """From these rows to every item up to the last of them."""
@@ -53,6 +59,12 @@ def part_of(node: Node, chosen: Ints) -> Part:
         slots = np.full(len(items), -1)
         slots[chosen] = np.arange(len(chosen))
         conflicts = slots[conflicts][(slots[conflicts] >= 0).all(axis=1)]
+    least, most, sizes = 0.0, math.inf, np.ones(len(chosen))
+    if items.rules:
+        sizes = items.rules.sizes[chosen].astype(np.float64)
+        # The piece of a cluster that lies in a part may be of any size below the greatest.
+        least = items.rules.least if len(chosen) == len(items) else least
+        most = items.rules.most if items.rules.most < sizes.sum() else most
     return Part(
         items.a_point[chosen],
         np.asfortranarray(items.positions[chosen]),
@@ -60,6 +72,9 @@ def part_of(node: Node, chosen: Ints) -> Part:
         items.inner_costs[chosen],
         np.where(node.droppable[chosen], node.outlier_costs[chosen], -1.0),
         conflicts,
+        sizes,
+        least,
+        most,
     )
 
 
@@ -72,7 +87,9 @@ def dual_matrix(part: Part, pi: Floats, multipliers: Multipliers) -> Floats:
         rows = slice(first, min(first + _ROWS_AT_ONCE, size))
         error = (dimension + 16) * EPSILON
         _fill(matrix[rows], part.squared_distances(rows), roots, radii, error)
-    _add_cuts(matrix, multipliers.cuts, multipliers.mu.astype(np.float64), roots)
+    cuts, mu = multipliers.cuts, multipliers.mu.astype(np.float64)
+    limits = np.array([part.least, min(part.most, part.sizes.sum())])
+    _add_cuts(matrix, cuts, mu, roots, part.sizes, limits)
     matrix[part.conflicts.max(axis=1), part.conflicts.min(axis=1)] = np.inf
     _lower_to(matrix, multipliers.slack)
     return matrix
@@ -91,7 +108,7 @@ def proved_sigma(matrix: Floats, sigma: float) -> float:
     except np.linalg.LinAlgError:
         is_definite = False
     np.fill_diagonal(matrix, diagonal)
-    return sigma + allowance(matrix, sigma) if is_definite and sigma >= 0 else math.inf
+    return sigma + allowance(matrix, sigma) if is_definite else math.inf
 
 
 def allowance(matrix: Floats, sigma: float) -> float:
@@ -102,11 +119,13 @@ def duals_of_parts(
     node: Node, prices: Prices, parts: Sequence[Multipliers], sigmas: Sequence[float]
 ) -> Duals:
     """The duals of disjoint parts, given a proved σ for each. The node must have no regions."""
-    outside = prices.pi.copy()
+    outside = prices.pi.clip(min=0)
+    if len(parts) != 1 or len(parts[0].points) < len(outside):  # a cluster may miss a part
+        sigmas = [max(sigma, 0.0) for sigma in sigmas]
     for part in parts:
         outside[node.items.of_point[part.points]] = 0
-    sigma = math.fsum([*sigmas, outside.sum()]) * (1 + 4 * EPSILON)
-    sigma += node.subproblem(prices, 0.0, ONE_THREAD).allowance
+    sigma = math.fsum([*sigmas, outside.sum()])
+    sigma += 4 * EPSILON * abs(sigma) + node.subproblem(prices, 0.0, ONE_THREAD).allowance
     return replace(node.lagrangian(prices, -sigma), parts=tuple(parts))
 
 
@@ -121,18 +140,37 @@ def _fill(rows: Floats, squares: Floats, roots: Floats, radii: Floats, error: fl
 
 
 @kernel
-def _add_cuts(matrix: Floats, cuts: NDArray[np.int16], mu: Floats, roots: Floats) -> None:
+def _add_cuts(
+    matrix: Floats,
+    cuts: NDArray[np.int16],
+    mu: Floats,
+    roots: Floats,
+    sizes: Floats,
+    limits: Floats,
+) -> None:
     """Add Σ μ A, rounded down. A cut is valid even if it names an item twice."""
     for c in range(len(cuts)):
+        if cuts[c, 1] in (AT_LEAST, AT_MOST):
+            j, sign, limit = cuts[c, 0], 1.0, limits[1]
+            if cuts[c, 1] == AT_LEAST:
+                sign, limit = -1.0, limits[0]
+            for k in range(len(roots)):
+                rows = sizes[k] - limit if j == k else 0.5 * sizes[k]
+                _add_below(matrix, j, k, sign * mu[c] * rows / (roots[j] * roots[k]))
+            continue
         for a in range(cuts.shape[1]):
             j = cuts[c, a]
             for b in range(max(a, 1) if j >= 0 else 0):
                 k = cuts[c, b]
                 if k >= 0:
                     term = mu[c] / (roots[j] * roots[k]) * (1 if j == k else 0.5)
-                    term = term if b == 0 and a > 0 else -term
-                    total = matrix[max(j, k), min(j, k)] + term
-                    matrix[max(j, k), min(j, k)] = total - 4 * EPSILON * (abs(total) + abs(term))
+                    _add_below(matrix, j, k, term if b == 0 and a > 0 else -term)
+
+
+@inlined
+def _add_below(matrix: Floats, j: int, k: int, term: float) -> None:
+    total = matrix[max(j, k), min(j, k)] + term
+    matrix[max(j, k), min(j, k)] = total - 4 * EPSILON * (abs(total) + abs(term))
 
 
 @kernel

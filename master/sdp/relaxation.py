@@ -140,7 +140,7 @@ def load_kernels(real: type) -> None:
     """Run a small part in this thread, where the clock can see a compilation."""
     rng, params = np.random.default_rng(0), SdpParams(steps_per_round=2, lanczos_depth=1)
     points, ones, none = rng.normal(size=(2, 60)).T, np.ones(60), np.zeros((0, 2), np.int64)
-    part = Part(np.arange(60), points, ones, 0 * ones, ones, none)
+    part = Part(np.arange(60), points, ones, 0 * ones, ones, none, ones)
     cuts = np.zeros((0, 1 + params.largest_cut), np.int16)
     start = Iterate(np.eye(60, 2), ones, cuts, np.zeros(0))
     admm = Admm(part, 2, Budget(1.0, 1.0), start, 60.0, real, params, rng, ONE_THREAD)

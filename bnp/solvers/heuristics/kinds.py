@@ -3,10 +3,13 @@
 from bnp.problem import Problem
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.incumbent import Incumbent
+from bnp.solvers.heuristics.ruled import RuledIncumbent
 from bnp.solvers.heuristics.swap import MedoidIncumbent
 
-AnyIncumbent = Incumbent | MedoidIncumbent
+AnyIncumbent = Incumbent | MedoidIncumbent | RuledIncumbent
 
 
 def make_incumbent(problem: Problem, run: Run) -> AnyIncumbent:
+    if problem.rules:
+        return RuledIncumbent(problem, run)
     return MedoidIncumbent(problem, run) if problem.metric else Incumbent(problem, run)

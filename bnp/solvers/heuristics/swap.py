@@ -134,14 +134,14 @@ class MedoidIncumbent:
             if sample is problem:
                 self._consider(search)
                 return
-            medoids = self._sites_at(sample.sites.points[search.medoids])
+            medoids = self.problem.sites.nearest(sample.sites.points[search.medoids])
             starts.append((SwapSearch(problem, medoids).cost, medoids))
         self._descend_from(min(starts, key=lambda start: start[0])[1])
 
     def descend(self, start: Ints | Floats) -> None:
         """Swap from a feasible labelling, or from the sites nearest to some centres."""
         if start.ndim == 2:
-            self._descend_from(self._sites_at(start.astype(np.float64)))
+            self._descend_from(self.problem.sites.nearest(start.astype(np.float64)))
             return
         sites, given = self.problem.sites, evaluate(self.problem, start.astype(np.int64))
         self._keep(given)
@@ -168,10 +168,6 @@ class MedoidIncumbent:
         search = SwapSearch(self.problem, medoids, dropped)
         search.descend(self._run.rng, self._run.deadline)
         self._consider(search)
-
-    def _sites_at(self, centres: Floats) -> Ints:
-        sites = self.problem.sites
-        return np.array([sites.metric.between(at[None], sites.points).argmin() for at in centres])
 
     def _consider(self, search: SwapSearch) -> None:
         if search.cost < self.best.cost * (1 - 1e-12):

@@ -60,7 +60,9 @@ class Brancher:
         on_points = ryan_foster(node, result.solution, result.pi, params.columns_for_pairs)
         if on_points is None:
             return None
-        has_regions = rule != "ryan-foster" and options.master != "textbook"
+        has_regions = (
+            rule != "ryan-foster" and options.master != "textbook" and not self.problem.metric
+        )
         if not isinstance(rule, str):
             own = ask_rule(rule, self.problem.points, self.leaf, node, result)
             if own and (has_regions or not isinstance(own, RegionSplit)):

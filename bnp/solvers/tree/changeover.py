@@ -37,6 +37,8 @@ class Plan(NamedTuple):
         Whether the SDP may end the root. If not, it only adds bounds.
     waits_for_failure
         Whether column generation, once begun, has all the work until one of its proofs fails.
+    has_sdp
+        Whether the SDP has any turn. It knows squared Euclidean distance alone.
     """
 
     sdp_opening: float
@@ -44,16 +46,19 @@ class Plan(NamedTuple):
     sdp_share: float
     sdp_may_end: bool
     waits_for_failure: bool = True
+    has_sdp: bool = True
 
 
 def plan_changeover(problem: Problem, best: Clustering, options: Options) -> Plan:
     params = options.params.bounders
+    if problem.metric:
+        return Plan(0.0, 1.0, 0.0, sdp_may_end=False, has_sdp=False)
     is_free = options.method == "auto" and not problem.medoids
     if problem.dimension <= params.few_axes or len(problem) <= params.most_points_for_simplex:
         return Plan(0.0, params.pricing_share_in_few_axes, params.sdp_share, is_free)
     dimension = effective_dimension(problem, best)
-    if is_free and dimension >= params.effective_dimension_for_sdp:
-        is_wide = dimension >= params.effective_dimension_if_wide
+    if is_free and (dimension >= params.effective_dimension_for_sdp or problem.rules.needs_search):
+        is_wide = dimension >= params.effective_dimension_if_wide or problem.rules.needs_search
         share = params.pricing_share_if_wide if is_wide else params.pricing_share
         return Plan(params.sdp_opening, share, params.sdp_share, True, False)
     # Even the first exact pricing may not end, so a cheap bound comes before it.
@@ -133,6 +138,8 @@ class Changeover:
         plan = self.plan
         if pricing.result or sdp.result:
             return sdp if pricing.result else pricing
+        if not plan.has_sdp:
+            return pricing
         if sdp.work < plan.sdp_opening:
             return sdp
         if plan.waits_for_failure and not pricing.has_failed:

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from bnp.options import Options, fastest_pricer
-from bnp.problem import OUTLIER, Problem
+from bnp.problem import OUTLIER, Problem, column_centres
 from bnp.runtime.clock import Share
 from bnp.runtime.progress import Progress
 from bnp.solvers.heuristics.lloyd import MANY_POINTS, lloyd
@@ -34,19 +34,20 @@ from pricing.subproblem import PricerResult, SearchBox, Subproblem
 def start_from_incumbent(search: Search, pi: Floats | None) -> WarmStart:
     """The incumbent's columns, and duals that suit them unless there are some already."""
     root, best = search.root.node, search.incumbent.best
+    centres = column_centres(search.problem, best)
     if pi is None or pi.mean() > 1e3:  # duals on another scale would only mislead
-        costs = (root.items.distance_costs(centre[None])[0] for centre in best.centres)
-        pi = duals_between(costs, root.items.weights)
+        costs = (root.items.distance_costs(centre[None])[0] for centre in centres)
+        pi = duals_between(costs, root.items.weights) + root.items.inner_costs
     else:
         pi = root.items.total(pi)
     pi, _, nu = root.cap(pi, np.zeros(0))
-    columns = Columns(best.centres, best.labels == np.arange(len(best.centres))[:, None])
+    columns = Columns(centres, best.labels == np.arange(len(best.centres))[:, None])
     return WarmStart(root.items.spread(pi), nu, columns, np.ones(len(columns)), math.inf)
 
 
 def may_coarsen(problem: Problem, options: Options) -> bool:
     params = options.params.coarsening
-    is_suited = problem.dimension <= params.most_axes and not problem.medoids
+    is_suited = problem.dimension <= params.most_axes and not (problem.medoids or problem.rules)
     fewest = max(params.fewest_points, params.fewest_points_per_cluster * problem.n_clusters)
     is_wanted = options.master == "proximal" and options.method != "sdp"
     return is_suited and is_wanted and len(problem) >= fewest

@@ -49,7 +49,8 @@ def search_from_root(search: Search) -> None:
 def search_below_root(search: Search, bounders: Sequence[Bounder], children: list[Leaf]) -> None:
     """Explore everything below a root that was split into `children`."""
     with quiet_model(_BEST_FIRST) as model:
-        if len(search.problem) > search.run.options.params.search.most_points_for_lp:
+        is_large = len(search.problem) > search.run.options.params.search.most_points_for_lp
+        if is_large or search.root.node.items.rules:
             model.setParam("lp/solvefreq", -1)
         _Tree(model, RestrictedMaster(model, search.root.node), search, bounders, children).solve()
 
@@ -157,8 +158,8 @@ class _Tree:
     def _price_farkas(self) -> Answer:
         """Add a column that the ray says will help, or prove from the ray that none can."""
         node, (ray, sigma) = self._visit.node, self._rmp.farkas_ray()
-        ray = node.items.total(ray).clip(min=0)
-        members = price_farkas(node.items, ray)
+        ray = node.items.total(ray).clip(min=-np.inf if node.items.is_partition else 0)
+        members, _ = price_farkas(node.items, ray)
         if ray[members].sum() > sigma + TOLERANCE and self._rmp.add(node.items.to_points(members)):
             return {"result": SCIP_RESULT.SUCCESS}
 

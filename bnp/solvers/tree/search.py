@@ -15,6 +15,7 @@ from bnp.problem import plain_node, tree_node
 from bnp.runtime.progress import Progress
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.incumbent import Incumbent
+from bnp.solvers.heuristics.ruled import RuledIncumbent
 from bnp.solvers.tree.branching import Brancher, early_branching_target
 from bnp.solvers.tree.leaves import Leaf, Leaves, children_of, working_gap
 from master.interface import Bounder, Context, Estimate, Fractional, Goal, NodeResult, Round
@@ -49,7 +50,8 @@ class Search:
 
     def __init__(self, normalised: Normalised, labels: Ints, run: Run) -> None:
         self.problem, self.normalised, self.run = normalised.problem, normalised, run
-        self.incumbent = Incumbent(self.problem, run, normalised.cost_unit)
+        kind = RuledIncumbent if self.problem.rules or self.problem.metric else Incumbent
+        self.incumbent: Incumbent | RuledIncumbent = kind(self.problem, run, normalised.cost_unit)
         self.incumbent.offer(labels)
         self.leaves = Leaves()
         self.root = Visit(self.leaves.root, self._make_node(self.problem, Decisions()))
@@ -65,8 +67,14 @@ class Search:
     @property
     def root_duals(self) -> Duals | None:
         """The root's best duals, with π in the order of the points."""
-        duals = self.leaves.root.duals
-        return duals and replace(duals, pi=self.root.node.items.spread(duals.pi))
+        if (duals := self.leaves.root.duals) is None:
+            return None
+        root, costs = self.root.node, self.problem.outlier_costs
+        if not self.problem.rules.must_link:
+            return replace(duals, pi=root.items.spread(duals.pi))
+        # Each of some linked rows stays within its cap, and a row that must be dropped has it all.
+        caps = duals.lam * costs
+        return replace(duals, pi=caps + root.items.spread(duals.pi - root.items.total(caps)))
 
     def make_context(self) -> Context:
         run = self.run

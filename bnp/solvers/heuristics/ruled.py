@@ -1,0 +1,155 @@
+"""The best clustering so far that obeys the rules: Lloyd's iteration, with `Assigner` to assign."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bnp.problem import OUTLIER, Clustering, Problem, column_centres, evaluate
+from bnp.runtime.run import Run
+from bnp.solvers.heuristics.crossover import round_centres
+from master.interface import Fractional
+from pricing.items import Items
+from pricing.kernels import Floats, Ints
+
+if TYPE_CHECKING:
+    from bnp.solvers.heuristics.assignment import Assigner
+
+_MOST_ROUGH_STEPS, _MOST_STEPS = 40, 30
+_STARTS_PER_EFFORT = 4
+# A descent is given up if it is this share above the best, and not nearing it.
+_NEAR_ENOUGH, _STEPS_TO_EXTRAPOLATE = 1e-3, 5
+
+
+class RuledIncumbent:
+    """Holds only clusterings that obey the rules. Until it has one, its best costs infinity."""
+
+    tolerance = 0.0
+
+    def __init__(self, problem: Problem, run: Run, cost_unit: float = 1.0) -> None:
+        self.problem, self._run, self._cost_unit = problem, run, cost_unit
+        self.best = Clustering(np.zeros(0, dtype=np.int64), problem.points[:0], math.inf, None)
+        self._seen: set[int] = set()
+        self._calls_since_improvement = 0
+
+    def offer(self, labels: Ints, medoids: Ints | None = None) -> None:
+        """Keep a labelling with at most K clusters if it is feasible and better."""
+        problem, progress = self.problem, self._run.progress
+        if labels.max() < 0 or problem.rules.broken_by(labels, problem.n_clusters):
+            return
+        found = evaluate(problem, labels, medoids)
+        if found.cost < self.best.cost and problem.affords(labels == OUTLIER):
+            self.best, self._calls_since_improvement = found, 0
+            progress.incumbent = min(progress.incumbent, found.cost * self._cost_unit)
+
+    def require_any(self) -> None:
+        """Find some clustering that obeys the rules, or prove that there is none."""
+        if self.best.cost == math.inf and (labels := self._assigner.any_labels()) is not None:
+            self.descend(self._assigner.to_points(labels))
+
+    def seed(self) -> None:
+        """Descend from random items."""
+        self._descend_from(self._random_centres(self.problem.n_clusters))
+
+    def descend(self, start: Ints | Floats) -> None:
+        """Descend from a labelling, which may break the rules, or from centres."""
+        problem = self.problem
+        if start.ndim == 1:
+            self.offer(start.astype(np.int64))
+            start = column_centres(problem, evaluate(problem, start.astype(np.int64)))
+        elif problem.metric:
+            start = problem.sites.nearest(start.astype(np.float64))[:, None]
+        self._descend_from(start.astype(np.float64))
+
+    def search(self, effort: int) -> None:
+        """Move one or all of the best centres at random, and descend from there."""
+        is_wanted, rng = self._run.options.params.search.local_search, self._run.rng
+        for number in range(_STARTS_PER_EFFORT * effort * is_wanted):
+            if not 0 < self.best.cost < math.inf or self._run.deadline.expired():
+                return
+            centres = column_centres(self.problem, self.best)
+            self._descend_from(rng.permutation(centres)[1:] if number % 2 else centres[:0])
+
+    def round(self, items: Items, solution: Fractional) -> None:
+        """Take the columns of greatest z that hardly overlap, and descend from their centres."""
+        labels, chosen = np.full(len(items), OUTLIER), list[int]()
+        for j in np.argsort(-solution.z, kind="stable"):
+            members = solution.members[j]
+            is_new = members & (labels == OUTLIER)
+            if 2 * is_new.sum() > members.sum() and len(chosen) < self.problem.n_clusters:
+                labels[is_new] = len(chosen)
+                chosen.append(int(j))
+        self.offer(np.append(labels, OUTLIER)[items.of_point])
+        if chosen and not self._run.deadline.expired():
+            self._descend_from(solution.centres[chosen])
+
+    def cross_over(self, solution: Fractional) -> None:
+        """Descend from a random rounding of the solution."""
+        k, z, rng = self.problem.n_clusters, solution.z, self._run.rng
+        if len(z) and not self._run.deadline.expired():
+            if self.problem.metric:
+                self._descend_from(solution.centres[np.argsort(-z * rng.random(len(z)))[:k]])
+            else:
+                self._descend_from(
+                    round_centres(solution.centres, z, k, int(rng.integers(1, 4)), rng)
+                )
+
+    def evolve(self, solution: Fractional, until: float) -> None:
+        """Try several roundings. After an improvement, only calls 1, 2, 4 and so on do any work."""
+        self._calls_since_improvement += 1
+        for _ in range(_STARTS_PER_EFFORT * (self._calls_since_improvement.bit_count() == 1)):
+            if self.best.cost > until:
+                self.cross_over(solution)
+
+    @cached_property
+    def _assigner(self) -> "Assigner":
+        from bnp.solvers.heuristics.assignment import Assigner  # SciPy's solver is slow to load
+
+        return Assigner(self.problem, self._run.deadline)
+
+    def _random_centres(self, count: int) -> Floats:
+        items, rng = self._assigner.items, self._run.rng
+        places = items.positions if items.sites is None else items.sites
+        return places[rng.choice(len(places), count, replace=count > len(places))]
+
+    def _completed(self, centres: Floats) -> Floats:
+        n_missing = self.problem.n_clusters - len(centres)
+        return np.concatenate([centres, self._random_centres(n_missing)])
+
+    def _descend_from(self, centres: Floats) -> None:
+        problem, assigner, deadline = self.problem, self._assigner, self._run.deadline
+        if (settled := self._roughly_settled(self._completed(centres))) is None:
+            return
+        centres, known, before = settled, None, math.inf
+        for _ in range(_MOST_STEPS):
+            if (labels := assigner.assign(centres, known)) is None:
+                return
+            by_point = assigner.to_points(labels)
+            found = evaluate(problem, by_point)
+            if found.cost < self.best.cost:
+                self.offer(by_point, found.medoids if found.labels is by_point else None)
+            reach = found.cost - _STEPS_TO_EXTRAPOLATE * (before - found.cost)
+            if found.cost >= before or reach > self.best.cost or deadline.expired():
+                return
+            if (key := hash(f"{found.cost:.12g}")) in self._seen:
+                return
+            self._seen.add(key)
+            centres, before = self._completed(column_centres(problem, found)), found.cost
+            known = found.labels[assigner.items.a_point]
+            known[known == OUTLIER] = problem.n_clusters
+
+    def _roughly_settled(self, centres: Floats) -> Floats | None:
+        """Descend by prices alone, which is quick. None if that ends far above the best."""
+        assigner, cost = self._assigner, math.inf
+        if len(assigner.items.conflicts.edges) or self.problem.metric:
+            return centres
+        for _ in range(_MOST_ROUGH_STEPS):
+            labels = assigner.to_points(assigner.priced(centres, n_sweeps=2).argmin(axis=0))
+            if labels.max() < 0 or self._run.deadline.expired():
+                return centres
+            before, found = cost, evaluate(self.problem, labels)
+            centres, cost = self._completed(found.centres), found.cost
+            if abs(before - cost) <= 1e-5 * cost:
+                break
+        return centres if cost <= self.best.cost * (1 + 10 * _NEAR_ENOUGH) else None
