@@ -1,7 +1,7 @@
 """Reading and writing files. The formats are described in docs/files.md.
 
 `source` loads the bytes, `reader` picks the format and returns a `Table` of cells, and `points`
-turns the chosen columns into `Points`.
+turns the chosen columns into `Points`, with `distances` for a matrix.
 """
 
 from importlib import import_module

@@ -12,8 +12,9 @@ from bnp.files.atomic import as_spreadsheet_text, replacing
 from bnp.files.cells import Stored, is_number
 from bnp.files.columns import choose_columns
 from bnp.files.points import Points, from_first_row
-from bnp.files.side_files import named_label_column, read_side_table
+from bnp.files.side_files import named_label_column, read_side_table, rows_by_name
 from bnp.files.table import Table
+from bnp.inputs.data import read_data
 from bnp.result import Result
 
 
@@ -38,7 +39,7 @@ def read_start(path: str | Path, points: Points, n_clusters: int) -> NDArray[np.
         is_faulty[points.dropped_rows] = False
         if is_faulty.any():
             raise ValueError(table.describe_fault(int(is_faulty.argmax()), columns[0]))
-        return labels[points.rows]
+        return labels[rows_by_name(table, points.row_names)][points.rows]
     if sorted(map(table.name, columns)) == sorted(set(points.columns)) and table.names:
         columns = [table.index(name) for name in points.columns]
     values = table.numbers(columns)
@@ -89,6 +90,8 @@ def _as_text(rows: Iterator[Sequence[str]], decimal_comma: bool) -> Iterator[lis
 
 def _distances(points: Points, result: Result) -> NDArray[np.float64]:
     """From each point to its centre, and from each outlier to the nearest one."""
+    if points.metric != "sqeuclidean" and result.medoids is not None:
+        return _distances_by_metric(points, result.medoids, result.labels)
     X, centres, labels = points.X, result.centers, result.labels
     if X.dtype.kind == "i":  # the result's centres have lost the last digits of such integers
         _, X = from_first_row(X)
@@ -102,4 +105,15 @@ def _distances(points: Points, result: Result) -> NDArray[np.float64]:
     for centre in centres:
         np.minimum(nearest, np.linalg.norm(outliers - centre, axis=1), out=nearest)
     distances[~kept] = nearest
+    return distances
+
+
+def _distances_by_metric(
+    points: Points, medoids: NDArray[np.int64], labels: NDArray[np.int64]
+) -> NDArray[np.float64]:
+    data = read_data(points.X, None, None, "medoid", points.metric)
+    distances = np.full(len(labels), np.inf)
+    for cluster in range(len(medoids)):
+        rows = np.flatnonzero((labels == cluster) | (labels < 0))
+        distances[rows] = np.minimum(distances[rows], data.distances(medoids[[cluster]], rows)[0])
     return distances

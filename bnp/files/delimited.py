@@ -59,13 +59,13 @@ def parse_delimited(source: str, text: str, dialect: Dialect) -> Table:
         fix = "; pass --no-comments if its lines are not comments" * bool(comments)
         raise ValueError(f"{source}: there are no data rows{fix}")
     header = None if size_notice and dialect.header else dialect.header
-    if size_notice and not is_header([row for _, row in sample]):
+    if size_notice and not (dialect.is_matrix or is_header([row for _, row in sample])):
         header = False
-    layout = _find_layout(source, sample, comments, header, mark)
+    layout = _find_layout(source, sample, comments, header, mark, bool(dialect.is_matrix))
     layout = layout if dialect.is_legacy else below_dashes(layout, sample)
     check_size(source, cells=layout.width * (len(lines) - lines.count("")))
     notices = _check_comments(source, comments, layout.width, mark, are_sure=bool(dialect.comments))
-    if mark == "," and not (dialect.separator or hint or layout.names):
+    if mark == "," and not (dialect.separator or hint or layout.names or dialect.is_matrix):
         notices += _check_commas(source, sample) if dialect.decimal_comma is None else []
 
     parsed = Parsed()
@@ -92,14 +92,19 @@ def _refuse_wide_lines(source: str, lines: list[str]) -> None:
 
 
 def _find_layout(
-    source: str, sample: list[NumberedRow], comments: dict[int, str], header: bool | None, mark: str
+    source: str,
+    sample: list[NumberedRow],
+    comments: dict[int, str],
+    header: bool | None,
+    mark: str,
+    is_matrix: bool,
 ) -> Layout:
     where = f"{source}, line"
     if header and comments and is_header([row for _, row in sample]) is False:
-        bare = find_layout(where, sample, False, mark)  # the header may be in a comment
+        bare = find_layout(where, sample, False, mark, is_matrix)  # the header may be in a comment
         if names := _commented_header(comments, bare, mark):
             return replace(bare, names=names)
-    layout = find_layout(where, sample, header, mark)
+    layout = find_layout(where, sample, header, mark, is_matrix)
     return replace(layout, names=layout.names or _commented_header(comments, layout, mark))
 
 

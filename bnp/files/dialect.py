@@ -28,6 +28,9 @@ class Dialect:
         Lines to ignore, from 1, such as "1-3,152".
     sheet
         A workbook's sheet, by name or by number from 1; or a MATLAB file's variable.
+    is_matrix
+        Whether the file holds distances and not points. With None it does if it can hold nothing
+        else, as a graph. This follows from the metric, and is no option of its own.
     """
 
     header: bool | None = None
@@ -37,6 +40,7 @@ class Dialect:
     skip_lines: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    is_matrix: bool | None = False
     is_legacy: ClassVar[bool] = False
 
     @property
@@ -67,7 +71,7 @@ class LegacyDialect(Dialect):
 
 
 # These names are also the command's flags and the keys of a study's config.
-DIALECT = tuple(field.name for field in fields(Dialect))
+DIALECT = tuple(field.name for field in fields(Dialect) if field.name != "is_matrix")
 COLUMN_LISTS = ("columns", "exclude")
 SIDE_FILES = ("weights", "outlier_costs")
 SELECTION = (*COLUMN_LISTS, *SIDE_FILES, "standardize", "drop_missing")

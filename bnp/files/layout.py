@@ -17,6 +17,7 @@ SAMPLE = 100
 _UNIT = re.compile(r"[(\[].*[)\]]|[kcmµn]?(m[²³23]?|g|s|l|L|V|A|W|Pa|Hz)(/\w+)?|°[CF]?|[%$€£¥-]|")
 _DASHES = re.compile(r":?[-–—]*:?")
 _BRACKETED = re.compile(r"\(\d\)")
+_ZERO = re.compile(r"\W{0,2}(0*[.,]?0+\.?([eE][-+]?\d+)?|[\d.,]+[eE]-[1-9]\d+)\W{0,2}")
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,15 @@ class Layout:
     skipped: list[int]
 
 
-def find_layout(where: str, sample: list[NumberedRow], header: bool | None, mark: str) -> Layout:
+def find_layout(
+    where: str, sample: list[NumberedRow], header: bool | None, mark: str, is_matrix: bool = False
+) -> Layout:
     """`where` is the file and the word for a place in it; `mark` is the delimiter."""
     check_size(where.rpartition(",")[0], columns=max(width_of(row) for _, row in sample))
     n_titles = _count_titles(sample, mark)
     skipped = [line for line, _ in sample[:n_titles]]
+    if is_matrix:
+        return _matrix_layout(where, sample[n_titles:], header, skipped)
     (top, first), *below = sample[n_titles:]
     rows = [row for _, row in below]
     if header is not False and lacks_label_name([first, *rows], mark):
@@ -45,17 +50,68 @@ def find_layout(where: str, sample: list[NumberedRow], header: bool | None, mark
     has_units = len(rows) > 1 and _is_units(rows[0], rows[1]) and not any(map(is_number, first))
     if header is None:
         header = is_header([first, *rows[has_units:]])
+    if header and has_units:
+        skipped.append(below.pop(0)[0])
+    return _settled(where, [(top, first), *below], header, width, skipped)
+
+
+def _settled(
+    where: str, sample: list[NumberedRow], header: bool | None, width: int, skipped: list[int]
+) -> Layout:
+    (top, first), *below = sample
     if header is None:
         fix = "pass --header or --no-header"
         raise ValueError(f"{where} {top}: this could be a header or data; {fix}")
     if not header:
         return Layout(None, width, top, top, skipped)
-    if has_units:
-        skipped.append(below.pop(0)[0])
     if not below:
         raise ValueError(f"{where} {top}: there are no data rows below this header")
     names = [" ".join(name.split()) for name in first[:width]]
     return Layout(names, width, top, below[0][0], skipped)
+
+
+def _matrix_layout(
+    where: str, sample: list[NumberedRow], header: bool | None, skipped: list[int]
+) -> Layout:
+    """The names of a matrix are often numbers, so its shape and its diagonal must tell."""
+    width = max(width_of(row) for _, row in sample)
+    if len(sample) > 2 and " ".join(sample[0][1]).strip() in (str(width), str(width - 1)):
+        skipped, sample = [*skipped, sample[0][0]], sample[1:]  # the size, as PHYLIP writes it
+    (top, first), *below = sample
+    rows = [row for _, row in below]
+    is_short = width_of(first) == width - 1 and all(width_of(row) == width for row in rows)
+    if is_short and (len(first) < width > 2 or all(map(is_text, first[: width - 1]))):
+        first = first if header is False else ["", *first]  # R leaves out the corner
+    if header is None:
+        header = _is_matrix_header(first, rows)
+    if not header:  # a blank diagonal leaves the last column of a lower triangle empty
+        width = max(width, min(len(first), len(sample)))
+    return _settled(
+        where, [(top, first + [""] * (width - len(first))), *below], header, width, skipped
+    )
+
+
+def _is_matrix_header(first: Row, below: Sequence[Row]) -> bool | None:
+    width = max(map(len, [first, *below]))
+
+    def has_diagonal(rows: Sequence[Row], start: int) -> bool:
+        cells = (cell for n, row in enumerate(rows, start) for cell in row[n : n + 1])
+        fits = start + len(rows) <= width
+        return fits and all(_ZERO.fullmatch(cell.strip()) or is_missing(cell) for cell in cells)
+
+    if not below:
+        return False
+    has_words = any(map(is_text, first[1:]))
+    # Otherwise a fault in the first cell of a bare matrix would pass for its corner.
+    could_name = has_words or all(is_integer(cell) for cell in first[1:] if cell.strip())
+    if is_missing(first[0]):  # an empty corner, or the start of a blank diagonal
+        is_corner = not first[0].strip() and not all(map(is_missing, below[0][1:2]))
+        return True if has_words or (is_corner and could_name) else None
+    if has_diagonal([first, *below], 0) or has_diagonal([first, *below], 1):
+        return False
+    if is_text(first[0]) and (is_number(below[0][0]) or has_diagonal(below, 1)):
+        return could_name or None
+    return has_words or has_diagonal(below, 0)
 
 
 def below_dashes(layout: Layout, sample: list[NumberedRow]) -> Layout:

@@ -90,8 +90,10 @@ def _table_of_matrix(source: str, matrix: Numbers, classes: dict[str, Column]) -
     return table_of_columns(source, names, columns, roles)
 
 
-def parse_parquet(source: str, data: bytes) -> Table:
+def parse_parquet(source: str, data: bytes, *, is_matrix: bool) -> Table:
     """Columns whose type is not numeric, and pandas' index, are coordinates only if chosen."""
+    from pandas import RangeIndex
+
     try:
         from pyarrow import parquet
     except ImportError:
@@ -106,6 +108,8 @@ def parse_parquet(source: str, data: bytes) -> Table:
         check_size(f"{source}, unpacked", bytes=sum(group.total_byte_size for group in groups))
         # pyarrow's threads can abort a process that exits soon after.
         frame = file.read(use_threads=False).to_pandas(use_threads=False)
+        if is_matrix and not frame.index.equals(RangeIndex(len(frame))):  # it names the rows
+            frame.index = frame.index.map(str).rename(frame.index.name or "")
         levels = [name for name in frame.index.names if name is not None]
         frame = frame.reset_index(levels, allow_duplicates=True) if levels else frame
     if frame.empty:

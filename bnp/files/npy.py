@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from tokenize import TokenError
 
 import numpy as np
@@ -43,6 +44,14 @@ def table_of_columns(
     return Table(
         source, names, columns, lambda: places, written, place_name="row (from 0)", roles=roles
     )
+
+
+def table_of_nodes(source: str, distances: Numbers) -> Table:
+    """A matrix whose rows and columns are named from 1, as the nodes of a graph are."""
+    nodes = range(1, len(distances) + 1)
+    names = list(map(str, nodes))
+    table = table_of_columns(source, ("node", *names), [names, *distances.T], {})
+    return replace(table, places=lambda: nodes, place_name="node", is_matrix=True)
 
 
 def _read_array(source: str, data: bytes) -> Numbers:

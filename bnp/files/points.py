@@ -12,15 +12,19 @@ from numpy.typing import NDArray
 from bnp.files.cells import Numbers
 from bnp.files.columns import choose_columns, kind_if_not_numeric
 from bnp.files.dialect import DIALECT
+from bnp.files.distances import square_matrix
 from bnp.files.reader import read_table
 from bnp.files.roles import doubts
-from bnp.files.side_files import Place, locate, read_labels
+from bnp.files.side_files import Place, locate, read_labels, rows_by_name
 from bnp.files.table import Table
 from bnp.wording import counted, listed
 
 Names = str | Sequence[str | int]
 _LARGEST_EXACT_INTEGER = 2**53
 _RANGE = re.compile(r"(\d{1,9})-(\d{1,9})")
+_LONGITUDE_FIRST = re.compile(
+    r"(.*[ _.-])?(lon|lng|long|longitude)([ _.-].*)?\n.*lat.*", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,10 @@ class Points:
         What standardised `X`, if that was asked for.
     labels
         Each point's label as text, if they were asked for.
+    metric
+        With "precomputed", `X` is a square matrix, and `table` only lists its rows.
+    row_names, n_medians
+        The names in a matrix, and the K that a graph's file states.
     """
 
     X: Numbers = field(repr=False)
@@ -66,16 +74,24 @@ class Points:
     table: Table = field(repr=False)
     scaling: Scaling | None = field(repr=False)
     labels: NDArray[np.str_] | None = field(repr=False)
+    metric: str = "sqeuclidean"
+    row_names: tuple[str, ...] | None = field(default=None, repr=False)
+    n_medians: int | None = None
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.metric == "precomputed"
 
     @property
     def dropped_rows(self) -> NDArray[np.intp]:
         return np.delete(np.arange(len(self.table)), self.rows)
 
 
-def read_points(path: str | Path, **options: Any) -> Points:
+def read_points(path: str | Path, *, metric: str | None = "sqeuclidean", **options: Any) -> Points:
     """Read the points in a file, or on standard input if `path` is "-".
 
-    The keywords are those of `Dialect` and of `select_points`.
+    The keywords are those of `Dialect` and of `select_points`. With the metric "precomputed" the
+    file is a matrix of distances. With None it is one if it can be nothing else, as a graph.
 
     Raises
     ------
@@ -83,12 +99,18 @@ def read_points(path: str | Path, **options: Any) -> Points:
         In one line, if the file is unreadable or could be read in two ways.
     """
     dialect = {name: options.pop(name, None) for name in DIALECT}
-    return select_points(read_table(path, **dialect), **options)
+    table = read_table(path, is_matrix=wants_matrix(metric), **dialect)
+    return select_points(table, metric=metric, **options)
+
+
+def wants_matrix(metric: str | None) -> bool | None:
+    return None if metric is None else metric == "precomputed"
 
 
 def select_points(
     table: Table,
     *,
+    metric: str | None = None,
     columns: Names | None = None,
     exclude: Names | None = None,
     weights: str | Path | None = None,
@@ -103,6 +125,8 @@ def select_points(
 
     Parameters
     ----------
+    metric
+        The one that will measure the points. A table that `is_matrix` has "precomputed".
     columns, exclude
         The coordinates, and columns that are not, by name, by number from 1 or by a range such as
         2-5: a list, or one string with commas. By default, every column of numbers without another
@@ -116,12 +140,21 @@ def select_points(
     outlier_label
         If this is "NA" or the like, a missing label is no fault.
     """
+    if table.is_matrix:
+        for_points = {"--columns": columns, "--exclude": exclude}
+        switches = {"--standardize": standardize, "--drop-missing": drop_missing}
+        for flag in (flag for flag, given in (for_points | switches).items() if given):
+            raise ValueError(f"{table.source}: {flag} is for points, and not for a distance matrix")
+    if metric == "haversine" and standardize:
+        raise ValueError("--metric haversine needs degrees, so it cannot go with --standardize")
     sources = {"--weights": weights, "--outlier-costs": outlier_costs, "LABELS": labels}
     places = {
         flag: locate(flag, source, table, label_column)
         for flag, source in sources.items()
         if source is not None
     }
+    if table.is_matrix:
+        return _select_matrix(table, places, outlier_label)
     excluded = _indices(table, exclude) if exclude is not None else []
     if columns is None:
         taken = {*excluded, *(place.column for place in places.values() if place.table is table)}
@@ -130,6 +163,9 @@ def select_points(
         chosen, left_out = [n for n in _indices(table, columns) if n not in excluded], []
     if not chosen:
         raise ValueError(f"{table.source}: no column is left for the coordinates")
+    if metric == "haversine" and _LONGITUDE_FIRST.fullmatch("\n".join(map(table.name, chosen))):
+        chosen = chosen[::-1] if columns is None else chosen
+        left_out.append(f"took column {table.name(chosen[0])} for the latitude, which comes first")
 
     numeric = [Place(table, n) for n in chosen] + [p for f, p in places.items() if f != "LABELS"]
     faults = {place: ~np.isfinite(place.table.read_column(place.column)) for place in numeric}
@@ -145,20 +181,59 @@ def select_points(
     X, rounded = _matrix([table.read_rows(n, rows) for n in chosen])
     names = tuple(map(table.name, chosen))
     doubtful = doubts(X, names, are_chosen=columns is not None, is_scaled=standardize)
+    doubtful = [] if metric == "haversine" else doubtful
     X, scaling = _standardized(X) if standardize else (X, None)
-    others = {place.table for place in places.values()} - {table}
-    aside = sorted(f"{other.source}: {notice}" for other in others for notice in other.notices)
     return Points(
         X,
         per_point("--weights"),
         per_point("--outlier-costs"),
         names,
-        (*table.notices, *left_out, *doubtful, *aside, *dropped, *rounded),
+        (*table.notices, *left_out, *doubtful, *_side_notices(table, places), *dropped, *rounded),
         rows,
         table,
         scaling,
         None if texts is None else texts[rows],
+        metric or "sqeuclidean",
     )
+
+
+def _select_matrix(table: Table, places: dict[str, Place], outlier_label: str) -> Points:
+    matrix = square_matrix(
+        table, {place.column for place in places.values() if place.table is table}
+    )
+    in_order, notices = np.arange(len(table)), matrix.notices
+    found: dict[str, NDArray[Any]] = {}
+    for flag, place in places.items():
+        if flag == "LABELS":
+            values, is_faulty = read_labels(place, outlier_label)
+        else:
+            values = place.table.read_column(place.column).astype(float)
+            is_faulty = ~np.isfinite(values)
+        if is_faulty.any():
+            raise ValueError(place.table.describe_fault(int(is_faulty.argmax()), place.column))
+        rows = in_order if place.table is table else rows_by_name(place.table, matrix.names)
+        if (rows != in_order).any():
+            notices.append(f"{place.table.source}: put its rows in the matrix's order, by name")
+        found[flag] = values[rows]
+    return Points(
+        matrix.values,
+        found.get("--weights"),
+        found.get("--outlier-costs"),
+        matrix.names or tuple(map(str, in_order + 1)),
+        (*notices, *_side_notices(table, places)),
+        in_order,
+        matrix.listing,
+        None,
+        found.get("LABELS"),
+        "precomputed",
+        matrix.names,
+        table.n_medians,
+    )
+
+
+def _side_notices(table: Table, places: dict[str, Place]) -> list[str]:
+    others = {place.table for place in places.values()} - {table}
+    return sorted(f"{other.source}: {notice}" for other in others for notice in other.notices)
 
 
 def _indices(table: Table, names: Names) -> list[int]:

@@ -9,6 +9,7 @@ from bnp.files.arff import is_arff, parse_arff
 from bnp.files.columns import kind_if_not_numeric
 from bnp.files.delimited import parse_delimited
 from bnp.files.dialect import Dialect
+from bnp.files.graphs import is_graph, parse_graph
 from bnp.files.matrices import is_libsvm, parse_libsvm, parse_mat, parse_parquet
 from bnp.files.npy import NPY_MAGIC, parse_npy
 from bnp.files.roles import roles_by_name
@@ -42,8 +43,6 @@ _OTHER_TEXTS = {
     r"ply\nformat ": "a PLY mesh",
     r"(c.*+\n)*+p (edge|sp|col) \d+ \d+": "a DIMACS graph",
 }
-_GRAPH_SIZES = re.compile(r"\s*(\d{1,9})[ \t]+(\d{1,9})[ \t]+(\d{1,9})[ \t]*\n")
-_EDGE = re.compile(r"^[ \t]*(\d{1,9})[ \t]+(\d{1,9})[ \t]+\d+[ \t]*$", re.MULTILINE)
 
 
 def read_table(path: str | Path, **dialect: Any) -> Table:
@@ -59,6 +58,8 @@ def read_table(path: str | Path, **dialect: Any) -> Table:
 
 def parse_table(source: str, data: bytes, dialect: Dialect) -> Table:
     table = _parse_binary(source, data, dialect) or _parse_text(source, data, dialect)
+    if dialect.is_matrix or table.is_matrix:
+        return replace(table, is_matrix=True)
     if dialect.is_legacy or not (named := roles_by_name(table)):
         return table
     roles = named | dict(table.roles)
@@ -82,7 +83,7 @@ def _parse_binary(source: str, data: bytes, dialect: Dialect) -> Table | None:
         return parse_npy(source, data)
     if data.startswith(_PARQUET_MAGIC):
         _refuse_skipping(source, dialect, "Parquet")
-        return parse_parquet(source, data)
+        return parse_parquet(source, data, is_matrix=bool(dialect.is_matrix))
     _refuse_other_formats(source, data, _OTHER_FORMATS)
     return None
 
@@ -91,7 +92,7 @@ def _parse_text(source: str, data: bytes, dialect: Dialect) -> Table:
     text, encoding = decode(source, data, dialect.encoding)
     if is_tsplib(text):
         _refuse_skipping(source, dialect, "TSPLIB")
-        return parse_tsplib(source, text, dialect.decimal_comma)
+        return parse_tsplib(source, text, dialect)
     if not dialect.is_legacy:
         if is_arff(text):
             _refuse_skipping(source, dialect, "ARFF")
@@ -100,23 +101,16 @@ def _parse_text(source: str, data: bytes, dialect: Dialect) -> Table:
             _refuse_skipping(source, dialect, "LIBSVM")
             return parse_libsvm(source, text)
         _refuse_other_formats(source, text, _OTHER_TEXTS)
-        if _is_graph(text):
-            raise ValueError(f"{source}: this is an OR-Library graph, with edges and not points")
+        if is_graph(text, wants_matrix=bool(dialect.is_matrix)):
+            if dialect.is_matrix is False:
+                fault = "this is an OR-Library graph, with edges and not points"
+                raise ValueError(f"{source}: {fault}; read it with --metric precomputed")
+            _refuse_skipping(source, dialect, "a graph")
+            return parse_graph(source, text)
     table = parse_delimited(source, text, dialect)
     if encoding == CODE_PAGE and not dialect.encoding:
         table.notices.append("read the text as Windows-1252; if names look wrong, pass --encoding")
     return table
-
-
-def _is_graph(text: str) -> bool:
-    """Whether it has the numbers of nodes, edges and medians, and then just those edges."""
-    if not (sizes := _GRAPH_SIZES.match(text)):
-        return False
-    n_nodes, n_edges, n_medians = map(int, sizes.groups())
-    if not 1 <= n_medians <= n_nodes <= n_edges + 1 or n_edges < 3:
-        return False
-    edges = _EDGE.findall(text, sizes.end())
-    return len(edges) == n_edges and all(1 <= int(n) <= n_nodes for edge in edges for n in edge)
 
 
 def _refuse_other_formats(source: str, content: Any, formats: dict[Any, str]) -> None:

@@ -65,7 +65,8 @@ def doubts(X: Numbers, names: Sequence[str], *, are_chosen: bool, is_scaled: boo
     """Notices about coordinates that may not be meant as such, or that drown out the others."""
     n_rows, width = X.shape
     if n_rows == width > 2 and not X.diagonal().any() and X.min() >= 0 and (X > 0).mean() > 0.5:
-        return ["this looks like a distance matrix, but its rows are taken as coordinates"]
+        doubt = "this looks like a distance matrix, but its rows are taken as coordinates"
+        return [f"{doubt}; --metric precomputed reads it as one"]
     if width < 2 or n_rows < _FEWEST_ROWS:
         return []
     with np.errstate(all="ignore"):

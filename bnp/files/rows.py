@@ -17,6 +17,7 @@ from bnp.files.layout import (
 from bnp.files.table import Column, Table
 from bnp.wording import listed
 
+LABELS_LEFT_OUT = "left out the unnamed first column (row labels)"
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
 
 
@@ -69,7 +70,7 @@ def gather(
         plural = "s" * (len(skipped) > 1)
         notices.append(f"skipped {place_name}{plural} {listed(skipped)} (title, units or note)")
     if any(any(cells) for cells in opening[:n_labels]):
-        notices.append("left out the unnamed first column (row labels)")
+        notices.append(LABELS_LEFT_OUT)
     return Table(
         source,
         tuple(names[n_labels:]) or None,

@@ -1,6 +1,7 @@
 """Weights, outlier costs and labels, from a column of the data or from a file of their own."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -45,6 +46,16 @@ def locate(flag: str, source: str | Path, data: Table, label_column: str | None 
     if table.n_columns > 1 and len(columns) != 1:
         raise ValueError(f"{flag}: {table.source} must have one column of numbers")
     return Place(table, columns[0] if columns else 0)
+
+
+def rows_by_name(table: Table, names: Sequence[str] | None) -> NDArray[np.intp]:
+    """The table's row for each of these names if its first column has them; otherwise in order."""
+    if names and table.n_columns + len(table.row_label_names) > 1:
+        row_of = {label_of(" ".join(row[0].split())): n for n, row in enumerate(table.written())}
+        wanted = list(map(label_of, names))
+        if len(row_of) == len(table) and row_of.keys() == set(wanted):
+            return np.array([row_of[name] for name in wanted])
+    return np.arange(len(table))
 
 
 def read_side_table(path: str | Path, n_rows: int, decimal_comma: bool | None) -> Table:

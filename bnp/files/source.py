@@ -16,6 +16,7 @@ from typing import Any
 
 # A larger file is refused before the work of parsing it.
 MOST = {"bytes": 2**30, "lines": 50_000_000, "columns": 100_000, "cells": 100_000_000}
+MOST["nodes"] = 10_000  # a graph of more would have a matrix of too many cells
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKED_ENCODINGS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),

@@ -56,6 +56,8 @@ class Table:
         What each column is that holds no coordinates, as its declared type or its name shows.
     notices
         What was skipped or assumed. `read_column` may add to it.
+    is_matrix, n_medians
+        Whether the cells are distances between the rows, and the K that a graph's file states.
     """
 
     source: str
@@ -71,6 +73,8 @@ class Table:
     decimal_comma: bool | None = None
     roles: Mapping[int, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    is_matrix: bool = False
+    n_medians: int | None = None
     _values: dict[int, Numbers] = field(default_factory=dict, init=False)
     _marks: dict[int, str] = field(default_factory=dict, init=False)
 

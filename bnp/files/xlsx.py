@@ -64,7 +64,8 @@ def parse_workbook(source: str, data: bytes, dialect: Dialect) -> Table:
     check_size(source, cells=width * len(rows))
     margin = min(next(n for n, cell in enumerate(row) if cell.strip()) for _, row in rows)
     rows = [(line, row[margin:] + [""] * (width - len(row))) for line, row in rows]
-    layout = find_layout(f"{source}, row", rows[:SAMPLE], dialect.header, NO_DELIMITER)
+    is_matrix = bool(dialect.is_matrix)
+    layout = find_layout(f"{source}, row", rows[:SAMPLE], dialect.header, NO_DELIMITER, is_matrix)
     layout = layout if dialect.is_legacy else below_dashes(layout, rows[:SAMPLE])
     body = [(line, row) for line, row in rows if line >= layout.start]
     # Cells beside the table cannot shift it, as they could in text.
