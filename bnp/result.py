@@ -79,13 +79,16 @@ class Result:
     labels
         (N,) each row's cluster, or -1 for an outlier.
     centers
-        (clusters, L), in lexicographic order. There are fewer than K if more would not help.
+        (clusters, L), in lexicographic order. There are fewer than K if more would not help,
+        unless `min_size` is set. With medoids they are `X[medoids]`. So for a precomputed matrix
+        they are (clusters, N), and in the order of `medoids`, which ascend.
     outliers
         The rows labelled -1, ascending.
     medoids
         The row of each centre if `center="medoid"`, otherwise None.
     ranges
-        (clusters, 2) each cluster's least and greatest point on 1-D data, otherwise None.
+        (clusters, 2) each cluster's least and greatest point on 1-D data, otherwise None. A
+        precomputed matrix has none.
     message
         Why the gap is open, or "" if it is closed.
     """
@@ -136,12 +139,14 @@ class Result:
         """Draw the clusters, their centres and the outliers, and return the Matplotlib axes.
 
         Points on a line make a histogram. Beyond two dimensions, they are shown on the first two
-        principal axes of the points kept.
+        principal axes of the points kept. A precomputed matrix is laid out in the plane by
+        classical multidimensional scaling. With the haversine metric, longitude runs across and
+        latitude up.
 
         Parameters
         ----------
         X
-            The points. A result that was loaded from a file does not hold them.
+            The points or the matrix. A result that was loaded from a file does not hold them.
         names
             One for each column, to label the axes; by default those of a DataFrame.
         ax
@@ -172,8 +177,9 @@ class Bound:
     value
         sum(pi) − K·sigma − M·lam.
     pi, lam, sigma
-        Non-negative, with pi[n] ≤ lam·m_n for every point, and sum(pi[p]) − sigma ≤ cost(p) for
-        every subset p of the points.
+        They have pi[n] ≤ lam·m_n for every point, and sum(pi[p]) − sigma ≤ cost(p) for every subset
+        p of the points that obeys the rules, if there are any. `lam` is never negative. `pi` and
+        `sigma` can be so only under `min_size`, or under any rule with medoids.
     converged
         Whether `value` is within the requested gap of the relaxation's optimum. That optimum is
         itself known only to about 1e-9 of the best clustering's cost.
@@ -193,6 +199,14 @@ class Bound:
         return short_repr(
             self, value=self.value, lam=self.lam, sigma=self.sigma, converged=self.converged
         )
+
+
+def metric_of(result: Result) -> str:
+    """The record is a `Record` after a solve, and a file's fields after loading or unpickling."""
+    record = vars(result).get("_record")
+    if isinstance(record, dict):
+        return (record.get("problem") or {}).get("metric", "sqeuclidean")
+    return getattr(record, "metric", "sqeuclidean")
 
 
 def column_names(X: object) -> tuple[str, ...] | None:

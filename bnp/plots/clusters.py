@@ -1,7 +1,6 @@
 """The plot of clusters, centres and outliers, projected to at most two dimensions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from bnp.inputs.arrays import as_finite_array
+from bnp.plots.projections import project
 from bnp.plots.style import (
     INK,
     MOST_VECTOR_MARKS,
@@ -33,21 +33,12 @@ _MOST_WIDENING = 3
 _MARGIN = 0.04
 
 
-@dataclass(frozen=True)
-class _Projection:
-    """Points and centres in one or two dimensions, with a label for each axis."""
-
-    points: Floats
-    centres: Floats
-    axis_labels: Sequence[str]
-
-
 def plot_clusters(
     result: Result, X: ArrayLike, names: Sequence[str] | None, ax: Axes | None
 ) -> Axes:
     points = _read_points(result, X)
     kept = result.labels != OUTLIER
-    view = _project(points, result.centers, kept, _read_names(names, points.shape[1]))
+    view = project(result, points, _read_names(names, points.shape[1]))
     low, high = _frame(view.points, kept)
     colours = cluster_colours(view.centres)[result.labels[kept]]
     x_label, y_label = [*view.axis_labels, "points"][:2]
@@ -56,12 +47,12 @@ def plot_clusters(
     # A far outlier is drawn where the frame ends.
     outliers, centres = np.clip(view.points[~kept], low, high), view.centres
     is_far = (outliers != view.points[~kept]).any(axis=1)
-    if points.shape[1] == 1:
+    if view.points.shape[1] == 1:
         tallest = _draw_histogram(ax, view.points[kept, 0], colours, len(centres), low[0], high[0])
         outliers = np.column_stack([outliers, np.full(len(outliers), -0.04 * tallest)])
         centres = np.column_stack([centres, np.zeros(len(centres))])
     else:
-        _draw_points(ax, view.points[kept], colours, low, high)
+        _draw_points(ax, view.points[kept], colours, low, high, view.aspect)
     _draw_outliers(ax, outliers[~is_far], "x", "outliers")
     _draw_outliers(ax, outliers[is_far], "d", f"outliers beyond the frame ({is_far.sum():,})")
     _draw_centres(ax, centres, "centres" if result.medoids is None else "medoids")
@@ -99,7 +90,9 @@ def _title(result: Result) -> str:
     )
 
 
-def _draw_points(ax: Axes, points: Floats, colours: Ints, low: Floats, high: Floats) -> None:
+def _draw_points(
+    ax: Axes, points: Floats, colours: Ints, low: Floats, high: Floats, aspect: float
+) -> None:
     size = float(np.clip(300 / len(points) ** 0.5, 0.5, 26))
     # Matplotlib is many times faster on marks that share a colour.
     for colour in np.unique(colours):
@@ -114,9 +107,9 @@ def _draw_points(ax: Axes, points: Floats, colours: Ints, low: Floats, high: Flo
         )
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     # Equal scales show the distances that were minimised, unless the plot would be too thin.
-    width, height = high - low
+    width, height = (high - low) * (1, aspect)
     if width / 4 <= height <= width * 1.5:
-        ax.set_aspect("equal")
+        ax.set_aspect(aspect)
 
 
 def _draw_histogram(
@@ -185,19 +178,6 @@ def _number_centres(ax: Axes, centres: Floats) -> None:
             )
 
 
-def _project(
-    points: Floats, centres: Floats, kept: Bools, names: Sequence[str] | None
-) -> _Projection:
-    """Beyond two dimensions, use the principal axes, without the outliers that would skew them."""
-    dimension = points.shape[1]
-    if dimension <= 2:
-        return _Projection(points, centres, names or ["x", "y"][:dimension])
-    middle = points[kept].mean(axis=0)
-    axes, shares = _principal_axes(points[kept] - middle)
-    labels = [f"principal axis {i + 1} ({share:.0%} of variance)" for i, share in enumerate(shares)]
-    return _Projection((points - middle) @ axes, (centres - middle) @ axes, labels)
-
-
 def _frame(points: Floats, kept: Bools) -> tuple[Floats, Floats]:
     """The corners of a box round the points, leaving out outliers that would dwarf the clusters."""
     low, high = points[kept].min(axis=0), points[kept].max(axis=0)
@@ -209,14 +189,3 @@ def _frame(points: Floats, kept: Bools) -> tuple[Floats, Floats]:
     margin = np.where(high > low, _MARGIN * (high - low), 0.5)
     margin = np.maximum(margin, 1e-12 * np.abs(high))  # Matplotlib needs limits that differ
     return low - margin, high + margin
-
-
-def _principal_axes(centred: Floats) -> tuple[Floats, Floats]:
-    """The first two principal axes as columns, and their shares of the variance."""
-    from sklearn.decomposition import PCA  # slow to load, and only needed beyond two dimensions
-
-    if (centred == centred[0]).all():
-        return np.eye(centred.shape[1], 2), np.zeros(2)
-    scaled = centred / np.abs(centred).max()
-    found = PCA(n_components=2, random_state=0).fit(scaled)
-    return found.components_.T, found.explained_variance_ratio_

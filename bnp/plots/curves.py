@@ -20,7 +20,7 @@ from bnp.result import Stats, relative_gap
 
 # Early bounds are far off, so the y axis shows only this many final gaps or this share of the cost.
 _GAPS_SHOWN, _SHARE_SHOWN = 10, 0.03
-_MOST_MARKED = 60
+_MOST_MARKED, _MOST_CROSSED = 60, 4
 _WIDEST_LINEAR_RANGE = 30
 
 
@@ -57,21 +57,29 @@ def plot_tradeoff(table: np.recarray, ax: Axes | None) -> Axes:
     along, across, x_label, symbol = table.n_outliers, table.n_clusters, "outliers allowed, M", "K"
     if np.ptp(along) == 0 and np.ptp(across) > 0:
         along, across, x_label, symbol = across, along, "clusters allowed, K", "M"
-    is_open = table.status != "optimal"
+    is_found = np.isfinite(table.objective)
+    is_open = is_found & (table.status != "optimal")
     ax = prepare_axes(ax, "best cost found" if is_open.any() else "optimal cost", x_label, "cost")
 
     levels = np.unique(across)
     is_named = len(levels) <= len(PALETTE)
     shades = ScalarMappable(Normalize(levels[0], levels[-1]), colormaps["viridis"])
+    n_crossed = 0
     for place, level in enumerate(levels):
         rows = np.flatnonzero(across == level)
         rows = rows[np.argsort(along[rows])]
         colour = PALETTE[place] if is_named else to_hex(tuple(shades.to_rgba(level)))
         label = f"{symbol} = {level:,.10g}" if is_named else None
-        _draw_line(ax, along[rows], table[rows].view(np.recarray), colour, label)
+        found, lacking = rows[is_found[rows]], rows[~is_found[rows]]
+        _draw_line(ax, along[found], table[found].view(np.recarray), colour, label)
+        if len(lacking):  # a row of crosses above the frame, for each level
+            heights = np.full(len(lacking), 1.01 + 0.025 * min(n_crossed, _MOST_CROSSED))
+            above = ax.get_xaxis_transform()
+            ax.plot(along[lacking], heights, "x", color=colour, transform=above, clip_on=False)
+            n_crossed += 1
 
-    costs = table.objective
-    if costs.max() > _WIDEST_LINEAR_RANGE * costs.min() > 0:
+    costs = table.objective[is_found]
+    if len(costs) and costs.max() > _WIDEST_LINEAR_RANGE * costs.min() > 0:
         _use_logarithms(ax, costs.min(), costs.max())
     else:
         ax.set_ylim(bottom=0)
@@ -80,9 +88,15 @@ def plot_tradeoff(table: np.recarray, ax: Axes | None) -> Axes:
     ax.grid(axis="y", alpha=0.25)
     if is_open.any():
         ax.fill_between([], [], [], color=INK, alpha=0.15, linewidth=0, label="down to the bound")
+    if n_crossed:
+        ax.set_title(
+            ax.get_title(), fontsize="medium", pad=6 + 8 * min(n_crossed, _MOST_CROSSED + 1)
+        )
+        is_proved = (table.status[~is_found] == "infeasible").all()
+        ax.plot([], [], "x", color=INK, label="infeasible" if is_proved else "no clustering found")
     if not is_named:
         ax.figure.colorbar(shades, ax=ax, label=symbol, ticks=MaxNLocator(integer=True))
-    if is_named or is_open.any():
+    if is_named or is_open.any() or n_crossed:
         ax.legend(loc="upper right", fontsize="small", edgecolor="none")
     return ax
 

@@ -81,3 +81,15 @@ def test_the_table_is_still_a_record_array_and_its_parts_plot():
     assert table[table.n_clusters == 3].plot(ax=ax).lines[-1].get_label() == "K = 3"
     with pytest.raises(ValueError, match="no rows"):
         table[:0].plot()
+
+
+@pytest.mark.parametrize("n_found", [0, 2])
+def test_entries_without_a_clustering_are_crosses_and_not_on_the_line(n_found):
+    rows = [(2, m, np.inf, np.inf, "infeasible") for m in range(3 - n_found)]
+    rows += [(2, m, 9.0 / m, 9.0 / m, "optimal") for m in range(3 - n_found, 3)]
+    table = np.rec.fromrecords(rows, names="n_clusters,n_outliers,objective,lower_bound,status")
+    (ax,) = bnp.plots.tradeoff_figure(table).axes
+    line, crosses, key = ax.lines
+    assert list(line.get_ydata()) == [9, 4.5][:n_found]
+    assert list(crosses.get_xdata()) == list(range(3 - n_found))
+    assert (ax.get_title(), key.get_label()) == ("optimal cost", "infeasible")
