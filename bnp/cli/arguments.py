@@ -5,7 +5,15 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import NoReturn
 
-from bnp.inputs.choices import BOUND_METHODS, BRANCHINGS, CENTERS, MASTERS, METHODS, PRICERS
+from bnp.inputs.choices import (
+    BOUND_METHODS,
+    BRANCHINGS,
+    CENTERS,
+    MASTERS,
+    METHODS,
+    METRICS,
+    PRICERS,
+)
 from bnp.version import __version__
 
 _COMMANDS = {
@@ -50,7 +58,7 @@ def _handler_in(module: str, name: str) -> Callable[[Namespace], int]:
 
 def _add_input(command: ArgumentParser) -> None:
     """FILE, and the flags that `bnp.cli.flags.read_input` acts on."""
-    formats = "CSV, xlsx, Parquet, ARFF, LIBSVM, .mat, .npy, TSPLIB; - for standard input"
+    formats = "CSV, xlsx, Parquet, ARFF, LIBSVM, .mat, .npy, TSPLIB, a graph; - for standard input"
     command.add_argument("file", metavar="FILE", help=formats)
     add = command.add_argument_group("data").add_argument
     add("--columns", metavar="A,B", help="the coordinates: names, numbers from 1, or 2-5")
@@ -88,6 +96,9 @@ def _add_verify(command: ArgumentParser) -> None:
     )
     command.add_argument("result", metavar="RESULT", help="a file from bnp solve -o")
     _add_input(command)
+    _add_metric_and_rules(
+        command.add_argument_group("problem, as in RESULT unless given").add_argument
+    )
     add = command.add_argument_group("checking").add_argument
     limit = "default: 60 more than three times the solve took, up to 3600; inf for none"
     add("--time-limit", type=float, metavar="SECONDS", help=limit)
@@ -131,15 +142,37 @@ def _add_problem(command: ArgumentParser, add: Callable[..., object], name: str)
         add("--outlier-label", default="-1", metavar="LABEL", help="default: -1; 0 for tclust")
         add("--label-column", metavar="NAME", help="the column of LABELS, if it has several")
     elif name == "tradeoff":
-        add("-k", "--n-clusters", required=True, metavar="K", help="3, or a list such as 2,3,4")
+        add("-k", "--n-clusters", metavar="K", help="3, or a list such as 2,3,4")
         add(
             "-m", "--max-outliers", required=True, metavar="M", help="8 or 5%% for 0 to M, or 0,4,8"
         )
     else:
-        add("-k", "--n-clusters", required=True, type=int, metavar="K", help="at most K clusters")
+        add(
+            "-k",
+            "--n-clusters",
+            type=int,
+            metavar="K",
+            help="at most K clusters; a graph has its own",
+        )
         add("-m", "--n-outliers", default="0", metavar="M", help="a budget such as 8 or 5%%")
         add("--trim", type=float, metavar="SHARE", help="the budget as a share, such as 0.05")
-    add("--center", choices=CENTERS, help="default: mean")
+    add("--center", choices=CENTERS, help="default: mean, or medoid for a matrix")
+    _add_metric_and_rules(add)
+
+
+def _add_metric_and_rules(add: Callable[..., object]) -> None:
+    names = "sqeuclidean (the default), euclidean, manhattan, cosine, haversine, another of SciPy's"
+    meaning = f"the distance to a medoid: {names}, or precomputed if FILE is a matrix"
+    add("--metric", choices=METRICS, metavar="NAME", help=meaning)
+    add(
+        "--min-size", type=int, metavar="ROWS", help="the fewest rows in each of exactly K clusters"
+    )
+    add("--max-size", type=int, metavar="ROWS", help="the most rows in a cluster")
+    add(
+        "--links",
+        metavar="PAIRS",
+        help="a file of lines ML i j (must link) and CL i j (cannot), from 0",
+    )
 
 
 def _add_solver(command: ArgumentParser, name: str) -> None:

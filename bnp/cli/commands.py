@@ -14,6 +14,8 @@ from bnp.cli.flags import (
     budget_of,
     check_outputs,
     counting_rows_as_input,
+    model_of,
+    n_clusters_of,
     read_input,
     reading_options,
     table_axes,
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 Answer = TypeVar("Answer")
 
 _SAME_AS_KEYWORDS = (
-    *("trim", "center", "method", "pricer", "master", "branching"),
+    *("trim", "method", "pricer", "master", "branching"),
     *("gap", "time_limit", "node_limit", "seed", "threads"),
 )
 
@@ -39,15 +41,19 @@ _SAME_AS_KEYWORDS = (
 def solve(arguments: Namespace) -> int:
     check_outputs(arguments)
     points = read_input(arguments)
-    result = _call(bnp.solve, arguments, points, **_problem(arguments, points))
+    model = model_of(arguments, points)
+    result = _call(bnp.solve, arguments, points, **model, **_problem(arguments, points))
     try:
         if arguments.output:
             about_input = formatting.input_fields(points) | {"reading": reading_options(arguments)}
             save(result, arguments.output, **about_input)
         _write_clustering(arguments, points, result)
     finally:  # print the result even if writing a file fails
-        show = formatting.result_as_json if arguments.json else formatting.result_as_text
-        print(show(result, points))
+        print(
+            formatting.result_as_json(result, points)
+            if arguments.json
+            else formatting.result_as_text(result, points, model)
+        )
     return _exit_status(result.status == Status.INTERRUPTED)
 
 
@@ -62,30 +68,42 @@ def certify(arguments: Namespace) -> int:
     outlier = label_of(arguments.outlier_label)
     if outlier != "-1" and outlier not in np.asarray(points.labels) and not arguments.quiet:
         tell(f"note: no row has the label {outlier!r}, so there are no outliers")
-    assessment = _call(bnp.certify, arguments, points, labels=points.labels, outlier_label=outlier)
+    model = model_of(arguments, points)
+    given = {"labels": points.labels, "outlier_label": outlier}
+    assessment = _call(bnp.certify, arguments, points, **model, **given)
     try:
         if arguments.labels or arguments.plot:
-            best = assessment.better or _given_as_result(arguments, points, assessment)
+            best = assessment.better or _given_as_result(points, outlier, model, assessment)
             _write_clustering(arguments, points, best)
     finally:
-        show = formatting.assessment_as_json if arguments.json else formatting.assessment_as_text
-        print(show(assessment, points))
+        print(
+            formatting.assessment_as_json(assessment, points)
+            if arguments.json
+            else formatting.assessment_as_text(assessment, points, model)
+        )
     return _exit_status(assessment.search_status == Status.INTERRUPTED)
 
 
 def bound(arguments: Namespace) -> int:
     points = read_input(arguments)
-    found = _call(bnp.lower_bound, arguments, points, **_problem(arguments, points))
-    print((formatting.bound_as_json if arguments.json else formatting.bound_as_text)(found, points))
+    model = model_of(arguments, points)
+    found = _call(bnp.lower_bound, arguments, points, **model, **_problem(arguments, points))
+    print(
+        formatting.bound_as_json(found, points)
+        if arguments.json
+        else formatting.bound_as_text(found, points, model)
+    )
     return _exit_status(found.interrupted)
 
 
 def tradeoff(arguments: Namespace) -> int:
     check_outputs(arguments)
     points = read_input(arguments)
+    model, axes = model_of(arguments, points), table_axes(arguments, points)
     if not arguments.quiet and not arguments.json:  # standard output is the table alone
-        tell(f"columns: {formatting.columns_used(points)}")
-    table = _call(bnp.tradeoff, arguments, points, **table_axes(arguments, points))
+        for name, value in formatting.setting(points, model):
+            tell(f"{name}: {value}")
+    table = _call(bnp.tradeoff, arguments, points, **model, **axes)
     try:
         if arguments.plot:
             save_figure(tradeoff_figure(table), arguments.plot)
@@ -103,14 +121,13 @@ def _call(
 ) -> Answer:
     flags = vars(arguments)
     keywords |= {name: flags[name] for name in _SAME_AS_KEYWORDS if flags.get(name) is not None}
-    keywords |= {"weights": points.weights, "outlier_costs": points.outlier_costs}
     keywords["verbose"] = wants_progress(arguments)
     with showing_log(not arguments.quiet), counting_rows_as_input(points):
         return function(points.X, **keywords)
 
 
 def _problem(arguments: Namespace, points: Points) -> dict[str, Any]:
-    n_clusters, path = arguments.n_clusters, arguments.init
+    n_clusters, path = n_clusters_of(arguments, points), arguments.init
     init = None if path is None else read_start(path, points, n_clusters)
     return {"n_clusters": n_clusters, "init": init, **budget_of(arguments)}
 
@@ -123,20 +140,19 @@ def _write_clustering(arguments: Namespace, points: Points, result: Result) -> N
         save_figure(result_figure(result, names), arguments.plot)
 
 
-def _given_as_result(arguments: Namespace, points: Points, assessment: "Assessment") -> Result:
+def _given_as_result(
+    points: Points, outlier: str, model: dict[str, Any], assessment: "Assessment"
+) -> Result:
     """The user's own clustering, with its centres, for when nothing beat it."""
     names, numbers = np.unique(np.asarray(points.labels), return_inverse=True)
-    is_outlier = names[numbers] == label_of(arguments.outlier_label)
     result = bnp.solve(
         points.X,
         assessment.n_clusters,
         assessment.n_outliers,
-        weights=points.weights,
-        outlier_costs=points.outlier_costs,
-        center=arguments.center or "mean",
+        **model,
         method="heuristic",
         time_limit=0,
-        init=np.where(is_outlier, -1, numbers),
+        init=np.where(names[numbers] == outlier, -1, numbers),
     )
     proof = {name: getattr(assessment, name) for name in ("lower_bound", "gap", "stats", "message")}
     return replace(result, status=assessment.search_status, **proof)

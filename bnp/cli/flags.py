@@ -1,4 +1,4 @@
-"""Act on the parsed flags: read FILE, interpret -k and -m, and check the output paths."""
+"""Act on the parsed flags: read FILE, interpret the problem, and check the output paths."""
 
 import os
 import re
@@ -13,13 +13,14 @@ from typing import Any, TextIO
 from bnp.cli.terminal import tell
 from bnp.files.atomic import check_writable, is_stream
 from bnp.files.dialect import DIALECT, READING, SELECTION
+from bnp.files.links import read_links
 from bnp.files.points import Points, read_points
 from bnp.inputs.data import budget_for_share
 from bnp.plots import check_figure_path
 
-_ROW = re.compile(r"(?<=\brow )\d+")
+_ROWS = re.compile(r"\brow \d+|\brows \d+((, | and )\d+\b(?! more))*")
 # The flags that name files, by their names in the parsed arguments.
-_INPUTS = ("file", "given_labels", "weights", "outlier_costs", "init")
+_INPUTS = ("file", "given_labels", "weights", "outlier_costs", "init", "links")
 _OUTPUTS = {"output": "-o", "labels": "--labels", "plot": "--plot"}
 _NOT_TEXT = (".xlsx", ".xls", ".ods", ".npy", ".npz", ".gz", ".zip", ".json", ".parquet", ".mat")
 
@@ -27,10 +28,51 @@ _NOT_TEXT = (".xlsx", ".xls", ".ods", ".npy", ".npz", ".gz", ".zip", ".json", ".
 def read_input(arguments: Namespace, **labels: Any) -> Points:
     """Read FILE, and print the notices. The keywords are those of `select_points` for labels."""
     flags = vars(arguments)
+    _center(arguments, arguments.metric or "sqeuclidean")  # a large file takes long to read
     announce_input(arguments)
-    points = read_points(arguments.file, **{name: flags[name] for name in READING}, **labels)
+    options = {name: flags[name] for name in ("metric", *READING)}
+    points = read_points(arguments.file, **options, **labels)
     tell_notices(arguments, points)
     return points
+
+
+def model_of(arguments: Namespace, points: Points) -> dict[str, Any]:
+    """The keywords that say what a clustering costs, and which rules it obeys."""
+    return {
+        "weights": points.weights,
+        "outlier_costs": points.outlier_costs,
+        "center": _center(arguments, points.metric),
+        "metric": points.metric,
+        **rules_of(arguments, points),
+    }
+
+
+def rules_of(arguments: Namespace, points: Points) -> dict[str, Any]:
+    sizes = {"min_size": arguments.min_size, "max_size": arguments.max_size}
+    rules = {name: size for name, size in sizes.items() if size is not None}
+    if arguments.links is None:
+        return rules
+    return rules | read_links(arguments.links, len(points.table), points.rows)
+
+
+def _center(arguments: Namespace, metric: str) -> str:
+    center = arguments.center or ("medoid" if metric == "precomputed" else "mean")
+    if center == "mean" and metric != "sqeuclidean":
+        reason = "a mean is the best centre only under squared Euclidean distance"
+        raise ValueError(f"--metric {metric} needs --center medoid, since {reason}")
+    return center
+
+
+def n_clusters_of(arguments: Namespace, points: Points) -> Any:
+    """What -k says, or else a graph's own number of medians."""
+    if arguments.n_clusters is not None:
+        return arguments.n_clusters
+    if points.n_medians is None:
+        hint = f"see bnp {arguments.command} --help"
+        raise ValueError(f"the following arguments are required: -k/--n-clusters ({hint})")
+    if not arguments.quiet:
+        tell(f"note: took K = {points.n_medians} from the graph's first line; -k sets another")
+    return points.n_medians
 
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
@@ -57,7 +99,11 @@ def counting_rows_as_input(points: Points) -> Iterator[None]:
         yield
     except ValueError as error:
         rows = {str(point): str(row) for point, row in enumerate(points.rows.tolist())}
-        raise ValueError(_ROW.sub(lambda row: rows.get(row[0], row[0]), str(error))) from None
+
+        def renumbered(phrase: re.Match[str]) -> str:
+            return re.sub(r"\d+", lambda row: rows.get(row[0], row[0]), phrase[0])
+
+        raise ValueError(_ROWS.sub(renumbered, str(error))) from None
 
 
 def budget_of(arguments: Namespace) -> dict[str, float]:
@@ -77,8 +123,9 @@ def table_axes(arguments: Namespace, points: Points) -> dict[str, Any]:
     budgets = [budget(text) for text in arguments.max_outliers.rstrip(",").split(",")]
     if "," not in arguments.max_outliers and arguments.max_outliers.endswith("%"):
         budgets[0] //= 1
+    counts = str(n_clusters_of(arguments, points)).split(",")
     return {
-        "n_clusters": [_number("-k", text) for text in arguments.n_clusters.split(",")],
+        "n_clusters": [_number("-k", text) for text in counts],
         "max_outliers": budgets if "," in arguments.max_outliers else budgets[0],
     }
 

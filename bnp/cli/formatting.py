@@ -1,9 +1,10 @@
 """Results as text and as JSON. Row numbers are those of the input, dropped rows included."""
 
+import math
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,7 @@ _MOST_LISTED = 20
 _MOST_COORDINATES = 8
 
 
-def result_as_text(result: Result, points: Points) -> str:
+def result_as_text(result: Result, points: Points, model: Mapping[str, Any]) -> str:
     summary = [
         ("status", result.status),
         ("objective", f"{result.objective:.10g}"),
@@ -30,13 +31,13 @@ def result_as_text(result: Result, points: Points) -> str:
         ("gap", f"{result.gap:.2g}"),
         *[("why open", result.message)] * bool(result.message),
         ("effort", _effort(result.stats)),
-        *_input(points),
-        _outliers(result, points),
+        *_input(points, model),
+        *_outliers(result, points),
     ]
     return f"{_facts(summary)}\n\n{_clusters(result, points)}"
 
 
-def assessment_as_text(assessment: "Assessment", points: Points) -> str:
+def assessment_as_text(assessment: "Assessment", points: Points, model: Mapping[str, Any]) -> str:
     better = assessment.better
     summary = [
         ("verdict", _verdict(assessment)),
@@ -47,15 +48,15 @@ def assessment_as_text(assessment: "Assessment", points: Points) -> str:
         ("search", assessment.search_status),
         *[("why open", assessment.message)] * bool(assessment.message),
         ("effort", _effort(assessment.stats)),
-        *_input(points),
+        *_input(points, model),
     ]
     if better is None:
         return _facts(summary)
-    found = [("better cost", f"{better.objective:.10g}"), _outliers(better, points)]
+    found = [("better cost", f"{better.objective:.10g}"), *_outliers(better, points)]
     return f"{_facts(summary)}\n\n{_facts(found)}\n\n{_clusters(better, points)}"
 
 
-def bound_as_text(bound: Bound, points: Points) -> str:
+def bound_as_text(bound: Bound, points: Points, model: Mapping[str, Any]) -> str:
     return _facts(
         [
             ("lower bound", f"{bound.value:.10g}"),
@@ -63,7 +64,7 @@ def bound_as_text(bound: Bound, points: Points) -> str:
             ("lambda", f"{bound.lam:.10g}"),
             ("sigma", f"{bound.sigma:.10g}"),
             ("effort", _effort(bound.stats)),
-            *_input(points),
+            *_input(points, model),
         ]
     )
 
@@ -76,15 +77,26 @@ def table_as_text(table: np.recarray) -> str:
     return _aligned([table.dtype.names or (), *rows])
 
 
-def columns_used(points: Points) -> str:
+def setting(points: Points, model: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """The columns that were used, and any metric or rules among the keywords of `model`."""
     names = printable(listed(points.columns, _MOST_LISTED))
-    return names + " (standardized)" * bool(points.scaling)
+    ends = {"min_size": "at least", "max_size": "at most"}
+    sizes = [f"{end} {model[key]}" for key, end in ends.items() if key in model]
+    kinds = {"must_link": "must-link", "cannot_link": "cannot-link"}
+    links = [f"{len(model[key])} {kind}" for key, kind in kinds.items() if key in model]
+    facts = {
+        "columns": "" if points.is_matrix else names + " (standardized)" * bool(points.scaling),
+        "metric": points.metric * (points.metric != "sqeuclidean"),
+        "sizes": " and ".join(sizes),
+        "links": ", ".join(links),
+    }
+    return [(name, value) for name, value in facts.items() if value]
 
 
-def _input(points: Points) -> list[tuple[str, str]]:
+def _input(points: Points, model: Mapping[str, Any]) -> list[tuple[str, str]]:
     n_dropped = len(points.table) - len(points.X)
     count = f"{len(points.X)}" + f" ({n_dropped} more dropped)" * bool(n_dropped)
-    return [("points", count), ("columns", columns_used(points))]
+    return [("points", count), *setting(points, model)]
 
 
 def _verdict(assessment: "Assessment") -> str:
@@ -99,10 +111,17 @@ def _verdict(assessment: "Assessment") -> str:
     return f"not optimal: a clustering costs {saving} less, and up to {most} might be saved"
 
 
-def _outliers(result: Result, points: Points) -> tuple[str, str]:
+def _outliers(result: Result, points: Points) -> list[tuple[str, str]]:
     first = points.rows[result.outliers[: _MOST_LISTED + 1]]
     rows = _shortened([str(row) for row in first], _MOST_LISTED)
-    return "outliers", f"{len(result.outliers)}" + f" (rows, from 0: {rows})" * bool(rows)
+    facts = [("outliers", f"{len(result.outliers)}" + f" (rows, from 0: {rows})" * bool(rows))]
+    if names := _row_names(result.outliers, points):
+        facts.append(("their names", listed(names, _MOST_LISTED)))
+    return facts
+
+
+def _row_names(rows: Iterable[int], points: Points) -> list[str]:
+    return [printable(points.row_names[row]) for row in rows] if points.row_names else []
 
 
 def _clusters(result: Result, points: Points) -> str:
@@ -111,10 +130,13 @@ def _clusters(result: Result, points: Points) -> str:
     clusters: dict[str, Iterable[str]] = {
         "cluster": map(str, range(len(result.centers))),
         "size": map(str, np.bincount(result.labels + 1)[1:]),
-        center: map(_coordinates, undo(result.centers)),
     }
+    if not points.is_matrix:
+        clusters[center] = map(_coordinates, undo(result.centers))
     if result.medoids is not None:
         clusters["medoid row"] = map(str, points.rows[result.medoids])
+        if names := _row_names(result.medoids, points):
+            clusters["medoid node" if points.table.name(0) == "node" else "medoid name"] = names
     if result.ranges is not None:
         clusters["range"] = (f"{low:.12g} to {high:.12g}" for low, high in undo(result.ranges))
     return _aligned([tuple(clusters), *zip(*clusters.values(), strict=True)])
@@ -170,10 +192,10 @@ def bound_as_json(bound: Bound, points: Points) -> str:
 
 
 def table_as_json(table: np.recarray, points: Points) -> str:
+    """JSON has no infinity, so an entry without a clustering has None."""
     names = table.dtype.names or ()
-    return _json_with_input(
-        {"rows": [dict(zip(names, row, strict=True)) for row in table.tolist()]}, points
-    )
+    rows = ([None if value == math.inf else value for value in row] for row in table.tolist())
+    return _json_with_input({"rows": [dict(zip(names, row, strict=True)) for row in rows]}, points)
 
 
 def input_fields(points: Points) -> dict[str, Any]:

@@ -39,7 +39,8 @@ def report(arguments: Namespace) -> int:
 
 def _listing(table: pd.DataFrame) -> str:
     plain = ["center"] * bool((table["center"] == "mean").all())
-    shown = table.drop(columns=["method", "run", *plain]).map(lambda cell: printable(str(cell)))
+    shown = table.drop(columns=["method", "run", *plain]).astype(object)
+    shown = shown.map(lambda cell: "" if pd.isna(cell) else printable(str(cell)))
     short = {"n_points": "N", "dimension": "L", "n_clusters": "K", "n_outliers": "M"}
     return shown.rename(columns=short).to_string(index=False)
 

@@ -16,7 +16,13 @@ import bnp
 from bnp.certificates.entries import Entry
 from bnp.certificates.schema import numbers_of, read_statement
 from bnp.certificates.storage import as_json, other_fields
-from bnp.cli.flags import announce_input, counting_rows_as_input, reading_options, tell_notices
+from bnp.cli.flags import (
+    announce_input,
+    counting_rows_as_input,
+    reading_options,
+    rules_of,
+    tell_notices,
+)
 from bnp.cli.terminal import FAILED, INTERRUPTED, showing_log, tell
 from bnp.files.dialect import (
     COLUMN_LISTS,
@@ -27,7 +33,7 @@ from bnp.files.dialect import (
     Dialect,
     LegacyDialect,
 )
-from bnp.files.points import Points, select_points
+from bnp.files.points import Points, select_points, wants_matrix
 from bnp.files.reader import parse_table
 from bnp.files.source import load
 from bnp.files.table import Table
@@ -40,12 +46,15 @@ def verify(arguments: Namespace) -> int:
     result = bnp.load(arguments.result)
     saved = Entry(other_fields(result))
     points = _read_again(arguments, saved)
+    rules = rules_of(arguments, points)
     with showing_log(not arguments.quiet), counting_rows_as_input(points):
         verdict = bnp.verify(
             result,
             points.X,
             weights=points.weights,
             outlier_costs=points.outlier_costs,
+            metric=arguments.metric or points.metric,
+            **rules,
             time_limit=arguments.time_limit,
             threads=arguments.threads,
         )
@@ -74,24 +83,29 @@ def _faults_about_input(saved: Entry, points: Points) -> tuple[str, ...]:
 
 def _read_again(arguments: Namespace, saved: Entry) -> Points:
     """The reading that gives the numbers that were solved; failing that, the first that works."""
+    statement = saved.get("problem").optional(read_statement)
+    metric = statement.metric if statement else arguments.metric
     try:
         stored = _stored_options(saved)
     except ValueError as error:
         raise ValueError(f"{arguments.result}: {error}") from None
-    statement = saved.get("problem").optional(read_statement)
     announce_input(arguments)
     source, data = load(arguments.file)
     table_in = cache(lambda dialect: parse_table(source, data, dialect))
 
     given, readings, errors = reading_options(arguments), [], []
-    for kind, variation in product((Dialect, LegacyDialect), _variations(stored)):
+    kinds = (Dialect, LegacyDialect) if metric in (None, "sqeuclidean") else (Dialect,)
+    if metric == "precomputed":  # the library saves the names of a matrix as its columns
+        stored.pop("columns", None)
+    for kind, variation in product(kinds, _variations(stored)):
         options = variation | given
         try:
-            table = table_in(kind(**{name: options.pop(name, None) for name in DIALECT}))
+            dialect = {name: options.pop(name, None) for name in DIALECT}
+            table = table_in(kind(is_matrix=wants_matrix(metric), **dialect))
             for name in SIDE_FILES:
                 if name in options and name not in given:
                     options[name] = _side_source(name, options[name], table, arguments)
-            points = select_points(table, **options)
+            points = select_points(table, metric=metric, **options)
         except ValueError as error:
             errors.append(error)
             continue
@@ -151,6 +165,6 @@ def _side_source(name: str, source: str, table: Table, arguments: Namespace) -> 
 
 def _checksums(points: Points) -> dict[str, str | None] | None:
     with suppress(ValueError):
-        data = read_data(points.X, points.weights, points.outlier_costs, "mean")
+        data = read_data(points.X, points.weights, points.outlier_costs, "medoid", points.metric)
         return numbers_of(data).checksums()
     return None
