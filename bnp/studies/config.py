@@ -29,22 +29,28 @@ SOLVE_DEFAULTS: Settings = {
     if parameter.kind is parameter.KEYWORD_ONLY
 }
 
-PROBLEM = ("n_clusters", "n_outliers", "trim", "center", "weights", "outlier_costs")
+RULES = ("min_size", "max_size", "links")
+MODEL = ("center", "metric", *RULES)
+PROBLEM = ("n_clusters", "n_outliers", "trim", *MODEL, *SIDE_FILES)
+PAIRS = ("must_link", "cannot_link")
 REFERENCES = ("best_known", "published_seconds")
 _NOT_AXES = ("name", "time_limit", *REFERENCES)
 BASELINE_DEFAULTS: Settings = {"n_init": 100, "seed": 0, "threads": None}
 _TOP = ("version", "title", "instances", "solver", "baseline")
-_SOLVER = tuple(key for key in dict.fromkeys([*SOLVE_DEFAULTS, *PROBLEM]) if key != "callback")
+_SOLVER = tuple(
+    key for key in dict.fromkeys([*SOLVE_DEFAULTS, *PROBLEM]) if key not in ("callback", *PAIRS)
+)
 
 _CHOICES = {
     "center": choices.CENTERS,
+    "metric": choices.METRICS,
     "method": choices.METHODS,
     "pricer": choices.PRICERS,
     "master": choices.MASTERS,
     "branching": choices.BRANCHINGS,
 }
 _SWITCHES = (*SWITCHES, "verbose")
-_TEXTS = ("name", "file", "init", "delimiter", "skip_lines", "encoding", "sheet")
+_TEXTS = ("name", "file", "init", "links", "delimiter", "skip_lines", "encoding", "sheet")
 _MOST_RUNS = 100_000
 _MOST_BYTES = 10_000_000
 
@@ -201,6 +207,7 @@ def _check_keys(kind: str, table: Settings) -> None:
     homes |= dict.fromkeys(_SOLVER, "in [solver]")
     homes |= dict.fromkeys(("file", "generator", *PROBLEM[:2], *REFERENCES), "in [[instances]]")
     homes |= dict.fromkeys(READING, "with file, in [[instances]]")
+    homes |= dict.fromkeys(PAIRS, 'in a file of lines ML i j and CL i j, as links = "FILE"')
     homes |= dict.fromkeys(_TOP[:2], "at the top, before any table")
     for key in table:
         is_misplaced = key in homes and not (
@@ -233,7 +240,7 @@ def _check_value(kind: str, key: str, value: object) -> None:
 def _known_keys(kind: str, table: Settings) -> tuple[str, ...]:
     if kind != "instances":
         return {"top": _TOP, "solver": _SOLVER, "baseline": ("method", *BASELINE_DEFAULTS)}[kind]
-    shared = ("file", "generator", *PROBLEM[:4], *_NOT_AXES)
+    shared = ("file", "generator", *PROBLEM[:3], *MODEL, *_NOT_AXES)
     if "generator" not in table:
         return (*shared, *READING)
     check_word("generator", table["generator"], GENERATORS)

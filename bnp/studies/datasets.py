@@ -6,13 +6,14 @@ from pathlib import Path
 
 from bnp.files.clusterings import read_start
 from bnp.files.dialect import READING, SIDE_FILES
+from bnp.files.links import Links, read_links
 from bnp.files.npy import table_of_array
 from bnp.files.points import Points, read_points, select_points
 from bnp.studies import generators
 from bnp.studies.spelling import suggestion
 from bnp.studies.task import Dataset, Settings
 from bnp.wording import printable
-from pricing.kernels import Floats
+from pricing.kernels import Floats, Ints
 
 _MOST_GENERATED_COORDINATES = 500_000_000
 
@@ -36,8 +37,10 @@ class DatasetLoader:
         self._folders = [folder]
         if root := os.environ.get("BNP_DATA"):
             self._folders += [Path(root), Path(root, "data")]
-        self._loaded: dict[str, Dataset] = {}
-        self._starts: dict[tuple[str, str, int], Floats] = {}
+        self._loaded: dict[tuple[str, str | None], Dataset] = {}
+        self._rows: dict[Dataset, tuple[int, Ints]] = {}
+        self._starts: dict[tuple[str, Dataset, int], Floats] = {}
+        self._links: dict[tuple[str, Dataset], Links] = {}
         self._reserved: set[str] = set()
         self._room = _MOST_GENERATED_COORDINATES
 
@@ -56,21 +59,34 @@ class DatasetLoader:
                 "all; split it in two"
             )
 
-    def load(self, source: Settings) -> Dataset:
-        if repr(source) not in self._loaded:
-            make = self._load_file if "file" in source else _generate
-            self._loaded[repr(source)] = make(**source)
-        return self._loaded[repr(source)]
+    def load(self, source: Settings, metric: str | None) -> Dataset:
+        """Some metrics change how a file is read. The others share one copy of it."""
+        if "file" not in source or metric not in (None, "precomputed", "haversine"):
+            metric = "sqeuclidean"
+        key = repr(source), metric
+        if key not in self._loaded:
+            is_file = "file" in source
+            self._loaded[key] = (
+                self._load_file(metric=metric, **source) if is_file else _generate(**source)
+            )
+        return self._loaded[key]
 
-    def load_init(self, name: str, source: Settings, n_clusters: int) -> Floats:
+    def load_links(self, name: str, dataset: Dataset) -> Links:
+        """Pairs, read as `--links` is: by the file's rows."""
+        if (name, dataset) not in self._links:
+            n_rows, kept = self._rows.get(dataset, (len(dataset.X), None))
+            self._links[name, dataset] = read_links(self._locate(name), n_rows, kept)
+        return self._links[name, dataset]
+
+    def load_init(self, name: str, source: Settings, dataset: Dataset, n_clusters: int) -> Floats:
         """A start, read as `--init` is: by the file's rows, and in its units."""
-        key = name, repr(source), n_clusters
+        key = name, dataset, n_clusters
         if key not in self._starts:
             path = self._locate(name)
             if "file" in source:  # read again, since keeping every file's cells would cost memory
-                points = self._read(**source)
+                points = self._read(metric=dataset.metric, **source)
             else:
-                points = select_points(table_of_array(source["generator"], self.load(source).X))
+                points = select_points(table_of_array(source["generator"], dataset.X))
             self._starts[key] = read_start(path, points, n_clusters)
         return self._starts[key]
 
@@ -78,7 +94,10 @@ class DatasetLoader:
         points = self._read(file, **given)
         for notice in points.notices:
             logging.getLogger("bnp").warning("%s: %s", file, printable(notice))
-        return Dataset(points.X, points.weights, points.outlier_costs)
+        arrays = points.X, points.weights, points.outlier_costs
+        dataset = Dataset(*arrays, points.metric, points.n_medians)
+        self._rows[dataset] = len(points.table), points.rows
+        return dataset
 
     def _read(self, file: str, **given: object) -> Points:
         options: Settings = dict(given)

@@ -84,7 +84,13 @@ def _draw_problem(
     name = textwrap.fill(first["instance"], 36, max_lines=2, break_on_hyphens=False)
     problem = f"K = {first['n_clusters']}, M = {first['n_outliers']:.10g}"
     medoids = ", medoids" * (first["center"] == "medoid")
-    axes.set_title("\n".join(map(_literal, [*name.split("\n"), problem + medoids])), size="small")
+    model = filter(None, [first["metric"] * (first["metric"] != "sqeuclidean"), first["rules"]])
+    lines = [
+        *name.split("\n"),
+        problem + medoids,
+        *textwrap.wrap(", ".join(model), 36, max_lines=2),
+    ]
+    axes.set_title("\n".join(map(_literal, lines)), size="small")
     low, high = max(min(times, default=1), 1e-6) / 1.5, max(times, default=1) * 1.5
     # At least two decades, so that there are ticks to read the axis by.
     axes.set(xscale="log", xlim=(min(low, high / 100), high))

@@ -13,7 +13,7 @@ from bnp.wording import printable
 
 # Widths are counted in digits of the tables' small type.
 _PAGE, _PADDING, _WIDEST_KEY = 78.0, 1.5, 18.0
-_KEYS = ("instance", "K", "M", "centre", "solver", "seed")
+_KEYS = ("instance", "K", "M", "centre", "metric", "rules", "solver", "seed")
 
 _GREEK = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho "
 _GREEK += "varsigma sigma tau upsilon varphi chi psi omega"

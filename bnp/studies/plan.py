@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import lru_cache
 
+from bnp.files.links import Links
 from bnp.inputs.data import Data, read_data, read_init
 from bnp.inputs.values import as_number, as_whole_number
 from bnp.options import read_options
@@ -17,8 +18,11 @@ from bnp.problem import Problem
 from bnp.solvers.methods import check_method
 from bnp.studies.config import (
     BASELINE_DEFAULTS,
+    MODEL,
+    PAIRS,
     PROBLEM,
     REFERENCES,
+    RULES,
     SOLVE_DEFAULTS,
     Config,
     locating_errors,
@@ -29,7 +33,7 @@ from pricing.kernels import Floats
 
 _OPTIONS = tuple(inspect.signature(read_options).parameters)[1:]
 _PERCENTAGE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
-_SETTLED_ELSEWHERE = ("trim", "weights", "outlier_costs", "callback")
+_SETTLED_ELSEWHERE = ("trim", "weights", "outlier_costs", "callback", *PAIRS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +60,7 @@ class PlannedRun:
             "dimension": dimension,
             "n_clusters": self.task.n_clusters,
             "n_outliers": self.task.n_outliers,
+            **({"links": self.task.options["links"]} if self.task.links else {}),
             **self.references,
         }
 
@@ -113,24 +118,37 @@ def _plan(point: _GridPoint, loader: DatasetLoader) -> PlannedRun:
         key: value for key, value in (point.instance | point.solver).items() if key in PROBLEM
     }
     options = {key: value for key, value in point.solver.items() if key not in PROBLEM}
-    options["center"] = statement.get("center", "mean")
     if "time_limit" in point.instance and options.get("method") != BASELINE:
         options["time_limit"] = point.instance["time_limit"]
     with locating_errors(point.place):
-        dataset = loader.load(point.source)
+        dataset = loader.load(point.source, statement.get("metric"))
+        statement = _defaults_of(dataset) | statement
+        options |= {key: statement[key] for key in MODEL if key in statement}
+        if options.get("method") == BASELINE:
+            _check_baseline(BASELINE_DEFAULTS | options)
         init = None
         if "init" in options:
-            init = loader.load_init(options["init"], point.source, _n_clusters_in(statement))
-        task = _check_task(_checked_data(dataset, options["center"]), statement, options, init)
+            n_clusters = _n_clusters_in(statement)
+            init = loader.load_init(options["init"], point.source, dataset, n_clusters)
+        links = loader.load_links(options["links"], dataset) if "links" in options else {}
+        data = _checked_data(dataset, options["center"], options["metric"])
+        task = _check_task(data, statement, options, init, links)
         references = {
             key: as_number(key, point.instance[key]) for key in REFERENCES if key in point.instance
         }
     return PlannedRun(task.identity(dataset), dataset, task, point.source, references)
 
 
+def _defaults_of(dataset: Dataset) -> Settings:
+    """A matrix has no means, and a graph states its own K."""
+    center = "medoid" if dataset.metric == "precomputed" else "mean"
+    own_k = {"n_clusters": dataset.n_medians} if dataset.n_medians else {}
+    return {"center": center, "metric": dataset.metric} | own_k
+
+
 @lru_cache(maxsize=4)
-def _checked_data(dataset: Dataset, center: str) -> Data:
-    return read_data(dataset.X, dataset.weights, dataset.outlier_costs, center)
+def _checked_data(dataset: Dataset, center: str, metric: str) -> Data:
+    return read_data(dataset.X, dataset.weights, dataset.outlier_costs, center, metric)
 
 
 def _as_written(point: _GridPoint, run: PlannedRun) -> Settings:
@@ -144,7 +162,8 @@ def _check_references(grid: list[_GridPoint], runs: list[PlannedRun]) -> None:
     problems: dict[str, object] = {}
     for point, run in zip(grid, runs, strict=True):
         task = run.task
-        problem = run.dataset.checksum, task.n_clusters, task.n_outliers, task.options.get("center")
+        model = [task.options.get(key) for key in MODEL]
+        problem = run.dataset.checksum, task.n_clusters, task.n_outliers, model
         if "best_known" in run.references and problems.setdefault(point.entry, problem) != problem:
             raise ValueError(
                 f"{point.entry}: best_known is the cost of one problem; give each its own entry"
@@ -157,14 +176,18 @@ def _n_clusters_in(statement: Settings) -> int:
     return as_whole_number("n_clusters", statement["n_clusters"], least=1)
 
 
-def _check_task(data: Data, statement: Settings, options: Settings, init: Floats | None) -> Task:
+def _check_task(
+    data: Data, statement: Settings, options: Settings, init: Floats | None, links: Links
+) -> Task:
     """The task with M as a number, and only those options that are not at their defaults."""
     n_clusters = _n_clusters_in(statement)
+    if options.keys() & set(RULES):
+        sizes = {key: options.get(key) for key in ("min_size", "max_size")}
+        data = data.under_rules(**sizes, **dict.fromkeys(PAIRS) | links)
     problem = data.trimmed(n_clusters, *_budget(statement))
-    is_baseline = options.get("method") == BASELINE
-    defaults = BASELINE_DEFAULTS | {"center": "mean"} if is_baseline else SOLVE_DEFAULTS
-    if is_baseline:
-        _check_baseline(defaults | options)
+    defaults = SOLVE_DEFAULTS
+    if options.get("method") == BASELINE:
+        defaults = BASELINE_DEFAULTS | {key: SOLVE_DEFAULTS.get(key) for key in MODEL}
     else:
         read_init(init, data.points, data, problem)
         _check_solver(problem, defaults | options)
@@ -172,7 +195,7 @@ def _check_task(data: Data, statement: Settings, options: Settings, init: Floats
     if chosen.get("time_limit") == math.inf:
         del chosen["time_limit"]
     budget = int(problem.budget) if problem.budget.is_integer() else problem.budget
-    return Task(n_clusters, budget, chosen, init)
+    return Task(n_clusters, budget, chosen, init, links)
 
 
 def _budget(statement: Settings) -> tuple[object, object]:
@@ -197,8 +220,13 @@ def _check_solver(problem: Problem, given: Settings) -> None:
 
 
 def _check_baseline(given: Settings) -> None:
+    fix = "to [solver], or drop the baseline"
+    if given["metric"] != "sqeuclidean":
+        raise ValueError(f"KMeans cannot honour the metric {given['metric']}; move metric {fix}")
+    for key in filter(given.__contains__, RULES):
+        raise ValueError(f"KMeans cannot honour {key}; move {key} {fix}")
     if given["center"] != "mean":
-        raise ValueError("KMeans has no medoids; move center to [solver], or drop the baseline")
+        raise ValueError(f"KMeans has no medoids; move center {fix}")
     as_whole_number("n_init", given["n_init"], least=1)
     if as_whole_number("seed", given["seed"]) >= 2**32:
         raise ValueError("the seed of a baseline must be below 2**32")

@@ -5,6 +5,7 @@ Runs that differ only by seed are repeats.
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,14 +25,18 @@ COLUMNS = (
     *("nodes", "depth", "rounds", "exact_pricings", "columns", "root_bound"),
     *("master_seconds", "pricing_seconds", "compile_seconds", "peak_memory_mb"),
     *("best_known", "consistent", "published_seconds", "message", "checksum", "run"),
+    *("metric", "min_size", "max_size", "links"),
 )
-_COUNTS = ("node_limit", "threads", "nodes", "depth", "rounds", "exact_pricings", "columns")
+_COUNTS = (
+    *("node_limit", "threads", "nodes", "depth", "rounds", "exact_pricings", "columns"),
+    *("min_size", "max_size"),
+)
 _FLOATS = (
     *("objective", "lower_bound", "gap", "seconds", "target_gap", "root_bound", "best_known"),
     *("master_seconds", "pricing_seconds", "compile_seconds", "published_seconds"),
     "peak_memory_mb",
 )
-_PROBLEM_KEYS = ["checksum", "n_clusters", "n_outliers", "center"]
+_PROBLEM_KEYS = ["checksum", "n_clusters", "n_outliers", "center", "metric", "rules"]
 _SHORTEST_TIME = 1e-6
 
 
@@ -45,7 +50,7 @@ def tabulate(entries: Sequence[Settings], records: Mapping[str, Record]) -> pd.D
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     texts = {
         name: table[name].map(as_spreadsheet_text, na_action="ignore")
-        for name in ("instance", "solver", "message")
+        for name in ("instance", "solver", "message", "links")
     }
     with replacing(path) as draft:
         table.assign(**texts).to_csv(draft, index=False, lineterminator="\n")
@@ -64,6 +69,7 @@ def _row(entry: Settings, record: Record) -> Settings:
     asked = {key: value for key, value in options.items() if key != "gap"}
     derived = {
         "center": options.get("center", "mean"),
+        "metric": options.get("metric", "sqeuclidean"),
         "target_gap": options.get("gap"),
         "consistent": is_consistent(result, entry.get("best_known")),
         "message": result.get("message", ""),
@@ -73,10 +79,10 @@ def _row(entry: Settings, record: Record) -> Settings:
 
 
 def annotate(results: pd.DataFrame) -> pd.DataFrame:
-    """Add each run's `problem`, the `best` cost known for it, and how the run compares."""
-    runs = results.assign(
-        problem=results.groupby(["instance", *_PROBLEM_KEYS], sort=False).ngroup()
-    )
+    """Add each run's `rules` and `problem`, the `best` cost known, and how the run compares."""
+    limits = zip(results["min_size"], results["max_size"], results["links"], strict=True)
+    runs = results.assign(rules=[_spell_rules(*rules) for rules in limits])
+    runs["problem"] = runs.groupby(["instance", *_PROBLEM_KEYS], sort=False).ngroup()
     least = runs[["objective", "best_known"]].min(axis=1)
     runs["best"] = least.groupby(runs["problem"]).transform("min")
     surplus = runs["objective"] - runs["best"]
@@ -92,6 +98,11 @@ def annotate(results: pd.DataFrame) -> pd.DataFrame:
     runs["over_baseline"] = (runs["seconds"] / baseline_seconds).mask(is_baseline)
     runs["speed_up"] = (runs["published_seconds"] / runs["seconds"]).where(runs["proved"])
     return runs
+
+
+def _spell_rules(least: Any, most: Any, links: Any) -> str:
+    given = {"size ≥ ": least, "size ≤ ": most, "": links}
+    return ", ".join(f"{words}{value}" for words, value in given.items() if pd.notna(value))
 
 
 def first_baseline(runs: pd.DataFrame) -> str:
@@ -126,7 +137,7 @@ def by_problem(runs: pd.DataFrame) -> pd.DataFrame:
     )
     table = groups.agg(
         dict.fromkeys((*medians, *parts), "median")
-        | dict.fromkeys((*firsts, "published_seconds"), "first")
+        | dict.fromkeys((*firsts, "metric", "rules", "published_seconds"), "first")
         | {"status": _count_statuses, "consistent": "min", "peak_memory_mb": "max"}
     )
     table["found"] = groups["found"].agg(lambda found: f"{found.sum()} of {len(found)}")

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from bnp.inputs.values import as_whole_number
 from bnp.studies.cluster import connected, run_on_cluster
-from bnp.studies.config import read_config
+from bnp.studies.config import MODEL, RULES, read_config
 from bnp.studies.executors import run_locally
 from bnp.studies.folder import Folder
 from bnp.studies.plan import PlannedRun, full_options, plan_runs
@@ -103,7 +103,7 @@ def _read_finished(runs: Sequence[PlannedRun], folder: Folder) -> dict[str, Reco
 def _has_options_of(run: PlannedRun, record: Record) -> bool:
     """Compare the options, as a run's id leaves out defaults that a release may have changed."""
     options = full_options(run.task, record["options"].get("threads"))
-    shared = (options.keys() & record["options"].keys()) - {"verbose", "init"}
+    shared = (options.keys() & record["options"].keys()) - {"verbose", "init", "links"}
     return all(options[key] == record["options"][key] for key in shared)
 
 
@@ -149,5 +149,8 @@ def _list_runs(runs: Sequence[PlannedRun], finished: Mapping[str, Record]) -> pd
         for run in runs
     ]
     names = "instance", "n_points", "dimension", "n_clusters", "n_outliers", "method", "solver"
-    table = pd.DataFrame(rows, columns=[*names, "center", "seed", "status", "run"])
-    return table.fillna({"center": "mean"})
+    table = pd.DataFrame(rows, columns=[*names, *MODEL, "seed", "status", "run"])
+    unused = [key for key in RULES if table[key].isna().all()]
+    table = table.fillna({"center": "mean", "metric": "sqeuclidean"})
+    unused += ["metric"] * bool((table["metric"] == "sqeuclidean").all())
+    return table.astype({"min_size": "Int64", "max_size": "Int64"}).drop(columns=unused)

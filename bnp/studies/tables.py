@@ -54,6 +54,8 @@ _PROBLEM: _Columns = {
     "n_clusters": ("K", _count),
     "n_outliers": ("M", "{:,.10g}".format),
     "center": ("centre", str),
+    "metric": ("metric", str),
+    "rules": ("rules", str),
     "solver": ("solver", str),
     "status": ("status", str),
 }
@@ -105,7 +107,12 @@ def _uninformative_columns(runs: pd.DataFrame, has_repeats: bool) -> list[str]:
         "solver": runs["solver"].nunique() > 1,
         **dict.fromkeys(("columns", "master_seconds", "pricing_seconds"), compares_parts),
     }
-    return [name for name, useful in is_useful.items() if not useful]
+    return [name for name, useful in is_useful.items() if not useful] + _unused_settings(runs)
+
+
+def _unused_settings(runs: pd.DataFrame) -> list[str]:
+    defaults = {"metric": "sqeuclidean", "rules": ""}
+    return [name for name, default in defaults.items() if (runs[name] == default).all()]
 
 
 def _baseline_note(runs: pd.DataFrame) -> str:
@@ -128,7 +135,7 @@ def make_tables(runs: pd.DataFrame) -> list[ReportTable]:
         _table("Solvers", by_solver(runs), _SUMMARY, ratios_note.strip()),
         _table("Problems", details, _DETAILS, seeds_note.strip()),
     ]
-    failed = runs[runs["status"].isin(FAILURES)]
+    failed = runs[runs["status"].isin(FAILURES)].drop(columns=_unused_settings(runs))
     if len(failed):
         columns = _PROBLEM | {"seed": ("seed", str), "message": ("message", str)}
         tables.append(_table("Failures", failed, columns, ""))

@@ -29,7 +29,7 @@ from bnp.studies.task import Dataset, Record, Settings, Task
 
 # A run is repeated if loading kernels took more than this share of its time.
 _TOLERATED_LOADING = 0.01
-_PARTS = ("center", "method", "pricer", "master", "branching", "threads")
+_PARTS = ("center", "metric", "method", "pricer", "master", "branching", "threads")
 _warm_kinds: set[object] = set()
 
 
@@ -84,7 +84,10 @@ def _warm_up(dataset: Dataset, task: Task, options: Settings) -> bool:
     """Solve a tiny problem of the same kind, once. Returns whether that had to compile."""
     dimension = min(dataset.X.shape[1], 4)
     weighted, priced = dataset.weights is not None, dataset.outlier_costs is not None
-    kind = dimension, weighted, priced, *map(options.get, _PARTS)
+    # These sizes and pairs leave the problem below feasible.
+    sizes = {key: size for key, size in (("min_size", 2), ("max_size", 4)) if options.get(key)}
+    pairs = {"must_link": np.array([[1, 2]]), "cannot_link": np.array([[0, 5]])}
+    kind = dimension, weighted, priced, *sizes, *sorted(task.links), *map(options.get, _PARTS)
     if kind in _warm_kinds:
         return False
     _warm_kinds.add(kind)
@@ -92,15 +95,18 @@ def _warm_up(dataset: Dataset, task: Task, options: Settings) -> bool:
     # This problem has a gap at the root, so that the branching code is loaded too.
     values = np.array([0, 10, 10.1, 20, 20.1, 50, 50.1])
     uneven = 1 + np.arange(len(values)) / 100
-    tiny = Dataset(
-        np.tile(values[:, None], dimension),
-        uneven if weighted else None,
-        uneven if priced else None,
-    )
-    brief = {"time_limit": 1, "verbose": False, "n_init": 1}
+    X = np.tile(values[:, None], dimension)
+    if options.get("metric") == "precomputed":
+        X = np.abs(values[:, None] - values)
+    elif options.get("metric", "sqeuclidean") != "sqeuclidean":
+        X += 1 + np.random.default_rng(0).random(X.shape)  # some metrics refuse rows in a line
+    tiny = Dataset(X, uneven if weighted else None, uneven if priced else None)
+    links = {key: pairs[key] for key in task.links}
+    brief = {"time_limit": 1, "verbose": False, "n_init": 1} | sizes
     options = {key: brief.get(key, value) for key, value in options.items()}
     with suppress(ValueError):  # the real run decides whether its options are refused
-        record = _solve(tiny, replace(task, n_clusters=2, n_outliers=2, init=None), options)
+        small = replace(task, n_clusters=2, n_outliers=2, init=None, links=links)
+        record = _solve(tiny, small, options)
         return bool(record["stats"].get("compile_seconds"))
     return False
 
@@ -130,10 +136,13 @@ def _solve(dataset: Dataset, task: Task, options: Settings) -> Record:
     from bnp.api.solve import solve  # the solver must not add to a baseline's memory
 
     arrays: Settings = {"weights": dataset.weights, "outlier_costs": dataset.outlier_costs}
-    keywords: Settings = options | arrays | {"init": task.init}
+    keywords: Settings = options | arrays | {"init": task.init} | task.links
+    keywords.pop("links", None)
     result = solve(dataset.X, task.n_clusters, task.n_outliers, **keywords)
     names = "objective", "lower_bound", "gap", "message", "labels", "centers", "medoids"
     fields = {"status": str(result.status)} | {name: getattr(result, name) for name in names}
+    if options.get("metric") == "precomputed":
+        fields["centers"] = None  # they would repeat K rows of the matrix
     return {"result": fields, "stats": asdict(result.stats)}
 
 
