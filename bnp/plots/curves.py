@@ -97,7 +97,8 @@ def plot_tradeoff(table: np.recarray, ax: Axes | None) -> Axes:
     if not is_named:
         ax.figure.colorbar(shades, ax=ax, label=symbol, ticks=MaxNLocator(integer=True))
     if is_named or is_open.any() or n_crossed:
-        ax.legend(loc="upper right", fontsize="small", edgecolor="none")
+        # Under rules a line may start late, where the corner is otherwise free.
+        ax.legend(loc="best" if n_crossed else "upper right", fontsize="small", edgecolor="none")
     return ax
 
 

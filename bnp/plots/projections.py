@@ -65,7 +65,9 @@ def _map(points: Floats, medoids: Ints, names: Sequence[str]) -> Projection:
             longitude = turned
     places = np.column_stack([longitude, latitude])
     middle = np.radians(latitude.min() + latitude.max()) / 2
-    return Projection(places, places[medoids], names[::-1], 1 / max(np.cos(middle), 0.1))
+    axes = zip(names[::-1], ("longitude", "latitude"), strict=True)
+    labels = [name if axis[:3] in name.lower() else f"{name} ({axis})" for name, axis in axes]
+    return Projection(places, places[medoids], labels, 1 / max(np.cos(middle), 0.1))
 
 
 def _landmarks(kept: Ints, medoids: Ints) -> Ints:

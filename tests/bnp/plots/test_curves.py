@@ -88,7 +88,7 @@ def test_entries_without_a_clustering_are_crosses_and_not_on_the_line(n_found):
     rows = [(2, m, np.inf, np.inf, "infeasible") for m in range(3 - n_found)]
     rows += [(2, m, 9.0 / m, 9.0 / m, "optimal") for m in range(3 - n_found, 3)]
     table = np.rec.fromrecords(rows, names="n_clusters,n_outliers,objective,lower_bound,status")
-    (ax,) = bnp.plots.tradeoff_figure(table).axes
+    (ax,) = tradeoff_figure(table).axes
     line, crosses, key = ax.lines
     assert list(line.get_ydata()) == [9, 4.5][:n_found]
     assert list(crosses.get_xdata()) == list(range(3 - n_found))

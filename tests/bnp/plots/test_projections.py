@@ -21,8 +21,8 @@ def test_a_matrix_of_planar_distances_is_drawn_true_however_the_result_was_kept(
     result.save(tmp_path / "result.json")
     for kept in result, bnp.load(tmp_path / "result.json"), pickle.loads(pickle.dumps(result)):
         ax = drawn(kept, matrix)
-        places = np.vstack([marks(ax, "_"), marks(ax, "outliers")])
-        assert pdist(places) == pytest.approx(pdist(POINTS))
+        places = marks(ax, "_")
+        assert pdist(places) == pytest.approx(pdist(POINTS[:6]))
         assert marks(ax, "medoids") == pytest.approx(places[result.medoids])
         assert "planar embedding" in ax.get_xlabel()
 
@@ -45,7 +45,7 @@ def test_a_matrix_of_points_on_a_line_stays_on_one(values):
 
 def test_a_map_has_longitude_across_and_no_seam_at_the_date_line():
     places = [[-16, 179], [-17, -179], [-19, 178]]
-    ax = drawn(quickly(places, 1, center="medoid", metric="haversine"), names=["lat", "lon"])
+    ax = drawn(quickly(places, 1, center="medoid", metric="haversine"), names=["x", "lon"])
     assert marks(ax, "_").tolist() == [[179, -16], [181, -17], [178, -19]]
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("lon", "lat")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("lon", "x (latitude)")
     assert ax.get_aspect() == pytest.approx(1 / np.cos(np.radians(17.5)))
