@@ -52,7 +52,7 @@ def solve(arguments: Namespace) -> int:
         print(
             formatting.result_as_json(result, points)
             if arguments.json
-            else formatting.result_as_text(result, points, model)
+            else formatting.result_as_text(result, points, **model)
         )
     return _exit_status(result.status == Status.INTERRUPTED)
 
@@ -79,7 +79,7 @@ def certify(arguments: Namespace) -> int:
         print(
             formatting.assessment_as_json(assessment, points)
             if arguments.json
-            else formatting.assessment_as_text(assessment, points, model)
+            else formatting.assessment_as_text(assessment, points, **model)
         )
     return _exit_status(assessment.search_status == Status.INTERRUPTED)
 
@@ -91,7 +91,7 @@ def bound(arguments: Namespace) -> int:
     print(
         formatting.bound_as_json(found, points)
         if arguments.json
-        else formatting.bound_as_text(found, points, model)
+        else formatting.bound_as_text(found, points, **model)
     )
     return _exit_status(found.interrupted)
 

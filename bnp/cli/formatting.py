@@ -23,7 +23,7 @@ _MOST_LISTED = 20
 _MOST_COORDINATES = 8
 
 
-def result_as_text(result: Result, points: Points, model: Mapping[str, Any]) -> str:
+def result_as_text(result: Result, points: Points, **model: Any) -> str:
     summary = [
         ("status", result.status),
         ("objective", f"{result.objective:.10g}"),
@@ -37,7 +37,7 @@ def result_as_text(result: Result, points: Points, model: Mapping[str, Any]) -> 
     return f"{_facts(summary)}\n\n{_clusters(result, points)}"
 
 
-def assessment_as_text(assessment: "Assessment", points: Points, model: Mapping[str, Any]) -> str:
+def assessment_as_text(assessment: "Assessment", points: Points, **model: Any) -> str:
     better = assessment.better
     summary = [
         ("verdict", _verdict(assessment)),
@@ -56,7 +56,7 @@ def assessment_as_text(assessment: "Assessment", points: Points, model: Mapping[
     return f"{_facts(summary)}\n\n{_facts(found)}\n\n{_clusters(better, points)}"
 
 
-def bound_as_text(bound: Bound, points: Points, model: Mapping[str, Any]) -> str:
+def bound_as_text(bound: Bound, points: Points, **model: Any) -> str:
     return _facts(
         [
             ("lower bound", f"{bound.value:.10g}"),

@@ -144,7 +144,12 @@ DISTANCES = "\n".join(",".join(map(str, row)) for row in cdist(X, X))
             "column 2 carries nearly all the spread (99.9%); "
             "--standardize gives the columns equal spread",
         ),
-        (DISTANCES, {}, "this looks like a distance matrix, but its rows are taken as coordinates"),
+        (
+            DISTANCES,
+            {},
+            "this looks like a distance matrix, but its rows are taken as coordinates; "
+            "--metric precomputed reads it as one",
+        ),
         (lines("{x},{y},{c}"), {"columns": "1-3"}, ""),
         ("label\n" + lines("{c}"), {}, ""),
         (lines("{id} {id}"), {}, ""),
