@@ -18,7 +18,7 @@ from bnp.files.points import Points, read_points
 from bnp.inputs.data import budget_for_share
 from bnp.plots import check_figure_path
 
-_ROWS = re.compile(r"\brow \d+|\brows \d+((, | and )\d+\b(?! more))*")
+_ROWS = re.compile(r"\brow \d+|\brows \d+ and \d+")
 # The flags that name files, by their names in the parsed arguments.
 _INPUTS = ("file", "given_labels", "weights", "outlier_costs", "init", "links")
 _OUTPUTS = {"output": "-o", "labels": "--labels", "plot": "--plot"}

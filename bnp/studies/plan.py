@@ -182,8 +182,8 @@ def _check_task(
     """The task with M as a number, and only those options that are not at their defaults."""
     n_clusters = _n_clusters_in(statement)
     if options.keys() & set(RULES):
-        sizes = {key: options.get(key) for key in ("min_size", "max_size")}
-        data = data.under_rules(**sizes, **dict.fromkeys(PAIRS) | links)
+        given: Settings = options | links
+        data = data.under_rules(**{key: given.get(key) for key in ("min_size", "max_size", *PAIRS)})
     problem = data.trimmed(n_clusters, *_budget(statement))
     defaults = SOLVE_DEFAULTS
     if options.get("method") == BASELINE:
