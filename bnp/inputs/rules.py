@@ -97,6 +97,6 @@ def check_rules(problem: Problem, named: Rules | None = None) -> None:
         if not problem.affords(cheapest):
             raise Infeasible(
                 f"the rules cannot be met: K·max_size + M is below N, since "
-                f"{counted(k, 'cluster')} of max_size {rules.max_size:,} leave {n_over:,} of the "
-                f"{n_rows:,} rows over, and the budget for outliers is {problem.budget:.12g}"
+                f"{counted(k, 'cluster')} of max_size {rules.max_size:,} would leave {n_over:,} of "
+                f"the {n_rows:,} rows over, and the budget for outliers is {problem.budget:.12g}"
             )

@@ -100,6 +100,8 @@ class SemidefiniteBounder:
             return
 
         guess, levels = self._guess(node), depths(len(node.items), node.n_clusters, self.params)
+        if node.items.rules and levels[-1] == 0:  # parts see little of the rules
+            levels = sorted({levels[0], 0}, reverse=True)
         parts = _Parts(node, guess, levels[0])
         for depth in filter(None, levels):
             is_last = depth == levels[-1]

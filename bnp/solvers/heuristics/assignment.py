@@ -8,17 +8,19 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 from scipy.sparse import csr_array
 
 from bnp.problem import OUTLIER, Infeasible, Problem, tree_node
+from pricing.chords import lesser
 from pricing.decisions import Decisions
 from pricing.execution import Deadline
-from pricing.kernels import Bools, Floats, Ints
+from pricing.kernels import Bools, Floats, Ints, kernel
 from pricing.rules import column_rules
 
 _FEWEST_ARCS, _ARCS_IN_CONFLICT = 150, 3
 _NODES, _GAP = 30, 1e-6
+_PRICING_STEPS, _SMOOTHING = 80, 0.3
 _SOLVED, _INFEASIBLE = 0, 2
 
 
@@ -32,9 +34,9 @@ class Assigner:
         self._rules = column_rules(problem.rules, root.items.sizes, root.items.conflicts.edges)
         k, sizes = problem.n_clusters, self._rules.sizes.astype(np.float64)
         # The last row is the budget, which an item fills by its outlier cost.
-        self._loads = [sizes] * k + [root.outlier_costs]
+        self._loads = np.array([sizes] * k + [root.outlier_costs / (root.budget or 1.0)])
         self._least = np.append(np.full(k, self._rules.least), 0.0)
-        self._most = np.append(np.full(k, self._rules.most), root.budget)
+        self._most = np.append(np.full(k, self._rules.most), float(root.budget > 0))
         self._prices = np.zeros(k + 1)
 
     def to_points(self, labels: Ints) -> Ints:
@@ -46,32 +48,44 @@ class Assigner:
         is_broken = problem.rules.broken_by(by_point, problem.n_clusters)
         return not is_broken and problem.affords(by_point == OUTLIER)
 
-    def priced(self, centres: Floats, n_sweeps: int) -> Floats:
-        """The (K + 1, items) costs with the prices, after improving those one at a time."""
+    def costs_at(self, centres: Floats) -> Floats:
+        """(K + 1, items)."""
         outlier = np.where(self._root.droppable, 0.0, np.inf)
-        costs = np.vstack([self.items.distance_costs(centres), outlier])
-        reduced = costs + self._prices[:, None] * np.array(self._loads)
-        for _ in range(n_sweeps):
-            before = reduced.argmin(axis=0)
-            for k, loads in enumerate(self._loads):
-                if self._least[k] > 0 or self._most[k] < loads.sum():
-                    reduced[k] = np.inf
-                    self._prices[k] = self._best_price(k, reduced.min(axis=0), costs[k])
-                    reduced[k] = costs[k] + self._prices[k] * loads
-            if (reduced.argmin(axis=0) == before).all() or self._deadline.expired():
-                break
-        return reduced
+        return np.vstack([self.items.distance_costs(centres), outlier])
+
+    def priced(self, costs: Floats, n_steps: int) -> Floats:
+        """The costs with the prices, after some steps of L-BFGS on a smoothed dual."""
+        loads, n_rows, n_items = self._loads, *costs.shape
+        unit = float(np.median(costs[:-1].min(axis=0))) or float(costs[:-1].min(axis=0).mean())
+        if not unit or costs.size <= n_items + _FEWEST_ARCS or self._deadline.expired():
+            return costs
+        # Each price is in units that move an item's cost by about `unit`.
+        scales = unit / np.maximum(np.median(loads, axis=1), 1 / n_items)
+        width, taken = unit * _SMOOTHING * (n_rows / n_items) ** 0.5, np.zeros(n_rows)
+
+        def dual(parts: Floats) -> tuple[float, Floats]:
+            charges, rewards = parts.reshape(2, -1) * scales
+            value = _soft_assignment(costs, loads, charges - rewards, width, taken)
+            value += rewards @ self._least - charges @ self._most
+            slopes = np.concatenate([(taken - self._most) * scales, (self._least - taken) * scales])
+            return -value / (unit * n_items), -slopes / (unit * n_items)
+
+        start = np.concatenate([self._prices / scales, -self._prices / scales]).clip(min=0)
+        options: Any = {"maxfun": n_steps, "maxiter": n_steps, "gtol": 0.2 / n_items, "ftol": 0}
+        parts = minimize(
+            dual, start, method="L-BFGS-B", jac=True, bounds=Bounds(0, 1e6), options=options
+        ).x
+        self._prices = (parts[:n_rows] - parts[n_rows:]) * scales
+        return costs + self._prices[:, None] * loads
 
     def assign(self, centres: Floats, known: Ints | None = None) -> Ints | None:
         """Labels that obey the rules, if any are found. `known` ones are among those tried."""
-        reduced = self.priced(centres, n_sweeps=12)
-        labels = reduced.argmin(axis=0)
-        loads = np.array([loads[labels == k].sum() for k, loads in enumerate(self._loads)])
-        limits = np.where(self._prices > 0, self._most, self._least)
-        if (np.abs(loads - limits)[self._prices != 0] < 1e-9).all() and self.obeys(labels):
+        costs = self.costs_at(centres)
+        if self.obeys(labels := costs.argmin(axis=0)):
             return labels
-
-        costs = reduced - self._prices[:, None] * np.array(self._loads)
+        reduced = self.priced(costs, _PRICING_STEPS)
+        labels = reduced.argmin(axis=0)
+        loads = self._loads_of(labels)
         regrets = reduced - reduced.min(axis=0)
         arcs = np.zeros(regrets.shape, dtype=np.bool_)
         in_conflict = self.items.conflicts.items
@@ -79,7 +93,7 @@ class Assigner:
         if known is not None:
             arcs[known, np.arange(len(known))] = True
         excess = np.maximum(loads - self._most, self._least - loads)[:-1].clip(min=0).sum()
-        n_arcs = len(labels) + _FEWEST_ARCS + 8 * int(excess)
+        n_arcs = len(labels) + _FEWEST_ARCS + 4 * int(excess)
         for _ in range(3):
             limit = np.partition(regrets.ravel(), (n := min(n_arcs, regrets.size - 1)))[n]
             arcs = (arcs | (regrets <= limit)) & np.isfinite(regrets)
@@ -108,19 +122,8 @@ class Assigner:
             n_nodes *= 2
         return None
 
-    def _best_price(self, k: int, elsewhere: Floats, here: Floats) -> float:
-        """The price at which the row's load meets its limit, midway between two items."""
-        loads = self._loads[k]
-        counts = (loads > 0) & np.isfinite(here) & np.isfinite(elsewhere)
-        fixed, loads = loads[np.isinf(elsewhere)].sum(), loads[counts]
-        margins = (elsewhere[counts] - here[counts]) / loads
-        load = fixed + loads[margins > 0].sum()
-        if self._least[k] <= load <= self._most[k] or not len(margins):
-            return 0.0
-        order = np.argsort(-margins)
-        limit = np.clip(load, self._least[k], self._most[k]) - fixed
-        n_taken = np.searchsorted(np.cumsum(loads[order]), limit, side="right")
-        return float(margins[order[np.clip([n_taken - 1, n_taken], 0, len(order) - 1)]].mean())
+    def _loads_of(self, labels: Ints) -> Floats:
+        return np.array([loads[labels == k].sum() for k, loads in enumerate(self._loads)])
 
     def _solve(self, costs: Floats, arcs: Bools, n_nodes: int) -> tuple[Ints | None, bool]:
         """The best labels found among the `arcs`, and whether the search ran to its end."""
@@ -162,10 +165,8 @@ class Assigner:
         """On the arcs from `items` to `rows`. The other items have their `fixed` labels."""
         arcs, n_rows = np.arange(len(rows)), len(self._prices)
         once = csr_array((np.ones(len(rows)), (np.unique(items, return_inverse=True)[1], arcs)))
-        scales = np.append(np.ones(n_rows - 1), self._root.budget or 1.0)
-        taken = np.array([loads[fixed == k].sum() for k, loads in enumerate(self._loads)])
-        amounts = np.array(self._loads)[rows, items] / scales[rows]
-        loads = csr_array((amounts, (rows, arcs)), shape=(n_rows, len(rows)))
+        loads = csr_array((self._loads[rows, items], (rows, arcs)), shape=(n_rows, len(rows)))
+        taken = self._loads_of(fixed)
 
         arc_of = np.full((n_rows, len(fixed)), -1)
         arc_of[rows, items] = arcs
@@ -175,6 +176,32 @@ class Assigner:
         apart = csr_array((np.ones(pairs.size), places), shape=(len(pairs), len(rows)))
         return [
             LinearConstraint(once, 1, 1),
-            LinearConstraint(loads, (self._least - taken) / scales, (self._most - taken) / scales),
+            LinearConstraint(loads, self._least - taken, self._most - taken),
             LinearConstraint(apart, ub=1),
         ]
+
+
+@kernel
+def _soft_assignment(
+    costs: Floats, loads: Floats, prices: Floats, width: float, taken: Floats
+) -> float:
+    """Sum each item's soft minimum of its priced costs. `taken` gets the load of each row."""
+    n_rows, n_items = costs.shape
+    least, totals = np.full(n_items, np.inf), np.zeros(n_items)
+    for k in range(n_rows):
+        for i in range(n_items):
+            least[i] = lesser(least[i], costs[k, i] + prices[k] * loads[k, i])
+    for is_counting in range(2):
+        for k in range(n_rows):
+            taken[k] = 0.0
+            for i in range(n_items):
+                if (excess := costs[k, i] + prices[k] * loads[k, i] - least[i]) < 20 * width:
+                    share = math.exp(-excess / width) if excess else 1.0
+                    if is_counting:
+                        taken[k] += share / totals[i] * loads[k, i]
+                    else:
+                        totals[i] += share
+    value = 0.0
+    for i in range(n_items):
+        value += least[i] - (width * math.log(totals[i]) if totals[i] > 1 else 0.0)
+    return value

@@ -12,12 +12,13 @@ from bnp.solvers.heuristics.crossover import round_centres
 from master.interface import Fractional
 from pricing.items import Items
 from pricing.kernels import Floats, Ints
+from pricing.rules import Rules
 
 if TYPE_CHECKING:
     from bnp.solvers.heuristics.assignment import Assigner
 
 _MOST_ROUGH_STEPS, _MOST_STEPS = 40, 30
-_STARTS_PER_EFFORT = 4
+_STARTS_PER_EFFORT, _ROUGH_PRICING_STEPS = 4, 20
 # A descent is given up if it is this share above the best, and not nearing it.
 _NEAR_ENOUGH, _STEPS_TO_EXTRAPOLATE = 1e-3, 5
 
@@ -45,7 +46,10 @@ class RuledIncumbent:
 
     def require_any(self) -> None:
         """Find some clustering that obeys the rules, or prove that there is none."""
-        if self.best.cost == math.inf and (labels := self._assigner.any_labels()) is not None:
+        if self.best.cost < math.inf:
+            return
+        self._require_links_to_fit()
+        if (labels := self._assigner.any_labels()) is not None:
             self.descend(self._assigner.to_points(labels))
 
     def seed(self) -> None:
@@ -108,6 +112,21 @@ class RuledIncumbent:
 
         return Assigner(self.problem, self._run.deadline)
 
+    def _require_links_to_fit(self) -> None:
+        """The linked rows alone make a small problem, and are the usual reason for having none."""
+        problem, rules = self.problem, self.problem.rules
+        rows = np.unique([*rules.must_link, *rules.cannot_link]).astype(np.int64)
+        if 0 < len(rows) < len(problem):
+            together, apart = (
+                tuple((a, b) for a, b in np.searchsorted(rows, pairs).tolist())
+                for pairs in (rules.must_link, rules.cannot_link)
+            )
+            arrays = problem.points[rows], problem.weights[rows], problem.outlier_costs[rows]
+            own = Rules(None, rules.max_size, together, apart)
+            linked = Problem(*arrays, problem.n_clusters, problem.budget, rules=own)
+            if len(linked.links.dropped) < len(rows):
+                RuledIncumbent(linked, self._run)._assigner.any_labels()
+
     def _random_centres(self, count: int) -> Floats:
         items, rng = self._assigner.items, self._run.rng
         places = items.positions if items.sites is None else items.sites
@@ -145,11 +164,16 @@ class RuledIncumbent:
         if len(assigner.items.conflicts.edges) or self.problem.metric:
             return centres
         for _ in range(_MOST_ROUGH_STEPS):
-            labels = assigner.to_points(assigner.priced(centres, n_sweeps=2).argmin(axis=0))
+            reduced = assigner.priced(assigner.costs_at(centres), _ROUGH_PRICING_STEPS)
+            labels = assigner.to_points(reduced.argmin(axis=0))
             if labels.max() < 0 or self._run.deadline.expired():
                 return centres
             before, found = cost, evaluate(self.problem, labels)
             centres, cost = self._completed(found.centres), found.cost
-            if abs(before - cost) <= 1e-5 * cost:
+            gain = abs(before - cost)
+            if (
+                gain <= 1e-5 * cost
+                or cost - 4 * _STEPS_TO_EXTRAPOLATE * gain > 1.02 * self.best.cost
+            ):
                 break
         return centres if cost <= self.best.cost * (1 + 10 * _NEAR_ENOUGH) else None

@@ -63,15 +63,17 @@ class SwapSearch:
     def medoids(self) -> Ints:
         return self._state.medoids
 
-    def run(self, candidates: Ints, deadline: Deadline, most_passes: int = 20) -> None:
-        """Try the candidates until none of them gains."""
+    def run(
+        self, candidates: Ints, deadline: Deadline, most_passes: int = 20, to_beat: float = np.inf
+    ) -> None:
+        """Try the candidates until none gains, or the cost plainly will not get `to_beat`."""
         for _ in range(most_passes):
             before = self.cost
             for batch in self._sites.batches(candidates):
                 if deadline.expired() or self.cost == 0:
                     return
                 self.cost = _swap(self._state, self._budget, self._sites.costs(batch), batch, False)
-            if self.cost == before:
+            if self.cost - 2 * (before - self.cost) >= min(before, to_beat):
                 return
 
     def descend(self, rng: np.random.Generator, deadline: Deadline) -> None:
@@ -161,7 +163,7 @@ class MedoidIncumbent:
         """Swap among some candidates. The `dropped` sites stay outliers unless better are found."""
         search = SwapSearch(self.problem, medoids, dropped)
         if self._run.options.params.search.local_search:
-            search.run(candidates, self._run.deadline)
+            search.run(candidates, self._run.deadline, to_beat=self.best.cost)
         self._consider(search)
 
     def _descend_from(self, medoids: Ints, dropped: Bools | None = None) -> None:
@@ -187,16 +189,18 @@ def _swap(state: _State, budget: _Budget, rows: Floats, candidates: Ints, is_new
     for i in range(n_points if is_new else 0):
         _find_two_nearest(state, i)
     first, second, trial = np.empty(n_points), np.empty(n_points), np.empty(n_points)
-    losses, trial_dropped = np.empty(len(medoids)), np.empty_like(dropped)
+    losses, removals = np.empty(len(medoids)), np.empty(len(medoids))
+    trial_dropped = np.empty_like(dropped)
     cost = _trimmed_cost(costs[0], budget, dropped)
-    _cap(state, budget, first, second)
+    _cap(state, budget, cost, first, second, removals)
     for number in range(len(candidates)):
         row, gain, k = rows[number], 0.0, 0
         for other in range(len(medoids)):
-            losses[other] = 0.0
+            losses[other] = removals[other]
         for i in range(n_points):
-            gain += greater(first[i] - row[i], 0.0)
-            losses[nearest[0, i]] += lesser(greater(row[i], first[i]), second[i]) - first[i]
+            if row[i] < second[i]:
+                gain += greater(first[i] - row[i], 0.0)
+                losses[nearest[0, i]] -= second[i] - greater(row[i], first[i])
         for other in range(len(medoids)):
             k = other if losses[other] < losses[k] else k
         if gain - losses[k] <= 1e-12 * cost:
@@ -211,7 +215,7 @@ def _swap(state: _State, budget: _Budget, rows: Floats, candidates: Ints, is_new
                 held[k, i], dropped[i] = row[i], trial_dropped[i]
                 if nearest[0, i] == k or nearest[1, i] == k or row[i] < costs[1, i]:
                     _find_two_nearest(state, i)
-            _cap(state, budget, first, second)
+            _cap(state, budget, cost, first, second, removals)
     return cost
 
 
@@ -237,12 +241,20 @@ def _trimmed_cost(costs: Floats, budget: _Budget, dropped: Bools) -> float:
 
 
 @subroutine
-def _cap(state: _State, budget: _Budget, first: Floats, second: Floats) -> None:
-    """Each point's two least costs, capped at λ·m for the λ of the cheapest outlier."""
+def _cap(
+    state: _State, budget: _Budget, cost: float, first: Floats, second: Floats, removals: Floats
+) -> None:
+    """Each point's two least costs, and what each medoid's removal would lose.
+
+    Costs are capped at λ·m for the λ of the cheapest outlier, and where they pass the whole `cost`.
+    """
+    for k in range(len(removals)):
+        removals[k] = 0.0
     costs, prices, lam = state.costs, budget.outlier_costs, 1e200
     for i in range(len(first)):
         if state.dropped[i] and prices[i] > 0:
             lam = lesser(lam, costs[0, i] / prices[i])
     for i in range(len(first)):
-        cap = lam * prices[i] if prices[i] <= budget.amount else np.inf
+        cap = lesser(lam * prices[i] if prices[i] <= budget.amount else np.inf, 2 * cost)
         first[i], second[i] = lesser(costs[0, i], cap), lesser(costs[1, i], cap)
+        removals[state.nearest[0, i]] += second[i] - first[i]
