@@ -195,7 +195,8 @@ def _soft_assignment(
         for k in range(n_rows):
             taken[k] = 0.0
             for i in range(n_items):
-                if (excess := costs[k, i] + prices[k] * loads[k, i] - least[i]) < 20 * width:
+                excess = costs[k, i] + prices[k] * loads[k, i] - least[i]
+                if excess < 20 * width:
                     share = math.exp(-excess / width) if excess else 1.0
                     if is_counting:
                         taken[k] += share / totals[i] * loads[k, i]
