@@ -83,6 +83,8 @@ class SdpParams:
     root_tail: float = 0.05
     child_tail: float = 0.15
     part_tail: float = 0.3
+    # The multipliers of sizes act through the diagonal alone, and take longer to tell.
+    rounds_under_sizes: int = 12
     most_items_without_parts: int = 1200
     smallest_part: int = 250
     points_per_cluster: int = 8

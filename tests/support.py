@@ -190,3 +190,28 @@ def assert_is_feasible(pi, lam, sigma, points, options):
     assert (truth.subsets(len(points)) @ pi - sigma <= costs).all()
     assert min(pi.min(), lam, sigma) >= 0
     assert (pi <= lam * options.get("outlier_costs", 1)).all()
+
+
+def assert_is_true(result, points, options, optimum):
+    """The labels obey any rules and cost the objective under any metric, and the bound holds."""
+    keywords = {
+        key: options[key] for key in options.keys() - {"n_clusters", "n_outliers", "outlier_costs"}
+    }
+    costs, n_found = truth.subset_costs(points, **keywords), len(result.centers)
+    clusters = result.labels == np.arange(n_found)[:, None]
+    cost = costs[clusters @ (1 << np.arange(len(points)))].sum()
+    if result.medoids is not None:
+        assert result.labels[result.medoids].tolist() == list(range(n_found))
+        assert cost < np.inf
+        served = truth.distances(points, options.get("metric", "sqeuclidean"))[:, result.medoids]
+        cost = (clusters * served.T * options.get("weights", 1)).sum()
+    assert result.objective == pytest.approx(cost, rel=1e-9, abs=1e-12)
+    assert (
+        n_found == options["n_clusters"]
+        if "min_size" in options
+        else n_found <= options["n_clusters"]
+    )
+    spent = options.get("outlier_costs", np.ones(len(points)))[result.outliers].sum()
+    assert spent <= options["n_outliers"] + 1e-12
+    assert 0 <= result.lower_bound <= optimum * (1 + 1e-12) + 1e-14
+    assert result.status != "optimal" or result.gap <= 1e-4

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 from scipy.optimize import linprog
+from scipy.spatial.distance import cdist
 
 
 def subsets(n_points):
@@ -23,18 +24,48 @@ def obey(decisions, n_points):
     return allowed
 
 
-def subset_costs(points, weights=None, center="mean"):
-    """The cost of every subset, from pairwise distances, so that no centroid is rounded."""
+def distances(points, metric="sqeuclidean"):
+    """The cost of serving each row from each other."""
     points = np.asarray(points, dtype=float).reshape(len(points), -1)
+    if metric == "precomputed":
+        return points
+    if metric == "sqeuclidean":
+        return np.square(points[:, None] - points).sum(axis=2)
+    if metric == "haversine":
+        latitude, longitude = np.radians(points.T)
+        north, east = (np.sin((angle[:, None] - angle) / 2) ** 2 for angle in (latitude, longitude))
+        across = np.outer(np.cos(latitude), np.cos(latitude))
+        return 2 * 6371.0088 * np.arcsin(np.sqrt(np.minimum(north + across * east, 1)))
+    known_as = {"manhattan": "cityblock", "matching": "hamming", "sokalmichener": "rogerstanimoto"}
+    found = cdist(points, points, known_as.get(metric, metric))
+    return np.where((points[:, None] == points).all(axis=2), 0, found)
+
+
+def subset_costs(points, weights=None, center="mean", metric="sqeuclidean", **rules):
+    """The cost of every subset, from pairwise distances, so that no centroid is rounded.
+
+    It is infinite if the subset breaks a rule.
+    """
     weights = np.ones(len(points)) if weights is None else np.asarray(weights, dtype=float)
     members = subsets(len(points))
     held = members * weights
-    around = held @ np.square(points[:, None] - points).sum(axis=2)
+    around = held @ distances(points, metric)
     if center == "medoid":
-        costs = np.where(held > 0, around, np.inf).min(axis=1)
-        return np.where(held.any(axis=1), costs, 0.0)
-    totals = held.sum(axis=1)
-    return (around * held).sum(axis=1) / np.where(totals > 0, 2 * totals, 1.0)
+        costs = np.where(held.any(axis=1), np.where(held > 0, around, np.inf).min(axis=1), 0.0)
+    else:
+        totals = held.sum(axis=1)
+        costs = (around * held).sum(axis=1) / np.where(totals > 0, 2 * totals, 1.0)
+    return np.where(obey_rules(members, **rules), costs, np.inf)
+
+
+def obey_rules(members, min_size=0, max_size=np.inf, must_link=(), cannot_link=()):
+    """Which rows of `members` the rules allow as clusters."""
+    allowed = (members.sum(axis=1) >= min_size) & (members.sum(axis=1) <= max_size)
+    for a, b in must_link:
+        allowed &= members[:, a] == members[:, b]
+    for a, b in cannot_link:
+        allowed &= ~(members[:, a] & members[:, b])
+    return allowed
 
 
 def placed_costs(points, weights, center, counts):
@@ -64,17 +95,18 @@ def placed_costs(points, weights, center, counts):
     return np.column_stack(least), kinds
 
 
-def optimum(points, n_clusters, n_outliers=0, weights=None, outlier_costs=None, center="mean"):
-    """The best cost over every set of outliers and every partition of the rest."""
+def optimum(points, n_clusters, n_outliers=0, weights=None, outlier_costs=None, **keywords):
+    """The best cost over every set of outliers and every partition of the rest; or infinity."""
     n_points = len(points)
-    costs = subset_costs(points, weights, center)
+    costs = subset_costs(points, weights, **keywords)
     whole, part = np.zeros(1, dtype=int), np.zeros(1, dtype=int)
     for n in range(n_points):  # all 3^N pairs with part ⊆ whole
         whole = np.concatenate([whole, whole | 1 << n, whole | 1 << n])
         part = np.concatenate([part, part, part | 1 << n])
     best = costs.copy()
-    for _ in range(min(n_clusters, n_points) - 1):
-        np.minimum.at(best, whole, best[whole ^ part] + costs[part])
+    for _ in range(min(n_clusters, n_points + 1) - 1):  # a cluster may be empty, if the rules allow
+        fewer, best = best, np.full(len(costs), np.inf)
+        np.minimum.at(best, whole, fewer[whole ^ part] + costs[part])
     spent = ~subsets(n_points) @ (np.ones(n_points) if outlier_costs is None else outlier_costs)
     return float(best[spent <= n_outliers * (1 + 1e-14)].min())
 
@@ -115,6 +147,17 @@ def lp_bound(
     bounds = np.column_stack([np.zeros(len(most)), most])
     solved = linprog(np.append(costs, np.zeros(n_points)), rows, limits, bounds=bounds)
     return np.inf if solved.status == 2 else solved.fun
+
+
+def partition_bound(points, n_clusters, n_outliers=0, weights=None, outlier_costs=None, **keywords):
+    """Like `lp_bound` at the root, with equality rows, and under any metric and rules."""
+    costs, n_points = subset_costs(points, weights, **keywords), len(points)
+    members, costs = subsets(n_points)[np.isfinite(costs)], costs[np.isfinite(costs)]
+    spend = np.ones(n_points) if outlier_costs is None else outlier_costs
+    rows = np.block([[members.T, np.eye(n_points)], [np.ones(len(costs)), np.zeros(n_points)]])
+    budget = [np.append(np.zeros(len(costs)), spend)], [n_outliers]
+    limits = [*[1] * n_points, n_clusters]
+    return linprog(np.append(costs, np.zeros(n_points)), *budget, rows, limits).fun
 
 
 def cost_of(points, labels, weights=None, center="mean"):

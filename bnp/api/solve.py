@@ -134,7 +134,7 @@ def solve(
     )
     with running(options, clock, problem.dimension) as run:
         outcome = run_method(problem, hints, run)
-        finish_compiling(outcome.method, problem.dimension, clock)
+        finish_compiling(outcome.method, problem, clock)
         return make_result(data, problem, outcome, run, clock, X)
 
 
@@ -198,7 +198,7 @@ def lower_bound(
     with running(options, clock, problem.dimension) as run:
         duals, converged = relax_root(problem, hints, run)
         method = tree_method(options, bool(duals and duals.parts))
-        finish_compiling(method, problem.dimension, clock)
+        finish_compiling(method, problem, clock)
         return make_bound(data, problem, duals, converged, method, run, clock)
 
 

@@ -18,35 +18,42 @@ from bnp.solvers.methods import Hints, run_method
 from master.coarsening import make_cells, mean_slopes
 from master.proximal.primal import assign_to_centres
 from pricing.decisions import Decisions
-from pricing.execution import Deadline
+from pricing.execution import ONE_THREAD, Deadline
 from pricing.heuristic import descend
 from pricing.levelling import levelled
+from pricing.metrics import Metric
+from pricing.sites import Sites
 from pricing.spatial import price_spatial
 from pricing.subproblem import SearchBox, Subproblem
 
 
-def finish_compiling(method: str, dimension: int, clock: Clock) -> None:
+def finish_compiling(method: str, solved: Problem, clock: Clock) -> None:
     """If this run had to compile, try tiny problems that reach the kernels it did not.
 
-    Data in few dimensions seldom needs the SDP, so it does not wait for those kernels.
+    Data in few dimensions seldom needs the SDP, so it does not wait for those kernels. Nor do means
+    wait for those of medoids, and under rules each kernel is compiled when it is first needed.
     """
-    if not clock.compile_seconds or clock.interrupted:
+    if not clock.compile_seconds or clock.interrupted or solved.rules:
         return
     with clock.standing_still():
         deadline = _UntilCtrlC(clock)
         if method in ("dp", "dp-heuristic"):
             line.warm_up(deadline)
+        elif method == "bnp" and solved.medoids:
+            points, ones = np.arange(2000.0)[:, None], np.ones(2000)
+            sites = Sites(Metric("sqeuclidean"), points, ones)
+            sites.profits(ones, np.arange(64), 0.5, deadline, ONE_THREAD)
         elif method in ("bnp", "sdp"):
             # Its root has a gap, so branching is reached too.
             values = np.array([0, 10, 10.1, 20, 20.1, 50, 50.1])
-            for dimension, medoids in ((1, False), (2, False), (2, True)):
+            for dimension in (1, 2):
                 points, ones = np.tile(values[:, None], dimension), np.ones(len(values))
-                problem = Problem(points, ones, ones, 2, 2.0, medoids)
+                problem = Problem(points, ones, ones, 2, 2.0)
                 options = Options(method="bnp", pricer=fastest_pricer(problem), master="proximal")
                 run_method(problem, Hints(), Run(options, deadline))
             _compile_for_large_data()
-            if method == "sdp" or dimension > BounderParams.few_axes:
-                problem = replace(problem, points=np.tile(points, 2), medoids=False)
+            if method == "sdp" or solved.dimension > BounderParams.few_axes:
+                problem = replace(problem, points=np.tile(points, 2))
                 run_method(problem, Hints(), Run(replace(options, method="sdp"), deadline))
 
 

@@ -103,6 +103,9 @@ class Relaxation:
         estimates, params = self._estimates, self.admm.params
         if self._tail == math.inf:
             return True
+        part = self.admm.part
+        if (part.least or part.most < math.inf) and len(estimates) < params.rounds_under_sizes:
+            return False
         best, third = max(estimates), len(estimates) // 3
         little = self._tail * abs(target - best)
         short, long = max(third, params.shortest_window), max(third, params.window_for_a_dip)

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
@@ -41,7 +41,13 @@ def expected_failures(estimator):
 
 
 @estimator_checks.parametrize_with_checks(
-    [PartialKMeans(2), PartialKMedoids(2), PartialKMeans(2, trim=0.05)],
+    [
+        PartialKMeans(2),
+        PartialKMedoids(2),
+        PartialKMeans(2, trim=0.05),
+        PartialKMedoids(2, metric="manhattan"),
+        PartialKMedoids(2, metric="precomputed"),
+    ],
     expected_failed_checks=expected_failures,
 )
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -205,3 +211,34 @@ def test_any_random_state(random_state):
 def test_bad_input(parameters, weights, message):
     with pytest.raises(ValueError, match=message):
         PartialKMeans(**parameters).fit(LINE, sample_weight=weights)
+
+
+@pytest.mark.parametrize("metric", ["manhattan", "cosine", "mahalanobis", "haversine"])
+def test_a_metric_and_its_matrix_fit_and_predict_alike(metric):
+    points = np.random.default_rng(0).normal(size=(40, 2)) * [5, 20]
+    matrix = truth.distances(points, metric)
+    by_name = pickle.loads(pickle.dumps(PartialKMedoids(3, 2, metric=metric).fit(points)))
+    by_matrix = PartialKMedoids(3, 2, metric="precomputed").fit(matrix)
+    assert by_matrix.cluster_centers_ is None
+    assert by_name.inertia_ == pytest.approx(by_matrix.inertia_, rel=1e-4)
+    for model, rows in (by_name, points), (by_matrix, matrix):
+        assert model.transform(rows[:7]) == pytest.approx(matrix[:7, model.medoid_indices_])
+        assert model.predict(rows).tolist() == model.labels_.tolist()
+        assert model.score(rows) == pytest.approx(-model.inertia_)
+
+
+def test_a_matrix_is_cut_both_ways_in_cross_validation():
+    matrix = truth.distances(np.random.default_rng(0).normal(size=(30, 2)), "euclidean")
+    scores = cross_val_score(PartialKMedoids(2, metric="precomputed"), matrix, cv=3)
+    assert (scores < 0).all()
+
+
+@pytest.mark.parametrize("kind", CENTERS)
+def test_labels_keep_to_the_rules_though_another_centre_is_nearer(kind):
+    rules = {"must_link": [(2, 3)], "cannot_link": [(0, 1)]}
+    model = clone(kind(2, 1, min_size=3)).fit(LINE, **rules)
+    assert np.bincount(model.labels_ + 1)[1:].min() >= 3
+    assert truth.obey_rules(model.labels_ == np.arange(2)[:, None], **rules).all()
+    optimum = truth.optimum(LINE, 2, 1, center=CENTERS[kind], min_size=3, **rules)
+    assert model.inertia_ == pytest.approx(optimum)
+    assert kind(2, 1, min_size=3).fit_predict(LINE, **rules).tolist() == model.labels_.tolist()

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from bnp.solvers.heuristics.assignment import Assigner
 
 _MOST_ROUGH_STEPS, _MOST_STEPS = 40, 30
-_STARTS_PER_EFFORT, _ROUGH_PRICING_STEPS = 4, 20
+_STARTS_PER_EFFORT, _MOST_POINTS_FOR_EFFORT = 4, 3000
+_ROUGH_PRICING_STEPS = 20
 # A descent is given up if it is this share above the best, and not nearing it.
 _NEAR_ENOUGH, _STEPS_TO_EXTRAPOLATE = 1e-3, 5
 
@@ -33,6 +34,7 @@ class RuledIncumbent:
         self.best = Clustering(np.zeros(0, dtype=np.int64), problem.points[:0], math.inf, None)
         self._seen: set[int] = set()
         self._calls_since_improvement = 0
+        self._n_starts = _STARTS_PER_EFFORT if len(problem) <= _MOST_POINTS_FOR_EFFORT else 1
 
     def offer(self, labels: Ints, medoids: Ints | None = None) -> None:
         """Keep a labelling with at most K clusters if it is feasible and better."""
@@ -69,7 +71,7 @@ class RuledIncumbent:
     def search(self, effort: int) -> None:
         """Move one or all of the best centres at random, and descend from there."""
         is_wanted, rng = self._run.options.params.search.local_search, self._run.rng
-        for number in range(_STARTS_PER_EFFORT * effort * is_wanted):
+        for number in range(self._n_starts * effort * is_wanted):
             if not 0 < self.best.cost < math.inf or self._run.deadline.expired():
                 return
             centres = column_centres(self.problem, self.best)
@@ -102,7 +104,7 @@ class RuledIncumbent:
     def evolve(self, solution: Fractional, until: float) -> None:
         """Try several roundings. After an improvement, only calls 1, 2, 4 and so on do any work."""
         self._calls_since_improvement += 1
-        for _ in range(_STARTS_PER_EFFORT * (self._calls_since_improvement.bit_count() == 1)):
+        for _ in range(self._n_starts * (self._calls_since_improvement.bit_count() == 1)):
             if self.best.cost > until:
                 self.cross_over(solution)
 

@@ -39,7 +39,8 @@ def early_branching_target(
     if value >= cutoff + margin * (len(estimates) > params.estimates_for_a_narrow_margin):
         return cutoff
     # Once it is plain that the leaf must be split, its exact value hardly matters.
-    return value - min(max(shortfall * (cutoff - value), 3 * margin), 0.01 * value)
+    most = max(0.01 * value, 0.15 * (cutoff - value))
+    return value - min(max(shortfall * (cutoff - value), 3 * margin), most)
 
 
 @dataclass(frozen=True)

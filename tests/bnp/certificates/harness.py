@@ -15,6 +15,9 @@ SAMPLES = Path(__file__).parent / "samples"
 LINE = np.array([0, 10, 10.1, 20, 20.1, 50, 50.1])
 PLANE = np.column_stack([LINE, [0, 1, 0, 1, 0, 2, 0]])
 CLOUD = np.random.default_rng(3).normal(size=(30, 2))
+# Asymmetric costs of about the same size leave a wide gap at the root.
+ROUND_TRIP = np.random.default_rng(1).uniform(1, 9, (25, 25)) * (1 - np.eye(25))
+BY_MATRIX = {"center": "medoid", "metric": "precomputed"}
 RUNS = {
     "root": (CLOUD, {"n_clusters": 2, "n_outliers": 0}),
     "ryan-foster": (PLANE, {"branching": "ryan-foster"}),
@@ -22,6 +25,9 @@ RUNS = {
     "node limit": (PLANE, {"branching": "ryan-foster", "node_limit": 2}),
     "sdp": (CLOUD, {"n_clusters": 3, "n_outliers": 3, "method": "sdp"}),
     "medoids": (PLANE, {"center": "medoid"}),
+    "matrix": (ROUND_TRIP, {"n_clusters": 3, "n_outliers": 0, **BY_MATRIX}),
+    "rules": (CLOUD, {"min_size": 14, "must_link": [(0, 1)], "cannot_link": [(2, 4)]}),
+    "rules by sdp": (CLOUD, {"min_size": 13, "max_size": 14, "method": "sdp"}),
     "dp": (LINE, {}),
 }
 

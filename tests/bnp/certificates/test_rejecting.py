@@ -29,6 +29,7 @@ from tests.bnp.certificates.harness import (
 from tests.support import make_problem
 
 TREES = ["ryan-foster", "region", "node limit"]
+NEWER = ["matrix", "rules", "rules by sdp"]
 
 
 def failures(file, points, **data):
@@ -37,7 +38,7 @@ def failures(file, points, **data):
     return subjects(verdict.failed)
 
 
-@pytest.mark.parametrize("name", ["root", *TREES, "sdp", "medoids", "dp"])
+@pytest.mark.parametrize("name", ["root", *TREES, "sdp", "medoids", "dp", *NEWER])
 def test_a_raised_bound(name):
     file, points = run(name)
     claim_bound(file, file["objective"] * (1 + 1e-9))
@@ -249,7 +250,7 @@ def test_no_certificate_proves_more_than_the_optimum(data):
     assert "lower bound" in failures(file, points)
 
 
-@pytest.mark.parametrize("name", ["region", "sdp", "medoids", "dp"])
+@pytest.mark.parametrize("name", ["region", "sdp", "medoids", "dp", *NEWER])
 def test_nonsense_anywhere_gives_a_verdict_or_a_clear_error(name):
     whole, points = run(name)
     nonsense = [None, "x", -1, 0.5, 10**15, 10**400, 1e308, True, [], [[]], {}]
@@ -299,3 +300,63 @@ def test_a_deeper_tree_with_contradictions_is_still_a_proof():
     assert verified(file, points)
     chain(file, [({"kept": 30}, {"dropped": 30})])
     assert "not there" in verified(file, points).failed[0]
+
+
+def test_a_leaf_that_fixes_one_site_too_many():
+    file, points = run("matrix")
+    leaves, medoid = file["certificate"]["leaves"], file["medoids"][0]
+    claim_bound(file, file["objective"])
+    for leaf in leaves:
+        for decision in leaf["decisions"]:
+            for rows in decision.values():
+                rows += [medoid] * (len(rows) > 1)
+    assert any(
+        len(rows) > 1 for leaf in leaves for one in leaf["decisions"] for rows in one.values()
+    )
+    assert failures(file, points) == ["lower bound"]
+
+
+def test_a_missing_side_of_a_split_on_sites():
+    file, points = run("matrix")
+    del file["certificate"]["leaves"][0]
+    assert failures(file, points) == ["cover"]
+
+
+def test_a_bound_from_a_tree_on_sites_is_no_bound_on_means():
+    (file, points), medoids = run("root"), saved(bnp.solve(CLOUD, 2, center="medoid"))
+    file["certificate"] = medoids["certificate"]
+    assert failures(file, points) == ["lower bound"]
+
+
+@pytest.mark.parametrize("name", ["rules", "rules by sdp"])
+def test_a_bound_under_rules_is_no_bound_without_them(name):
+    file, points = run(name)
+    assert bnp.solve(points, 2, 2).objective < file["lower_bound"]
+    for rule in "min_size", "max_size", "cannot_link":
+        file["problem"].pop(rule, None)
+    assert failures(file, points) == ["lower bound"]
+
+
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        ({"min_size": 15}, "a cluster has size 14, but min_size is 15"),
+        ({"max_size": 13}, "but max_size is 13"),
+        ({"n_clusters": 3}, "exactly 3 clusters, not 2"),
+        ({"must_link": [[2, 4]]}, "rows 2 and 4 must link"),
+        ({"cannot_link": [[0, 1]]}, "rows 0 and 1 cannot link"),
+    ],
+)
+def test_labels_that_break_a_rule(rule, cause):
+    file, points = run("rules")
+    file["labels"][0] = file["labels"][1] = max(file["labels"][0], 0)
+    file["problem"] |= rule | ({"min_size": 1} if "max_size" in rule else {})
+    assert any(line.startswith("rules") and cause in line for line in verified(file, points).failed)
+
+
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [("rules", {"min_size": 13}), ("root", {"max_size": 30}), ("medoids", {"metric": "euclidean"})],
+)
+def test_a_metric_or_a_rule_that_the_result_does_not_state(name, given):
+    assert failures(*run(name), **given) == ["data"]

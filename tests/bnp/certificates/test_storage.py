@@ -33,7 +33,16 @@ def test_loading_gives_back_every_field(name, path):
     assert json.dumps(saved(loaded)) == json.dumps(saved(result))
 
 
-@pytest.mark.parametrize("name", ["version-1.json", "version-1-bare.json", "version-2.json"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "version-1.json",
+        "version-1-bare.json",
+        "version-2.json",
+        "version-3-sites.json",
+        "version-3-rules.json",
+    ],
+)
 def test_saving_a_loaded_file_loses_nothing_not_even_what_is_unknown(name, path):
     file = json.loads((SAMPLES / name).read_text()) | {"later": [1]}
     file["stats"]["later"] = 2
@@ -51,6 +60,16 @@ def test_stored_multipliers_of_merged_rows_still_verify():
     verdict = bnp.verify(SAMPLES / "version-2.json", np.repeat(POINTS, 3, axis=0))
     assert verdict.ok
     assert "by factorising" in str(verdict)
+
+
+@pytest.mark.parametrize("name", ["version-3-sites.json", "version-3-rules.json"])
+def test_stored_results_under_a_metric_or_rules_still_verify(name):
+    assert bnp.verify(SAMPLES / name, np.loadtxt(SAMPLES / "cloud.csv"))
+
+
+def test_only_what_older_releases_would_misread_takes_the_newest_version():
+    versions = {name: run(name)[0]["format_version"] for name in ("root", "matrix", "rules")}
+    assert versions == {"root": 2, "matrix": 3, "rules": 3}
 
 
 def test_a_stored_tree_still_verifies():
