@@ -18,8 +18,7 @@ def seconds(value: float) -> str:
 def table(results: Path) -> str:
     runs = pd.read_csv(results)
     is_ours = runs.solver == "bnp"
-    rows = runs[is_ours].merge(runs[~is_ours], on=PROBLEM, suffixes=("", "_kmeans"))
-    excess = (rows.objective_kmeans / rows.objective - 1).clip(lower=0)
+    rows = runs[is_ours].merge(runs[~is_ours], "left", PROBLEM, suffixes=("", "_kmeans"))
     gaps = rows.gap.map("{:.3%}".format)
     columns = {
         "data": rows.instance.str.replace(r"^.*/|(\.\w+)+$| \(.*", "", regex=True),
@@ -32,9 +31,11 @@ def table(results: Path) -> str:
         "nodes": rows.nodes.astype(int).astype(str),
         "MB": rows.peak_memory_mb.map("{:.0f}".format),
         "s": rows.seconds.map(seconds),
-        "KMeans s": rows.seconds_kmeans.map(seconds),
-        "KMeans excess": excess.map("{:.2%}".format),
     }
+    if not is_ours.all():
+        excess = (rows.objective_kmeans / rows.objective - 1).clip(lower=0)
+        columns["KMeans s"] = rows.seconds_kmeans.map(seconds)
+        columns["KMeans excess"] = excess.map("{:.2%}".format)
     if rows.published_seconds.notna().any():
         columns["published s†"] = rows.published_seconds.map("{:,.0f}".format)
     lines = [columns, ["---", *["--:"] * (len(columns) - 1)], *zip(*columns.values(), strict=True)]

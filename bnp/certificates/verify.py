@@ -1,6 +1,7 @@
 """`bnp.verify`."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +13,12 @@ from bnp.certificates.entries import Entry
 from bnp.certificates.schema import (
     Certificate,
     Statement,
-    numbers_of,
     read_certificate,
     read_statement,
 )
 from bnp.certificates.storage import load, other_fields
 from bnp.certificates.verdict import Findings, Verdict
-from bnp.inputs.data import Data, read_data
+from bnp.inputs.data import read_data
 from bnp.options import read_options
 from bnp.result import Result
 from bnp.runtime.clock import Clock
@@ -83,10 +83,10 @@ def verify(
     if metric is None:
         metric = statement.metric if statement else "sqeuclidean"
     data = read_data(X, weights, outlier_costs, center, metric)
-    rules: dict[str, Any] = dict(vars(statement.rules)) if statement else {}
+    rules: dict[str, Any] = {}
+    with suppress(ValueError):  # rules that do not fit the data fail its check
+        rules |= vars(data.under_rules(**vars(statement.rules)).rules) if statement else {}
     given = zip(vars(NO_RULES), (min_size, max_size, must_link, cannot_link), strict=True)
-    if statement and statement.rules and not _is_same_data(statement, data):
-        rules = {}  # they may name rows that are not there
     rules.update((name, value) for name, value in given if value is not None)
     data = data.under_rules(**rules)
     problem = data.problem
@@ -121,10 +121,6 @@ def verify(
         else:
             findings.unchecked.append("the rest: it is about other data")
     return findings.verdict(clock.interrupted)
-
-
-def _is_same_data(statement: Statement, data: Data) -> bool:
-    return statement.checksums == numbers_of(data).checksums()
 
 
 def _check_clustering(findings: Findings, claims: Claims) -> None:

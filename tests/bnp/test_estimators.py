@@ -29,6 +29,8 @@ SLOW_TO_PROVE = ("check_dtype_object", "check_sample_weight_equivalence")
 
 
 def expected_failures(estimator):
+    if estimator.metric == "precomputed":
+        return {"check_clustering": "it passes points, whatever the estimator's tags ask for"}
     if not estimator.trim:
         return {}
     return {

@@ -219,7 +219,7 @@ def test_bad_input_names_its_cause(points, options, cause):
 @pytest.mark.parametrize("number", range(1, 41) if FULL else [1, 6, 10])
 def test_the_published_p_median_optima(number):
     rows = list(csv.DictReader((DATA / "suites" / "pmed.csv").read_text().splitlines()))
-    graph = read_points(DATA / "data" / rows[number - 1]["file"])
+    graph = read_points(DATA / "data" / rows[number - 1]["file"], metric="precomputed")
     result = bnp.solve(graph.X, graph.n_medians, gap=0, **BY_MATRIX)
     assert result.objective == result.lower_bound == int(rows[number - 1]["optimum"])
     assert bnp.verify(result, graph.X)
