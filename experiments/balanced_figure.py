@@ -16,11 +16,11 @@ X = np.vstack([towns + 1.3 * rng.normal(size=(200, 2)), rng.uniform(-9, 15, (6, 
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 4.6), layout="constrained")
 for ax, title, rules in zip(
-    axes, ["No rules", "45 to 55 in each"], [{}, {"min_size": 45, "max_size": 55}], strict=True
+    axes, ["No rules", "60 to 70 in each"], [{}, {"min_size": 60, "max_size": 70}], strict=True
 ):
-    result = bnp.solve(X, n_clusters=4, n_outliers=6, **rules)
+    result = bnp.solve(X, n_clusters=3, n_outliers=6, **rules)
     result.plot(ax=ax)
     sizes = ", ".join(map(str, np.bincount(result.labels + 1)[1:]))
-    ax.set_title(f"{title}: sizes {sizes}; cost {result.objective:.1f}", loc="left")
+    ax.set_title(f"{title}: sizes {sizes}; cost {result.objective:.1f}")
 figure.savefig(PATH, dpi=110)
 Image.open(PATH).convert("RGB").quantize(128).save(PATH, optimize=True)

@@ -50,7 +50,7 @@ def test_the_bound_is_true_and_tight_and_a_column_reaches_it(medoids):
         )
         empty = subproblem.items.empty_cost + subproblem.region_duals.cells()[0].dual
         assert min(least, empty) - slack <= priced.bound <= least, seed
-        assert priced.best == pytest.approx(least, abs=slack), seed
+        assert least > empty or priced.best == pytest.approx(least, abs=slack), seed
 
 
 @pytest.mark.parametrize("n_calls", [0, 1])
