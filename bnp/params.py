@@ -86,6 +86,7 @@ class BranchingParams:
     boxes_per_cluster: int = 8
     fewest_boxes: int = 60
     most_boxes: int = 1000
+    balls: int = 30  # around medoids in use, and as many around other sites
     most_centres_in_a_box: int = 8
     costliest_move: float = 0.1  # as a share of a cluster's cost
     # Pricing searches each cell that the faces make, and faces on many axes make very many.

@@ -19,6 +19,8 @@ _BUDGET_ROUNDING = 1e-14
 OUTLIER = -1
 # Below this a cost may have lost terms to underflow, and could no longer be compared with another.
 _LEAST_COST = 1e-285
+# The medoid of a larger cluster moves a few times to the best of the points that are near it.
+_LARGEST_TO_TRY_ALL, _MEDOID_MOVES, _MEDOIDS_TRIED = 2000, 3, 48
 
 
 class Unsuitable(ValueError):
@@ -149,10 +151,13 @@ class Clustering:
     medoids: Ints | None
 
 
-def evaluate(problem: Problem, labels: Ints, medoids: Ints | None = None) -> Clustering:
+def evaluate(
+    problem: Problem, labels: Ints, medoids: Ints | None = None, *, is_exact: bool = False
+) -> Clustering:
     """Give each cluster its best centre and sum the costs, accurately at any offset.
 
-    Under most metrics the best medoid takes quadratic time to find, so there any `medoids` stand.
+    Under most metrics the best medoid takes quadratic time to find. There any `medoids` stand, and
+    a large cluster gets only a good one, unless this `is_exact`.
     """
     used, metric = np.bincount(labels + 1)[1:] > 0, problem.metric
     if not used.all():
@@ -163,34 +168,45 @@ def evaluate(problem: Problem, labels: Ints, medoids: Ints | None = None) -> Clu
             problem.points, problem.weights, labels, int(used.sum()), problem.medoids
         )
     else:
-        medoids, costs = fit_medoids(problem, metric, labels, medoids)
+        medoids, costs = fit_medoids(problem, metric, labels, medoids, is_exact=is_exact)
         centres = problem.points[medoids]
     cost = float(costs.sum())
     # Under some metrics, points that differ are at distance 0.
-    if cost < _LEAST_COST * max(problem.weights.max(), 1) and (cost or metric is None):
+    if cost < _LEAST_COST * max(problem.weights.max(), 1) and (
+        cost or not metric or metric.sums_squares
+    ):
         _require_no_spread(problem.points, labels)
     return Clustering(labels, centres, cost, medoids if problem.medoids else None)
 
 
 def fit_medoids(
-    problem: Problem, metric: Metric, labels: Ints, given: Ints | None
+    problem: Problem, metric: Metric, labels: Ints, given: Ints | None, *, is_exact: bool = False
 ) -> tuple[Ints, Floats]:
-    """Each cluster's best medoid, unless they are `given`, and its cost."""
+    """Each cluster's medoid, unless they are `given`, and its cost."""
     sizes = np.bincount(labels + 1)
     clusters = np.split(np.argsort(labels, kind="stable"), sizes.cumsum()[:-1])[1:]
     medoids, costs = np.zeros(len(clusters), dtype=np.int64), np.zeros(len(clusters))
     for k, members in enumerate(clusters):
         points, weights = np.asfortranarray(problem.points[members]), problem.weights[members]
-        tried, step = members if given is None else given[k : k + 1], BATCH // len(members) + 1
-        with np.errstate(over="ignore"):
-            totals = np.concatenate(
-                [
-                    metric.between(problem.points[tried[first : first + step]], points) @ weights
-                    for first in range(0, len(tried), step)
-                ]
-            )
-        medoids[k], costs[k] = tried[totals.argmin()], totals.min()
+        if given is not None:
+            tried = np.searchsorted(members, given[k : k + 1])
+        elif is_exact or metric.table is not None or len(members) <= _LARGEST_TO_TRY_ALL:
+            tried = np.arange(len(members))
+        else:
+            tried = np.arange(0, len(members), len(members) // _MEDOIDS_TRIED)
+            for _ in range(_MEDOID_MOVES):
+                best, _cost = _best_medoid(metric, points, weights, tried)
+                distances = metric.between(points[[best]], points)[0]
+                tried = np.append(best, np.argpartition(distances, _MEDOIDS_TRIED)[:_MEDOIDS_TRIED])
+        best, costs[k] = _best_medoid(metric, points, weights, tried)
+        medoids[k] = members[best]
     return medoids, costs
+
+
+def _best_medoid(metric: Metric, points: Floats, weights: Floats, tried: Ints) -> tuple[int, float]:
+    batches = np.array_split(tried, min(len(tried) * len(points) // BATCH + 1, len(tried)))
+    totals = np.concatenate([metric.between(points[some], points) @ weights for some in batches])
+    return int(tried[totals.argmin()]), float(totals.min())
 
 
 def _require_no_spread(points: Floats, labels: Ints) -> None:

@@ -148,7 +148,8 @@ class ColumnGeneration:
 def _pricing_effort(node: Node, params: PricingParams) -> float:
     """Larger clusters have fewer local optima, and each descent takes longer."""
     size = len(node.items) / node.n_clusters
-    return min(max((params.largest_at_full_effort / size) ** 0.5, 0.2), 1.0)
+    most = params.effort_under_rules if node.items.rules else 1.0
+    return min(max((params.largest_at_full_effort / size) ** 0.5, 0.2), most)
 
 
 def _warm_start(

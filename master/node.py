@@ -12,7 +12,7 @@ from pricing.exact import price_farkas
 from pricing.execution import Workers
 from pricing.items import Items
 from pricing.kernels import EPSILON, TINY, Bools, Floats, Ints
-from pricing.regions import Regions, build_regions
+from pricing.regions import Regions, SiteRegions, build_regions, build_site_regions
 from pricing.subproblem import Priced, Subproblem
 
 
@@ -85,7 +85,7 @@ class Node:
     droppable: Bools
     n_clusters: int
     budget: float
-    regions: Regions
+    regions: Regions | SiteRegions
     decisions: Decisions
 
     @property
@@ -146,5 +146,9 @@ def build_node(
     droppable = np.ones(len(items), dtype=np.bool_)
     droppable[items.of_point[list(decisions.kept)]] = False
     left = math.fsum([budget, *-outlier_costs[items.of_point < 0]])
-    regions = build_regions(decisions.counts, items.positions.shape[1])
+    regions = (
+        build_site_regions(decisions.medoids, items.metric.of_row)
+        if items.metric
+        else build_regions(decisions.counts, items.positions.shape[1])
+    )
     return Node(items, items.total(outlier_costs), droppable, n_clusters, left, regions, decisions)

@@ -17,6 +17,7 @@ class PricingParams:
     centres_rechecked: int = 8
     fewest_clusters_to_level: int = 10
     largest_at_full_effort: int = 500
+    effort_under_rules: float = 0.4
     # Rounds between routine proofs.
     shortest_pause: int = 3
     first_pause: int = 4
@@ -116,5 +117,6 @@ class MedoidParams:
     child_shortfall: float = 0.5
     # The share of a leaf's gap that its children are expected to gain.
     rise: float = 0.2
+    narrowest: float = 1e-7
     most_costs_to_sort: int = 2**24
     leaves_at_once: int = 8

@@ -73,7 +73,9 @@ class SimplexMaster:
         return Fractional(columns.centres, z, lambda: (y, value), lambda: columns.members)
 
     def estimate(self) -> float:
-        return math.inf if self._uses_slack else float(self._z @ self._costs[: len(self._z)])
+        # Under equality rows, a surplus is as infeasible as a slack.
+        is_infeasible = self._uses_slack or (self._surplus[self._floors < 0] > _TOLERANCE).any()
+        return math.inf if is_infeasible else float(self._z @ self._costs[: len(self._z)])
 
     def least_value(self, enough: float, deadline: Deadline) -> float:
         return self.estimate()

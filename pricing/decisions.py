@@ -15,6 +15,14 @@ class Count(NamedTuple):
     at_least: bool
 
 
+class MedoidCount(NamedTuple):
+    """At most, or at least, `limit` of these points are medoids."""
+
+    points: tuple[int, ...]
+    limit: int
+    at_least: bool
+
+
 @dataclass(frozen=True)
 class Decisions:
     """Constraints on a clustering, in terms of point indices.
@@ -29,8 +37,8 @@ class Decisions:
         Points that are outliers (y_n = 1), and points that are not (y_n = 0).
     counts
         Limits on the number of centres in boxes.
-    opened, closed
-        Sets of points of which at least one is a medoid, and points that are no medoids.
+    medoids
+        Limits on the number of medoids in sets of points.
     """
 
     together: tuple[Pair, ...] = ()
@@ -38,8 +46,7 @@ class Decisions:
     dropped: tuple[int, ...] = ()
     kept: tuple[int, ...] = ()
     counts: tuple[Count, ...] = ()
-    opened: tuple[tuple[int, ...], ...] = ()
-    closed: tuple[int, ...] = ()
+    medoids: tuple[MedoidCount, ...] = ()
 
     def __add__(self, other: "Decisions") -> "Decisions":
         return Decisions(
@@ -48,6 +55,5 @@ class Decisions:
             self.dropped + other.dropped,
             self.kept + other.kept,
             self.counts + other.counts,
-            self.opened + other.opened,
-            self.closed + other.closed,
+            self.medoids + other.medoids,
         )

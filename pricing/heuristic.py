@@ -30,6 +30,7 @@ def descend(subproblem: Subproblem, starts: Floats, deadline: Deadline) -> Price
     items, prizes = subproblem.items, subproblem.prizes
     if items.rules:
         return descend_under_rules(subproblem, starts, deadline)
+    assert isinstance(subproblem.region_duals, RegionDuals)
     sites = items.positions[:0] if items.sites is None else items.sites
     problem = items.blocks, block_maxima(prizes / items.weights), items.weights, prizes
     rules = items.conflicts, subproblem.region_duals, sites, 0.3 * subproblem.tolerance

@@ -42,6 +42,10 @@ class Metric:
     def is_squared_euclidean(self) -> bool:
         return self.name in _SQUARED
 
+    @property
+    def sums_squares(self) -> bool:
+        return self.name in (*_SQUARED, *_EUCLIDEAN, "haversine")
+
     def is_whole(self, points: Floats) -> bool:
         """Whether every distance is sure to be a whole number."""
         if self.table is not None:
@@ -73,7 +77,7 @@ class Metric:
         if self.table is not None:
             rows = self.table[medoids[:, 0].astype(np.int64)]
             return rows.take(points[:, 0].astype(np.int64), axis=1)
-        if self.name not in (*_SQUARED, *_EUCLIDEAN, "haversine"):
+        if not self.sums_squares:
             return _from_scipy(self.name, medoids, points)
         squares = squared_distances(medoids, points)
         if self.is_squared_euclidean:

@@ -1,6 +1,7 @@
 """Limits on the centres in a box: rows for the master, and their duals for pricing.
 
-A box holds its lower faces and not its upper ones, so every centre is plainly in or out.
+A box holds its lower faces and not its upper ones, so every centre is plainly in or out. Under a
+metric there are no boxes, and a region is a set of sites.
 """
 
 from collections.abc import Iterator, Sequence
@@ -8,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.decisions import Count
-from pricing.kernels import Floats, subroutine
+from pricing.decisions import Count, MedoidCount
+from pricing.kernels import Bools, Floats, Ints, subroutine
 
 
 class Cell(NamedTuple):
@@ -67,6 +68,41 @@ def build_regions(counts: Sequence[Count], dimension: int) -> Regions:
         signs,
         signs * [count.limit for count in counts],
     )
+
+
+class SiteDuals(NamedTuple):
+    """Like `RegionDuals`, for sets of sites. The pricer adds them itself, so they make no cells."""
+
+    holds: Bools  # (sites, R)
+    amounts: Floats
+
+    def at(self, centres: Floats) -> Floats:
+        return self.holds[centres[:, 0].astype(np.int64)] @ self.amounts
+
+    def cells(self) -> list[Cell]:
+        return [Cell(np.full(1, -np.inf), np.full(1, np.inf), 0.0)]
+
+
+class SiteRegions(NamedTuple):
+    """Like `Regions`, for sets of sites."""
+
+    holds: Bools
+    signs: Floats
+    limits: Floats
+
+    def rows(self, centres: Floats) -> Floats:
+        return self.holds[centres[:, 0].astype(np.int64)] * self.signs
+
+    def duals(self, nu: Floats) -> SiteDuals:
+        return SiteDuals(self.holds, self.signs * nu)
+
+
+def build_site_regions(counts: Sequence[MedoidCount], site_of_point: Ints) -> SiteRegions:
+    holds = np.zeros((len(site_of_point), len(counts)), dtype=np.bool_)
+    for region, count in enumerate(counts):
+        holds[site_of_point[list(count.points)], region] = True
+    signs = np.array([-1.0 if count.at_least else 1.0 for count in counts])
+    return SiteRegions(holds, signs, signs * [count.limit for count in counts])
 
 
 def _contain(lows: Floats, highs: Floats, centres: Floats) -> Floats:

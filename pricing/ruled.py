@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing.execution import Deadline
-from pricing.kernels import WORK_PER_CALL, Bools, Floats, Ints, kernel
-from pricing.regions import RegionDuals, improve_placement, placement_cost
+from pricing.kernels import TINY, WORK_PER_CALL, Bools, Floats, Ints, kernel
+from pricing.regions import RegionDuals, SiteDuals, improve_placement, placement_cost
 from pricing.ruled_search import Best, Prizes, Stack, new_stack, search
 from pricing.sites import BATCH
 from pricing.subproblem import Priced, PricerResult, SearchBox, Subproblem
@@ -26,12 +26,12 @@ def descend_under_rules(subproblem: Subproblem, starts: Floats, deadline: Deadli
 
     def descend(rows: Ints) -> None:
         places = centres[rows]
-        for _ in range(1 if items.metric else _MAX_STEPS):
+        for _ in range(_MAX_STEPS):
             members, found, _ = items.best_columns(subproblem.prizes, places, most_nodes)
             found += subproblem.region_duals.at(places)
             is_better = found < values[rows]
             centres[rows[is_better]], values[rows[is_better]] = places[is_better], found[is_better]
-            if items.metric:
+            if isinstance(subproblem.region_duals, SiteDuals):
                 return
             gains = _move(items.positions, items.weights, subproblem.region_duals, members, places)
             is_moving = is_better & (gains > 0.3 * subproblem.tolerance + 1e-12)
@@ -56,6 +56,7 @@ def price_sites(subproblem: Subproblem, _: SearchBox, deadline: Deadline) -> Pri
         bounds[rows] = items.best_columns(subproblem.prizes, sites[rows], most_nodes)[2]
 
     _in_batches(price, len(sites), subproblem, deadline)
+    bounds += subproblem.region_duals.at(sites)
     best = np.argsort(bounds, kind="stable")[: max(_SITES_KEPT, subproblem.n_subtrees)]
     bound = float(bounds.min(initial=items.empty_cost))
     return PricerResult(sites[best], bound, 10.0 * len(sites) * len(items))
@@ -114,7 +115,8 @@ def price_boxes(subproblem: Subproblem, box: SearchBox, deadline: Deadline) -> P
     problem = Prizes(items.blocks.by_axis, items.weights, subproblem.prizes)
     corners, weakest = items.extent.clip(box.low, box.high), -subproblem.prizes.clip(min=0).sum()
     # Among few items the search splits on them, and would do so again in every part.
-    waiting = _parts(corners, subproblem.n_subtrees if len(items) > 8 * len(box.low) else 1)
+    share = np.prod((np.ptp(corners, axis=0) + TINY) / (np.ptp(items.extent, axis=0) + TINY))
+    waiting = _parts(corners, share * subproblem.n_subtrees * (len(items) > 8 * len(box.low)))
     tolerance, batch = max(subproblem.tolerance, subproblem.allowance), WORK_PER_CALL // 8
 
     searching: list[_Subtree] = []
@@ -138,7 +140,7 @@ def price_boxes(subproblem: Subproblem, box: SearchBox, deadline: Deadline) -> P
     return PricerResult(np.reshape(centres, (-1, len(box.low))), min([bound, *left_open]), work)
 
 
-def _parts(corners: Floats, count: int) -> list[Floats]:
+def _parts(corners: Floats, count: float) -> list[Floats]:
     """A box, halved along its widest axis until there are about `count` parts."""
     parts = corners[None]
     while 2 * len(parts) <= count:

@@ -22,8 +22,7 @@ from pricing.rules import ColumnRules
 
 _FREE, _IN, _OUT = 0, 1, 2
 _HALVINGS_PER_AXIS, _MOST_LEVELS_ON_ITEMS = 48, 400
-# A box is split on an item once it has no more undecided ones than this.
-_ITEMS_PER_AXIS = 2
+_ITEMS_PER_AXIS, _HALVINGS_BEFORE_TIES = 2, 10
 _SWEEPS, _TURNS = 25, 4
 
 States = NDArray[np.int8]
@@ -166,7 +165,7 @@ def search(
         if rule_gap > at_middle - least or item < 0:
             item, n_undecided = _most_critical(rules, state, shifted), 0
         _duplicate(stack, box)
-        if n_undecided <= _ITEMS_PER_AXIS * dimension and item >= 0:
+        if n_undecided <= _few_items(low, high, best.corners) and item >= 0:
             taking = box + 1 if shifted[item] >= 0 else box
             _take(rules, states[taking], item)
             _leave_out(problem, rules, states[2 * box + 1 - taking], item)
@@ -414,6 +413,21 @@ def _most_doubtful(problem: Prizes, doubts: Floats) -> tuple[int, int]:
         if doubts[i] > 0:
             count += not _is_at(problem.by_axis, i, item)
     return item, count
+
+
+@subroutine
+def _few_items(low: Floats, high: Floats, corners: Floats) -> float:
+    """A box is split on an item once it has no more undecided ones than this.
+
+    Items that are still undecided in a tiny box are tied, and halving would never part them.
+    """
+    width = whole = 1e-300
+    for axis in range(len(low)):
+        width = greater(width, high[axis] - low[axis])
+        whole = greater(whole, corners[1, axis] - corners[0, axis])
+    return _ITEMS_PER_AXIS * (
+        len(low) + greater(np.log2(whole / width) - _HALVINGS_BEFORE_TIES, 0.0)
+    )
 
 
 @subroutine

@@ -22,7 +22,7 @@ from pricing.conflicts import best_options
 from pricing.execution import ONE_THREAD, Deadline, Workers
 from pricing.items import Items
 from pricing.kernels import EPSILON, Bools, Floats
-from pricing.regions import RegionDuals
+from pricing.regions import RegionDuals, SiteDuals
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Subproblem:
 
     items: Items
     pi: Floats
-    region_duals: RegionDuals
+    region_duals: RegionDuals | SiteDuals
     tolerance: float = 0.0
     workers: Workers = ONE_THREAD
     work_limit: float = np.inf

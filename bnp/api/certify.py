@@ -122,7 +122,7 @@ def certify(
     counted = numbered[data.rows]
     if (counted == OUTLIER).all():
         raise ValueError(f"labels name no cluster: every row is an outlier ({outlier_label!r})")
-    given = evaluate(data.problem, counted)
+    given = evaluate(data.problem, counted, is_exact=True)
     spent = math.fsum(data.problem.outlier_costs[counted == OUTLIER])
     n_clusters, n_outliers = len(given.centres), int(spent) if outlier_costs is None else spent
     if fault := data.rules.broken_by(numbered, n_clusters):

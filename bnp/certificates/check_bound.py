@@ -2,7 +2,9 @@
 
 import json
 import math
+import textwrap
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -147,7 +149,7 @@ def check_cover(leaves: list[StoredLeaf]) -> str:
         path, node = pending.pop()
         for decision, child in node.items():
             if (other := _opposite(decision)) not in node:
-                missing = json.dumps(write_decision(other))
+                missing = textwrap.shorten(json.dumps(write_decision(other)), 200)
                 raise Failed(f"no leaf takes the branch {missing} at depth {len(path) + 1}")
             pending.append(((*path, decision), child))
     if not root:
@@ -157,20 +159,18 @@ def check_cover(leaves: list[StoredLeaf]) -> str:
 
 def _opposite(decision: Decisions) -> Decisions:
     """What holds of every clustering that breaks a single decision."""
-    counts = tuple(
-        count._replace(
-            limit=count.limit + (-1 if count.at_least else 1), at_least=not count.at_least
-        )
-        for count in decision.counts
-    )
+
+    def other_side(count: Any) -> Any:
+        limit = count.limit + (-1 if count.at_least else 1)
+        return count._replace(limit=limit, at_least=not count.at_least)
+
     return Decisions(
         together=decision.apart,
         apart=decision.together,
         dropped=decision.kept,
         kept=decision.dropped,
-        counts=counts,
-        opened=(decision.closed,) if decision.closed else (),
-        closed=sum(decision.opened, ()),
+        counts=tuple(map(other_side, decision.counts)),
+        medoids=tuple(map(other_side, decision.medoids)),
     )
 
 

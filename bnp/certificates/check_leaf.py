@@ -59,7 +59,7 @@ class LeafChecker:
         nu = np.clip(duals.nu, 0, LARGEST_DUAL)
         if self.problem.metric:
             is_plain = not (decisions.counts or duals.parts or duals.level)
-            require(is_plain, "regions and multipliers prove nothing under a metric")
+            require(is_plain, "boxes and multipliers prove nothing under a metric")
         prices = node.cap(node.items.total(pi), 0 * nu if duals.is_ray else nu)
         if duals.is_ray:
             self._check_ray(node, prices)
@@ -76,16 +76,12 @@ class LeafChecker:
 
     def _require_fit(self, decisions: Decisions, duals: Witness) -> None:
         n_points, dimension = self.problem.points.shape
-        named = [
-            *decisions.kept,
-            *decisions.dropped,
-            *map(max, decisions.together + decisions.apart),
-        ]
-        require(max(named, default=0) < n_points, "a decision names a point that is not there")
+        require_points(decisions, n_points)
         for low, high, *_ in decisions.counts:
             require(len(low) == len(high) == dimension, "a region has the wrong dimension")
         require(len(duals.pi) == n_points, "its duals need a pi for each point")
-        require(len(duals.nu) == len(decisions.counts), "its duals need a nu for each region")
+        n_regions = len(decisions.medoids if self.problem.metric else decisions.counts)
+        require(len(duals.nu) == n_regions, "its duals need a nu for each region")
 
     def _node(self, decisions: Decisions) -> Node | None:
         """None if the decisions plainly leave no clustering."""
@@ -145,7 +141,8 @@ class LeafChecker:
 
     def _check_prices(self, node: Node, prices: Prices) -> None:
         subproblem = node.subproblem(prices, 0.0, self.workers)
-        _require_few_cells(subproblem.region_duals, self.deadline)
+        if isinstance(subproblem.region_duals, RegionDuals):
+            _require_few_cells(subproblem.region_duals, self.deadline)
         # The least reduced cost that a column may have. The formula's allowance grows with σ.
         empty_cost = node.items.empty_cost
         sigma = max((node.lagrangian(prices, 0.0).bound - self.aim) / node.n_clusters, -empty_cost)
@@ -185,6 +182,12 @@ class _WithoutAllowance(Subproblem):
 
 class OutOfTime(Exception):
     """The time limit passed, or Ctrl-C was pressed."""
+
+
+def require_points(decisions: Decisions, n_points: int) -> None:
+    sets = *decisions.together, *decisions.apart, *(count.points for count in decisions.medoids)
+    named = (max(points, default=0) for points in (decisions.kept, decisions.dropped, *sets))
+    require(max(named) < n_points, "a decision names a point that is not there")
 
 
 def check_deadline(deadline: Deadline) -> None:

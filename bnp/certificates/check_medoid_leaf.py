@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnp.certificates.check_leaf import LARGEST_DUAL, check_deadline
+from bnp.certificates.check_leaf import LARGEST_DUAL, check_deadline, require_points
 from bnp.certificates.schema import StoredLeaf
 from bnp.certificates.verdict import Failed, require
 from master.medoids.node import MedoidNode, Profits
@@ -16,7 +16,7 @@ from pricing.execution import Deadline, Workers
 class MedoidLeafChecker:
     """Shows that no clustering of a leaf costs less than `needed`, in units of `cost_unit`.
 
-    Decisions on pairs and regions have no part in the bound, and leaving them out only weakens it.
+    The bound leaves out the decisions that this tree never makes, which can only weaken it.
     """
 
     root: MedoidNode
@@ -29,13 +29,7 @@ class MedoidLeafChecker:
         if (duals := leaf.duals) is None:
             raise Failed("it has no duals, so it proves only 0")
         decisions, sites = sum(leaf.path[: duals.depth], Decisions()), self.root.sites
-        named = [
-            *decisions.kept,
-            *decisions.dropped,
-            *decisions.closed,
-            *map(max, decisions.opened),
-        ]
-        require(max(named, default=0) < len(sites), "a decision names a point that is not there")
+        require_points(decisions, len(sites))
         require(len(duals.pi) == len(sites), "its duals need a pi for each point")
 
         node = self.root.under(decisions)
@@ -47,7 +41,9 @@ class MedoidLeafChecker:
         check_deadline(self.deadline)
 
         of_one = np.inf
-        for group in (sites.of_row[list(rows)] for rows in decisions.opened):
+        for group in (
+            sites.of_row[list(rows)] for rows, limit, least in decisions.medoids if least and limit
+        ):
             if not np.isin(group, node.opened).any():
                 of_one = min(of_one, of_free[np.isin(free, group)].max(initial=0.0))
         proved = node.duals(Profits(prices, of_opened, of_free), of_one).bound

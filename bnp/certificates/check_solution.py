@@ -132,7 +132,8 @@ class Claims:
         own = distances[self.result.labels[weightless], np.arange(len(weightless))]
         is_nearest = own <= distances.min(axis=0) * (1 + _ROUNDING)
         require(is_nearest.all(), "a row of weight 0 does not have its nearest centre's label")
-        return f"each is its cluster's {kind}"
+        is_best = not self.problem.metric or self.problem.metric.is_squared_euclidean
+        return f"each is its cluster's {kind}" if is_best else "each is a row of its cluster"
 
     def ranges(self) -> str:
         ranges, kept = self.result.ranges, self.present != OUTLIER

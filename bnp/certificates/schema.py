@@ -15,14 +15,14 @@ from bnp.normalise import Frame
 from bnp.plugins import FARTHEST_FACE
 from master.node import Level, Multipliers
 from master.sdp.proof import LARGEST_PART
-from pricing.decisions import Count, Decisions, Pair
+from pricing.decisions import Count, Decisions, MedoidCount, Pair
 from pricing.kernels import Floats
 from pricing.rules import NO_RULES, Rules
 
 Path = tuple[Decisions, ...]
 _REALS = {"float32": "<f4", "float64": "<f8"}
 _WIDEST_CUT = 32
-_KINDS = ("together", "apart", "kept", "dropped", "at_most", "at_least", "opened", "closed")
+_KINDS = ("together", "apart", "kept", "dropped", "at_most", "at_least")
 _ARRAYS = ("points", "weights", "outlier_costs")
 
 
@@ -100,14 +100,15 @@ def read_certificate(entry: Entry) -> Certificate:
 
 
 def write_decision(decision: Decisions) -> dict[str, Any]:
-    if decision.closed:
-        return {"closed": decision.closed}
     ((kind, (value,)),) = ((kind, values) for kind, values in vars(decision).items() if values)
-    if kind != "counts":
+    if kind not in ("counts", "medoids"):
         return {kind: value}
+    limit = {"at_least" if value.at_least else "at_most": value.limit}
+    if kind == "medoids":
+        return limit | {"medoids": value.points}
     # JSON has no infinity.
     low, high = ([None if math.isinf(end) else end for end in ends] for ends in value[:2])
-    return {"at_least" if value.at_least else "at_most": value.limit, "low": low, "high": high}
+    return limit | {"low": low, "high": high}
 
 
 def _read_decision(entry: Entry) -> Decisions:
@@ -118,14 +119,14 @@ def _read_decision(entry: Entry) -> Decisions:
     if kind in ("kept", "dropped"):
         point = (value.whole(least=0),)
         return Decisions(kept=point) if kind == "kept" else Decisions(dropped=point)
-    if kind in ("opened", "closed"):
-        rows = tuple(value.wholes().tolist())
-        if not rows or min(rows) < 0:
-            value.refuse("one or more whole numbers from 0")
-        return Decisions(opened=(rows,)) if kind == "opened" else Decisions(closed=rows)
     if kind in ("together", "apart"):
         pair = (_pair(value),)
         return Decisions(together=pair) if kind == "together" else Decisions(apart=pair)
+    if "medoids" in entry.mapping():
+        points = tuple(entry["medoids"].wholes().tolist())
+        if min(points, default=0) < 0:
+            entry["medoids"].refuse("whole numbers from 0")
+        return Decisions(medoids=(MedoidCount(points, value.whole(least=0), kind == "at_least"),))
     low, high = _corner(entry["low"], -math.inf), _corner(entry["high"], math.inf)
     return Decisions(counts=(Count(low, high, value.whole(least=0), kind == "at_least"),))
 

@@ -83,7 +83,7 @@ def check_rules(problem: Problem, named: Rules | None = None) -> None:
     reasons = (reason for _, reason in (named or rules).forced_outliers())
     for (group, _), reason in zip(rules.forced_outliers(), reasons, strict=True):
         dropped[group] = True
-        if not problem.affords(dropped):
+        if dropped.all() or not problem.affords(dropped):
             raise Infeasible(f"the rules cannot be met: {reason}, and they cannot all be outliers")
 
     if rules.min_size and k * rules.min_size > (n_left := n_rows - int(dropped.sum())):

@@ -55,6 +55,9 @@ class MedoidBounder:
         proximal: ProximalParams,
     ) -> None:
         self.node, self._context, self._params = node, context, params
+        # Where costs tie, smoothing costs the bound a share of its width, and not of its square.
+        narrowest = min(max(0.1 * context.gap, params.narrowest), proximal.narrowest)
+        proximal = replace(proximal, narrowest=narrowest)
         self._master = ProximalStep(node.lp, start.pi, np.zeros(0), start.y, start.gap, proximal)
         self._z, self._idle_rounds = np.zeros((2, len(node.sites)))
         self._z[start.pool], self._pool = start.z, start.pool

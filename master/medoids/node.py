@@ -48,13 +48,14 @@ class MedoidNode:
         return not self.n_left or len(self.free) <= self.n_left
 
     def under(self, decisions: Decisions) -> "MedoidNode":
-        """The node below this one. It leaves out any decision that opens one of several sites."""
-        lp, of_row = self.lp, self.sites.of_row
-        singles = [rows[0] for rows in decisions.opened if len(rows) == 1]
+        """The node below this one. Of the limits on medoids, it takes those that settle a site."""
+        lp, of_row, counts = self.lp, self.sites.of_row, decisions.medoids
+        singles = [rows[0] for rows, limit, least in counts if least and limit and len(rows) == 1]
+        closed = [row for rows, limit, least in counts if not (least or limit) for row in rows]
         opened = np.union1d(self.opened, of_row[singles]) if singles else self.opened
         is_free = np.zeros(len(self.sites), dtype=np.bool_)
         is_free[self.free] = True
-        is_free[opened] = is_free[of_row[list(decisions.closed)]] = False
+        is_free[opened] = is_free[of_row[closed]] = False
         if decisions.kept or decisions.dropped:
             costs, droppable = lp.outlier_costs.copy(), lp.droppable.copy()
             dropped = np.unique(of_row[list(decisions.dropped)])
@@ -75,7 +76,8 @@ class MedoidNode:
         best[-1:] = np.minimum(best[-1:], of_one)
         mean = math.fsum([*of_opened.tolist(), *best.tolist()]) / self.lp.n_clusters
         duals = self._lagrangian(prices, mean)
-        bound = math.ceil(duals.bound / self.step) * self.step if self.step else duals.bound
+        is_rounded = abs(duals.bound) < 2**53 * self.step
+        bound = math.ceil(duals.bound / self.step) * self.step if is_rounded else duals.bound
         return replace(duals, sigma=float(of_free.min()) if len(of_free) else 0.0, bound=bound)
 
     def least_useful_profit(self, profits: Profits, cutoff: float) -> float:

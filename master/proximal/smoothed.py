@@ -307,7 +307,7 @@ def _project_on_simplex(z: Floats, total: float, is_exact: bool) -> float:
         for j in range(len(z)):
             above += z[j] if z[j] > shift else 0.0
             count += z[j] > shift
-        if count == n_above or above <= total:
+        if count == n_above or (above <= total and not is_exact):
             break
         shift, n_above = (above - total) / count, count
     for j in range(len(z)):

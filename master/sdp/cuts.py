@@ -49,7 +49,7 @@ def cut_rows(cuts: Cuts, offsets: Ints, roots: Reals, part: Part) -> CutRows:
     starts = np.append(0, np.cumsum(lengths)).astype(np.uint32)
     places, coefficients = np.empty(starts[-1], np.uint32), np.empty(starts[-1], roots.dtype)
     rows = CutRows(starts, places, coefficients, np.empty(len(cuts), roots.dtype))
-    _fill_rows(cuts, offsets, 1 / roots, part.sizes, float(part.least), float(part.most), rows)
+    _fill_rows(cuts, offsets, 1 / roots, part.sizes, *part.limits, rows)
     return rows
 
 

@@ -47,6 +47,11 @@ class Part(NamedTuple):
     least: float = 0.0
     most: float = math.inf
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest size, both finite."""
+        return float(self.least), float(min(self.most, self.sizes.sum()))
+
     def squared_distances(self, rows: slice) -> Floats:
         """From these rows to every item up to the last of them."""
         return squared_distances(self.positions[rows], self.positions[: rows.stop])
@@ -88,8 +93,7 @@ def dual_matrix(part: Part, pi: Floats, multipliers: Multipliers) -> Floats:
         error = (dimension + 16) * EPSILON
         _fill(matrix[rows], part.squared_distances(rows), roots, radii, error)
     cuts, mu = multipliers.cuts, multipliers.mu.astype(np.float64)
-    limits = np.array([part.least, min(part.most, part.sizes.sum())])
-    _add_cuts(matrix, cuts, mu, roots, part.sizes, limits)
+    _add_cuts(matrix, cuts, mu, roots, part.sizes, np.array(part.limits))
     matrix[part.conflicts.max(axis=1), part.conflicts.min(axis=1)] = np.inf
     _lower_to(matrix, multipliers.slack)
     return matrix

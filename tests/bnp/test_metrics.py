@@ -80,7 +80,14 @@ def test_the_tree_finds_the_optimum_without_the_swap_search():
 
 
 @pytest.mark.parametrize(
-    "parts", [{"master": "textbook"}, {"master": "simplex"}, {"branching": "ryan-foster"}], ids=str
+    "parts",
+    [
+        {"master": "textbook"},
+        {"master": "simplex"},
+        {"branching": "ryan-foster"},
+        {"branching": "region"},
+    ],
+    ids=str,
 )
 def test_column_generation_takes_any_metric_too(parts):
     for seed in range(40 if FULL else 6):
@@ -177,6 +184,20 @@ def test_points_in_batches_agree_with_their_matrix(metric):
     assert bnp.verify(results[0], points)
 
 
+@pytest.mark.parametrize("gap", [1e-4, 1e-6])
+def test_ties_at_costs_that_are_not_whole_close_at_the_root(gap):
+    result = bnp.solve(np.eye(30), 3, 2, center="medoid", metric="euclidean", gap=gap, node_limit=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(25 * 2**0.5))
+
+
+def test_a_large_cluster_of_a_start_gets_a_good_medoid_and_one_to_certify_the_best():
+    points = np.random.default_rng(0).normal(size=(2500, 2))
+    options, labels = {"center": "medoid", "metric": "manhattan", "time_limit": 0}, np.zeros(2500)
+    best = truth.distances(points, "manhattan").sum(axis=0).min()
+    assert bnp.solve(points, 1, init=labels, **options).objective == pytest.approx(best, rel=1e-3)
+    assert bnp.certify(points, labels, **options).objective == pytest.approx(best, rel=1e-12)
+
+
 def test_copies_are_merged_under_a_metric():
     points, _ = instance(1, "manhattan")
     result = bnp.solve(np.repeat(points, 6, axis=0), 3, center="medoid", metric="manhattan")
@@ -194,7 +215,7 @@ def test_copies_are_merged_under_a_metric():
         (np.eye(3), {"metric": "cosine", "method": "compact"}, "needs squared Euclidean"),
         ([1, 2, 4], {"metric": "manhattan", "method": "dp"}, "needs squared Euclidean"),
         ([1, 2, 4], {"metric": "manhattan", "method": "dp-heuristic"}, "needs squared Euclidean"),
-        (np.eye(3), {"metric": "cosine", "branching": "region"}, "branching='auto'"),
+        ([0, 1e-170, 3e-170, 1], {"metric": "euclidean"}, "underflow"),
         (np.zeros((3, 2)), BY_MATRIX, r"square matrix, not shape \(3, 2\)"),
         (np.eye(3), BY_MATRIX, r"zero diagonal, but X\[0, 0\] is 1"),
         (np.eye(3) - 1, BY_MATRIX, r"not be negative, but X\[0, 1\] is -1"),

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 from sklearn.datasets import load_iris
 
 import bnp
@@ -89,6 +90,7 @@ def test_each_rule_alone_and_mixed_agrees_with_enumeration(names, medoids):
         pytest.param(False, {"method": "sdp", "gap": 1e-5}, marks=slow),
         (True, {"master": "textbook"}),
         (True, {"master": "proximal"}),
+        (True, {"branching": "region"}),
     ],
     ids=str,
 )
@@ -257,6 +259,15 @@ def test_the_two_bounders_agree_on_larger_data():
             {"cannot_link": TRIANGLE, "time_limit": 0},
             "time limit was reached before any clustering",
         ),
+        (
+            {
+                "must_link": [(0, 1)],
+                "cannot_link": [(0, 1)],
+                "weights": [1, 1, *[0] * 5],
+                "n_outliers": 2,
+            },
+            "cannot all be outliers",
+        ),
         ({"max_size": 0}, "max_size must be at least 1"),
         ({"min_size": 0.5}, "min_size must be a whole number"),
         ({"must_link": [0, 1]}, "must_link must be pairs of row numbers"),
@@ -279,3 +290,69 @@ def test_the_two_bounders_agree_on_larger_data():
 def test_an_error_names_its_cause(options, cause):
     with pytest.raises(ValueError, match=cause):
         bnp.solve(LINE, **{"n_clusters": 2} | options)
+
+
+def test_the_proximal_master_keeps_to_k_centres_when_sigma_is_negative():
+    """A least size makes one more cluster cost more here."""
+    points = np.repeat([[0.0, 0], [9, 0]], [22, 8], axis=0) + np.random.default_rng(0).normal(
+        size=(30, 2)
+    )
+    with with_params("bounders", rounds_to_finish_by_simplex=1):
+        bound = bnp.lower_bound(points, 3, min_size=10, master="proximal", gap=1e-3)
+    assert bound.sigma < 0
+    assert bound.value >= 0.99 * bnp.lower_bound(points, 3, min_size=10, master="simplex").value
+
+
+@pytest.mark.parametrize("cost", [0, 2, 1e18])
+def test_linked_rows_share_their_dual_whatever_the_outlier_costs(cost):
+    points, costs = [0, 1, 2, 10, 11, 13], [cost, 1, 1, 1, cost, 1]
+    bound = bnp.lower_bound(points, 2, 1, outlier_costs=costs, must_link=[(0, 1)])
+    limits = truth.subset_costs(points, must_link=[(0, 1)])
+    assert (truth.subsets(6) @ bound.pi - bound.sigma <= limits).all()
+    assert bound.pi.min() >= 0
+
+
+@slow
+def test_the_sdp_goes_on_once_too_few_rows_are_left_to_pass_max_size():
+    options = {
+        "n_clusters": 1,
+        "n_outliers": 3,
+        "outlier_costs": np.array([3, 1, 1, 1, 3, 1, 3, 1]),
+    }
+    assert check(
+        np.array([0, 1, 1001, 1000, 0, 1, 1000, 0]), options | {"max_size": 7}, 1e-4, method="sdp"
+    )
+
+
+def test_outliers_that_fit_only_within_a_tolerance_do_not_fit():
+    points, costs = np.arange(30.0), [1, 1] + [1e-9] * 28
+    with pytest.raises(ValueError, match="cannot be met"):
+        bnp.solve(points, 1, 1, outlier_costs=costs, cannot_link=[(0, 1)], max_size=25)
+    result = bnp.solve(
+        points,
+        1,
+        1 + 4.5e-9,
+        outlier_costs=costs,
+        cannot_link=[(0, 1)],
+        max_size=25,
+        method="heuristic",
+    )
+    assert len(result.outliers) == 5
+
+
+def test_medoids_are_counted_in_balls_of_sites():
+    points = np.repeat([[0.0, 0], [9, 0]], [44, 16], axis=0) + np.random.default_rng(0).normal(
+        size=(60, 2)
+    )
+    options = {"center": "medoid", "metric": "euclidean", "max_size": 20}
+    result = bnp.solve(points, 3, **options)
+    matrix = truth.distances(points, "euclidean")
+    costs = (
+        np.repeat(matrix[:, list(three)], 20, axis=1)
+        for three in itertools.combinations(range(60), 3)
+    )
+    near = (cost for cost in costs if cost.min(axis=1).sum() < result.objective)
+    optimum = min(cost[linear_sum_assignment(cost)].sum() for cost in near)
+    assert result.lower_bound <= optimum == pytest.approx(result.objective, rel=1e-4)
+    assert any(step.medoids for path, *_ in result._record.leaves for step in path)
+    assert bnp.verify(result, points)

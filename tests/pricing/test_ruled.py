@@ -7,7 +7,7 @@ from pricing.decisions import Decisions
 from pricing.exact import PRICERS
 from pricing.items import build_items
 from pricing.metrics import Metric
-from pricing.regions import build_regions
+from pricing.regions import build_regions, build_site_regions
 from pricing.rules import Rules
 from pricing.sites import Sites
 from pricing.subproblem import Subproblem
@@ -34,9 +34,10 @@ def random_case(seed, medoids):
     allowed = truth.obey(decisions, n) & truth.obey_rules(members, least, rules.max_size)
     metric = Sites(Metric("manhattan"), points, weights) if medoids else None
     items = build_items(points, weights, decisions, medoids=medoids, metric=metric, rules=rules)
-    subproblem = Subproblem(
-        items, items.total(pi), build_regions(counts, items.positions.shape[1]).duals(nu)
+    regions = (
+        build_site_regions([], metric.of_row) if medoids else build_regions(counts, points.shape[1])
     )
+    subproblem = Subproblem(items, items.total(pi), regions.duals(nu))
     return subproblem, (costs - members @ pi)[allowed].min(initial=items.empty_cost)
 
 

@@ -134,18 +134,16 @@ class Assigner:
         constraints = self._constraints(rows, items, np.where(is_free, -1, labels))
         objective = (costs - np.where(arcs, costs, np.inf).min(axis=0))[rows, items]
         objective /= np.median(objective[objective > 0]) if objective.any() else 1.0
+        is_integer = False  # a transportation problem needs only its LP
         while not self._deadline.expired():
             # Presolve has called feasible problems infeasible, so a proof does without it.
-            options: Any = {
-                "node_limit": n_nodes,
-                "mip_rel_gap": _GAP,
-                "presolve": bool(objective.any()),
-            }
+            presolve = is_integer and bool(objective.any())
+            options: Any = {"node_limit": n_nodes, "mip_rel_gap": _GAP, "presolve": presolve}
             if math.isfinite(seconds := self._deadline.remaining()):
                 options["time_limit"] = seconds
             solved = milp(
                 np.minimum(objective, 1e9),
-                integrality=np.ones(len(rows), dtype=np.int64),
+                integrality=np.full(len(rows), int(is_integer)),
                 bounds=Bounds(0, 1),
                 constraints=constraints,
                 options=options,
@@ -153,13 +151,30 @@ class Assigner:
             if solved.x is None:
                 return None, solved.status == _INFEASIBLE
             is_taken = solved.x > 0.5
+            if not is_integer and np.abs(solved.x - is_taken).max() > 1e-9:
+                is_integer = True
+                continue
             labels[items[is_taken]] = rows[is_taken]
             if self.obeys(labels):
                 return labels, solved.status == _SOLVED
-            # These outliers fit the budget only within the solver's tolerance.
-            is_outlier = is_taken & (rows == len(arcs) - 1)
-            constraints.append(LinearConstraint(is_outlier[None], ub=is_outlier.sum() - 1))
+            constraints.append(self._cover_cut(labels, np.where(rows == len(arcs) - 1, items, -1)))
         return None, False
+
+    def _cover_cut(self, labels: Ints, dropping: Ints) -> LinearConstraint:
+        """Rule out outliers that fit the budget only within the solver's tolerance.
+
+        If the dearest of them are dropped, fewer of the cheap ones, or of any others as dear, can
+        be. `dropping` gives the item that each arc drops, or -1.
+        """
+        costs, dropped = self._root.outlier_costs, np.flatnonzero(labels == len(self._prices) - 1)
+        dropped = dropped[np.argsort(-costs[dropped], kind="stable")]
+        n_fitting = np.searchsorted(np.cumsum(costs[dropped]), self._root.budget, side="right")
+        cover = dropped[: n_fitting + 1]
+        terms = (costs >= costs[cover[-1]]).astype(np.float64)
+        terms[cover[costs[cover] > costs[cover[-1]]]] = len(costs)
+        fixed = np.setdiff1d(dropped, dropping)
+        most = terms[cover].sum() - 1 - terms[fixed].sum()
+        return LinearConstraint(np.append(terms, 0)[dropping][None], ub=most)
 
     def _constraints(self, rows: Ints, items: Ints, fixed: Ints) -> list[LinearConstraint]:
         """On the arcs from `items` to `rows`. The other items have their `fixed` labels."""

@@ -20,8 +20,10 @@ if TYPE_CHECKING:
 _MOST_ROUGH_STEPS, _MOST_STEPS = 40, 30
 _STARTS_PER_EFFORT, _MOST_POINTS_FOR_EFFORT = 4, 3000
 _ROUGH_PRICING_STEPS = 20
+# After so many roundings in vain, only one in as many is followed by a descent.
+_ROUNDINGS = 5
 # A descent is given up if it is this share above the best, and not nearing it.
-_NEAR_ENOUGH, _STEPS_TO_EXTRAPOLATE = 1e-3, 5
+_NEAR_ENOUGH, _STEPS_TO_EXTRAPOLATE = 0.01, 5
 
 
 class RuledIncumbent:
@@ -32,8 +34,8 @@ class RuledIncumbent:
     def __init__(self, problem: Problem, run: Run, cost_unit: float = 1.0) -> None:
         self.problem, self._run, self._cost_unit = problem, run, cost_unit
         self.best = Clustering(np.zeros(0, dtype=np.int64), problem.points[:0], math.inf, None)
-        self._seen: set[int] = set()
-        self._calls_since_improvement = 0
+        self._seen: set[str] = set()
+        self._calls_since_improvement = self._roundings_in_vain = 0
         self._n_starts = _STARTS_PER_EFFORT if len(problem) <= _MOST_POINTS_FOR_EFFORT else 1
 
     def offer(self, labels: Ints, medoids: Ints | None = None) -> None:
@@ -43,7 +45,7 @@ class RuledIncumbent:
             return
         found = evaluate(problem, labels, medoids)
         if found.cost < self.best.cost and problem.affords(labels == OUTLIER):
-            self.best, self._calls_since_improvement = found, 0
+            self.best, self._calls_since_improvement, self._roundings_in_vain = found, 0, 0
             progress.incumbent = min(progress.incumbent, found.cost * self._cost_unit)
 
     def require_any(self) -> None:
@@ -87,7 +89,9 @@ class RuledIncumbent:
                 labels[is_new] = len(chosen)
                 chosen.append(int(j))
         self.offer(np.append(labels, OUTLIER)[items.of_point])
-        if chosen and not self._run.deadline.expired():
+        self._roundings_in_vain += 1
+        is_due = self._roundings_in_vain < _ROUNDINGS or self._roundings_in_vain % _ROUNDINGS == 0
+        if chosen and is_due and not self._run.deadline.expired():
             self._descend_from(solution.centres[chosen])
 
     def cross_over(self, solution: Fractional) -> None:
@@ -153,9 +157,8 @@ class RuledIncumbent:
             reach = found.cost - _STEPS_TO_EXTRAPOLATE * (before - found.cost)
             if found.cost >= before or reach > self.best.cost or deadline.expired():
                 return
-            if (key := hash(f"{found.cost:.12g}")) in self._seen:
+            if not self._is_new(found.cost):
                 return
-            self._seen.add(key)
             centres, before = self._completed(column_centres(problem, found)), found.cost
             known = found.labels[assigner.items.a_point]
             known[known == OUTLIER] = problem.n_clusters
@@ -175,7 +178,14 @@ class RuledIncumbent:
             gain = abs(before - cost)
             if (
                 gain <= 1e-5 * cost
-                or cost - 4 * _STEPS_TO_EXTRAPOLATE * gain > 1.02 * self.best.cost
+                or cost - 4 * _STEPS_TO_EXTRAPOLATE * gain > (1 + 2 * _NEAR_ENOUGH) * self.best.cost
             ):
                 break
-        return centres if cost <= self.best.cost * (1 + 10 * _NEAR_ENOUGH) else None
+        is_near = cost <= self.best.cost * (1 + _NEAR_ENOUGH)
+        return centres if is_near and (self._is_new(-cost) or self.best.cost == math.inf) else None
+
+    def _is_new(self, cost: float) -> bool:
+        """Whether no descent has passed through a clustering of this cost."""
+        is_new = (key := f"{cost:.12g}") not in self._seen
+        self._seen.add(key)
+        return is_new

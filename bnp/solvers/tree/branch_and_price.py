@@ -46,10 +46,6 @@ def check_branch_and_price(problem: Problem, options: Options) -> None:
         raise ValueError("method='sdp' cannot prove medoids optimal; use method='auto'")
     if problem.medoids and options.pricer != "medoid":
         raise ValueError(f"pricer={options.pricer!r} cannot price medoids; use pricer='auto'")
-    if problem.metric and options.branching == "region":
-        raise ValueError(
-            "branching='region' cannot split medoids under a metric or rules; use branching='auto'"
-        )
     if problem.rules.has_sizes and options.pricer not in ("spatial", "medoid"):
         name = repr(own) if isinstance(own := options.pricer, str) else type(own).__name__
         raise ValueError(f"pricer={name} cannot honour min_size or max_size; use pricer='auto'")

@@ -8,12 +8,12 @@ import math
 from dataclasses import dataclass, replace
 
 from bnp.params import SearchParams
-from bnp.plugins import RegionSplit, Split
+from bnp.plugins import RegionSplit
 from bnp.problem import Problem, tree_node
 from bnp.runtime.run import Run
 from bnp.solvers.tree.adapters import ask_rule
-from bnp.solvers.tree.leaves import Candidate, Leaf, children_of
-from bnp.solvers.tree.region_rule import region_candidates
+from bnp.solvers.tree.leaves import AnySplit, Candidate, Leaf, children_of
+from bnp.solvers.tree.region_rule import ball_candidates, region_candidates
 from bnp.solvers.tree.ryan_foster import ryan_foster, ryan_foster_on_matrix
 from master.interface import NodeResult
 from master.node import Node
@@ -52,7 +52,7 @@ class Brancher:
     leaf: Leaf
     cutoff: float
 
-    def choose(self, node: Node, result: NodeResult) -> Split | None:
+    def choose(self, node: Node, result: NodeResult) -> AnySplit | None:
         """A split that cuts off the relaxation's solution; None if that is integral."""
         if result.solution.pair_factor is not None:
             return ryan_foster_on_matrix(node, result.solution.pair_factor, result.solution.y)
@@ -61,15 +61,14 @@ class Brancher:
         on_points = ryan_foster(node, result.solution, result.pi, params.columns_for_pairs)
         if on_points is None:
             return None
-        has_regions = (
-            rule != "ryan-foster" and options.master != "textbook" and not self.problem.metric
-        )
+        has_regions = rule != "ryan-foster" and options.master != "textbook"
         if not isinstance(rule, str):
             own = ask_rule(rule, self.problem.points, self.leaf, node, result)
-            if own and (has_regions or not isinstance(own, RegionSplit)):
+            takes_boxes = has_regions and not self.problem.metric
+            if own and (takes_boxes or not isinstance(own, RegionSplit)):
                 return own
         # Among few items in many dimensions, a face hardly holds a centre, and it slows pricing.
-        dimension = self.problem.dimension
+        dimension = node.items.positions.shape[1]
         is_sparse = dimension > params.most_axes_of_a_box and len(node.items) < 4 * dimension
         if not has_regions or (is_sparse and rule != "region"):
             return on_points.split
@@ -77,12 +76,13 @@ class Brancher:
         # Regions alone would never settle which of two like points is an outlier. So even their own
         # rule gives way to a split on points that promises twice as much for each child.
         favour = 2**2 if rule == "region" else 1
-        regions = region_candidates(node, result.solution, params, self.run.rng)
+        propose = ball_candidates if self.problem.metric else region_candidates
+        regions = propose(node, result.solution, params, self.run.rng)
         regions = [region for region in regions if 2 * favour * region.score > on_points.score]
         is_large = len(node.items) >= params.fewest_items_for_strong_branching
         if regions and is_large and node.n_clusters > 1:
             regions, on_points = self._strong_branching(node, regions, on_points)
-        elif is_large and node.decisions.counts:  # regions cannot close a gap in the budget
+        elif is_large and len(node.regions.limits):  # regions cannot close a gap in the budget
             least_score = (params.least_share_of_gap * (self.cutoff - self.leaf.bound)) ** 2
             regions = [region for region in regions if region.score > least_score]
         best = max(regions, key=lambda candidate: candidate.score, default=None)
@@ -121,7 +121,9 @@ class Brancher:
 
     def _estimate(self, parent: Node, start: WarmStart, branch: Decisions) -> float:
         decisions = parent.decisions + branch
-        if branch == Decisions(counts=branch.counts):  # the items stay as they are
+        if branch == Decisions():
+            node = parent
+        elif branch.counts:  # the items stay as they are
             regions = build_regions(decisions.counts, self.problem.dimension)
             node = replace(parent, regions=regions, decisions=decisions)
         else:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from bnp.plugins import OutlierSplit, PairSplit, RegionSplit, Split
 from master.node import Duals
-from pricing.decisions import Count, Decisions
+from pricing.decisions import Count, Decisions, MedoidCount
 
 _FINEST_GAP = 1e-10
 
@@ -17,14 +17,24 @@ def working_gap(asked: float) -> float:
     return max(0.995 * asked, _FINEST_GAP)
 
 
+class MedoidSplit(NamedTuple):
+    """No more than `most` of these points are medoids, or more are."""
+
+    points: tuple[int, ...]
+    most: int
+
+
+AnySplit = Split | MedoidSplit
+
+
 class Candidate(NamedTuple):
     """A split, and the product of what each child is expected to add to the bound."""
 
     score: float
-    split: Split
+    split: AnySplit
 
 
-def children_of(split: Split) -> list[Decisions]:
+def children_of(split: AnySplit) -> list[Decisions]:
     """Two decisions, of which every clustering obeys one."""
     match split:
         case PairSplit(a, b):
@@ -35,6 +45,12 @@ def children_of(split: Split) -> list[Decisions]:
             box = tuple(map(float, low)), tuple(map(float, high))
             sides = Count(*box, count, at_least=False), Count(*box, count + 1, at_least=True)
             return [Decisions(counts=(side,)) for side in sides]
+        case MedoidSplit(points, most):
+            limits = (
+                MedoidCount(points, most + 1, at_least=True),
+                MedoidCount(points, most, at_least=False),
+            )
+            return [Decisions(medoids=(limit,)) for limit in limits]
 
 
 @dataclass(eq=False)

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.normalise import Normalised
+from bnp.plugins import OutlierSplit
 from bnp.problem import Clustering, plain_node, tree_node
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.swap import MedoidIncumbent
-from bnp.solvers.tree.leaves import Leaf, Leaves, working_gap
+from bnp.solvers.tree.leaves import Leaf, Leaves, MedoidSplit, children_of, working_gap
 from master.interface import Context, Goal, Statistics
 from master.medoids.bounder import MedoidBounder, MedoidStart, first_start, load_kernels
 from master.medoids.node import MedoidNode, Profits, root_of
@@ -180,7 +181,7 @@ class MedoidSearch:
         for duals, fixed, if_opened in visit.findings:
             leaf.record(duals)
             if if_opened:
-                useless, leaf = self.leaves.split(leaf, _open_or_closed(fixed))
+                useless, leaf = self.leaves.split(leaf, children_of(MedoidSplit(fixed, 0)))
                 useless.record(if_opened)
                 self.leaves.close(useless)
         if self.run.deadline.expired():
@@ -214,17 +215,12 @@ class MedoidSearch:
             dropped, in_part = node.outliers_for(medoids)
             self.incumbent.try_medoids(medoids, medoids[:0], dropped)
             if in_part is not None:
-                row = int(node.sites.rows[in_part])
-                return [Decisions(kept=(row,)), Decisions(dropped=(row,))]
+                return children_of(OutlierSplit(int(node.sites.rows[in_part])))
         if node.is_decided:
             return []
         site = ranked[doubts.argmax() if doubts.max() > _FRACTIONAL else 0]
-        return _open_or_closed((int(node.sites.rows[site]),))
+        return children_of(MedoidSplit((int(node.sites.rows[site]),), 0))
 
     def _publish(self, bound: float) -> None:
         unit = self.normalised.cost_unit
         self.run.progress.bound = min(bound, self.incumbent.best.cost) * unit
-
-
-def _open_or_closed(rows: tuple[int, ...]) -> list[Decisions]:
-    return [Decisions(opened=(rows,)), Decisions(closed=rows)]

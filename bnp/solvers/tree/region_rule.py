@@ -4,7 +4,7 @@ Each shape of region grows with one parameter, and takes in the centres' z as it
 count climbs from t to t + 1, a face in the middle of that stretch makes one child push centres out
 and the other pull centres in. Moving a cluster of weight W by d costs about W·d², or W·d·(d + 2e)
 if it is already held e from its centroid. So the best face is one whose count stays fractional
-under a wide shift.
+under a wide shift. Under a metric, the shapes are balls around sites.
 """
 
 from typing import NamedTuple
@@ -13,10 +13,10 @@ import numpy as np
 
 from bnp.params import BranchingParams
 from bnp.plugins import RegionSplit
-from bnp.solvers.tree.leaves import Candidate
+from bnp.solvers.tree.leaves import Candidate, MedoidSplit
 from master.interface import Fractional
 from master.node import Node
-from pricing.kernels import TINY, Floats, Ints
+from pricing.kernels import TINY, Bools, Floats, Ints
 
 _SAMPLES_PER_CENTRE = 32
 # A shift that costs less than this, at costs of 1 a point, only parts copies of one centre.
@@ -67,10 +67,47 @@ def region_candidates(
     ranks, scores, counts, _ = map(np.concatenate, zip(halves, boxes, strict=True))
     holds = np.vstack([halves.places[:, None] > centres.T, radii < boxes.places[:, None]])
 
-    found: list[Candidate] = []
-    while len(found) < params.most_regions and ranks[best := ranks.argmax()] > _LEAST_COST**2:
-        split = RegionSplit(lows[best].tolist(), highs[best].tolist(), int(counts[best]))
-        found.append(Candidate(float(scores[best]), split))
+    return [
+        Candidate(
+            float(scores[s]), RegionSplit(lows[s].tolist(), highs[s].tolist(), int(counts[s]))
+        )
+        for s in _unlike(ranks.astype(np.float64), holds, z, params.most_regions)
+    ]
+
+
+def ball_candidates(
+    node: Node, solution: Fractional, params: BranchingParams, rng: np.random.Generator
+) -> list[Candidate]:
+    """Like `region_candidates`, for the sites that are nearest to one of them."""
+    sites, z = node.items.metric, solution.z
+    assert sites is not None
+    n_centres, used = int(z.sum() + 0.5 / _SAMPLES_PER_CENTRE), solution.centres[:, 0].astype(int)
+    if n_centres == 0:
+        return []
+    middles = np.append(
+        rng.choice(used, params.balls, p=z / z.sum()), rng.integers(len(sites), size=params.balls)
+    )
+    # The root of a cost stands for a length.
+    radii = np.sqrt(sites.costs(middles) / sites.weights)
+    weights = np.einsum("ji,i->j", solution.members, node.items.weights)
+    cap = params.costliest_move * len(node.items) / node.n_clusters
+    ranks, scores, counts, places = _best_faces(
+        radii[:, used], z, weights, n_centres, cap, np.zeros(1)
+    )
+    holds = radii < places[:, None]
+    return [
+        Candidate(
+            float(scores[s]), MedoidSplit(tuple(sites.rows[holds[s]].tolist()), int(counts[s]))
+        )
+        for s in _unlike(ranks, holds[:, used], z, params.most_regions)
+    ]
+
+
+def _unlike(ranks: Floats, holds: Bools, z: Floats, most: int) -> list[int]:
+    """The shapes of greatest rank, but none that holds much the same centres as a better one."""
+    found: list[int] = []
+    while len(found) < most and ranks[best := int(ranks.argmax())] > _LEAST_COST**2:
+        found.append(best)
         ranks[np.einsum("sj,j->s", holds != holds[best], z) < _LEAST_DIFFERENCE] = 0
     return found
 

@@ -9,15 +9,17 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from bnp.normalise import Normalised
-from bnp.plugins import Iteration, Split
+from bnp.plugins import Iteration
 from bnp.problem import plain_node, tree_node
 from bnp.runtime.progress import Progress
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.incumbent import Incumbent
 from bnp.solvers.heuristics.ruled import RuledIncumbent
 from bnp.solvers.tree.branching import Brancher, early_branching_target
-from bnp.solvers.tree.leaves import Leaf, Leaves, children_of, working_gap
+from bnp.solvers.tree.leaves import AnySplit, Leaf, Leaves, children_of, working_gap
 from master.interface import Bounder, Context, Estimate, Fractional, Goal, NodeResult, Round
 from master.node import Duals, Node
 from pricing.decisions import Decisions
@@ -40,7 +42,7 @@ class Visit:
     goal: Goal = field(default_factory=Goal)
     estimates: list[float] = field(default_factory=list)
     has_begun: bool = False
-    ahead: tuple[NodeResult, Split | None] | None = None
+    ahead: tuple[NodeResult, AnySplit | None] | None = None
 
 
 class Search:
@@ -72,9 +74,13 @@ class Search:
         root, costs = self.root.node, self.problem.outlier_costs
         if not self.problem.rules.must_link:
             return replace(duals, pi=root.items.spread(duals.pi))
-        # Each of some linked rows stays within its cap, and a row that must be dropped has it all.
-        caps = duals.lam * costs
-        return replace(duals, pi=caps + root.items.spread(duals.pi - root.items.total(caps)))
+        # Linked rows share π as they share its cap, and a row that must be dropped has all of that.
+        of_point, totals = root.items.of_point, root.outlier_costs[root.items.of_point]
+        equal = 1 / root.items.sizes[of_point]
+        shares = np.divide(costs, totals, out=equal, where=totals > 0)
+        return replace(
+            duals, pi=np.where(of_point < 0, duals.lam * costs, duals.pi[of_point] * shares)
+        )
 
     def make_context(self) -> Context:
         run = self.run
@@ -194,7 +200,7 @@ class Search:
         shortfall = params.shortfall_if_large if self.was_searched_coarsely else 1.0
         return early_branching_target(visit.estimates, self.cutoff, self.gap, params, shortfall)
 
-    def _choose_split(self, visit: Visit, result: NodeResult) -> Split | None:
+    def _choose_split(self, visit: Visit, result: NodeResult) -> AnySplit | None:
         if result.warm_start is None:
             return None
         visit.leaf.warm_start = result.warm_start(self._rise_needed(visit.leaf))

@@ -305,14 +305,10 @@ def test_a_deeper_tree_with_contradictions_is_still_a_proof():
 def test_a_leaf_that_fixes_one_site_too_many():
     file, points = run("matrix")
     leaves, medoid = file["certificate"]["leaves"], file["medoids"][0]
-    claim_bound(file, file["objective"])
-    for leaf in leaves:
-        for decision in leaf["decisions"]:
-            for rows in decision.values():
-                rows += [medoid] * (len(rows) > 1)
-    assert any(
-        len(rows) > 1 for leaf in leaves for one in leaf["decisions"] for rows in one.values()
-    )
+    fixed = [one for leaf in leaves for one in leaf["decisions"] if len(one["medoids"]) > 1]
+    assert fixed
+    for decision in fixed:
+        decision["medoids"].append(medoid)
     assert failures(file, points) == ["lower bound"]
 
 
@@ -360,3 +356,13 @@ def test_labels_that_break_a_rule(rule, cause):
 )
 def test_a_metric_or_a_rule_that_the_result_does_not_state(name, given):
     assert failures(*run(name), **given) == ["data"]
+
+
+def test_whole_costs_in_a_huge_unit():
+    file = saved(
+        bnp.solve(matrix := np.round(run("matrix")[1]), 3, center="medoid", metric="precomputed")
+    )
+    file["certificate"]["frame"]["cost_unit"] = 2.0**990
+    for leaf in file["certificate"]["leaves"]:
+        leaf["duals"]["pi"] = [1e100] * len(matrix)
+    assert failures(file, matrix) == ["lower bound"]
