@@ -16,9 +16,9 @@ X = np.vstack([towns + 1.3 * rng.normal(size=(200, 2)), rng.uniform(-9, 15, (6, 
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 4.6), layout="constrained")
 for ax, title, rules in zip(
-    axes, ["No rules", "60 to 70 in each"], [{}, {"min_size": 60, "max_size": 70}], strict=True
+    axes, ["No rules", "50 in each"], [{}, {"min_size": 50, "max_size": 50}], strict=True
 ):
-    result = bnp.solve(X, n_clusters=3, n_outliers=6, **rules)
+    result = bnp.solve(X, n_clusters=4, n_outliers=6, **rules)
     result.plot(ax=ax)
     sizes = ", ".join(map(str, np.bincount(result.labels + 1)[1:]))
     ax.set_title(f"{title}: sizes {sizes}; cost {result.objective:.1f}")

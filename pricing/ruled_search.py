@@ -1,31 +1,21 @@
 """Branch and bound for the best column that obeys the rules, over a box of centres or at one.
 
-At a centre this is a knapsack with conflicts. Multipliers move the rules into the prizes: τ for the
-limit on the size, and an η for each conflict. For any of them, no column gains more than
-
-    Σ max(0, prize_i + τ s_i − Σ_{e∋i} η_e − w_i |x_i − c|²) + Σ η_e − τ·limit,
-
-which over a box lies below the chords of `pricing.chords`. The best multipliers leave no gap if the
-items are single rows and the conflicts make no odd cycle. What gap there is, branching on items
-closes. One centre alone is a box with no axes, whose prizes are the gains there.
+The multipliers of `pricing.knapsack` shift the prizes, and over a box the shifted gains lie below
+the chords of `pricing.chords`. The search halves boxes, and branches on an item where the
+multipliers leave a gap. One centre alone is a box with no axes, whose prizes are the gains there.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pricing.blocks import select
 from pricing.chords import greater, lesser
 from pricing.kernels import EPSILON, Bools, Floats, Ints, kernel, subroutine
+from pricing.knapsack import FREE, IN, OUT, States, most_critical, relax, round_to_column, take
 from pricing.rules import ColumnRules
 
-_FREE, _IN, _OUT = 0, 1, 2
 _HALVINGS_PER_AXIS, _MOST_LEVELS_ON_ITEMS = 48, 400
 _ITEMS_PER_AXIS, _HALVINGS_BEFORE_TIES = 2, 10
-_SWEEPS, _TURNS = 25, 4
-
-States = NDArray[np.int8]
 
 
 class Prizes(NamedTuple):
@@ -59,7 +49,7 @@ def new_stack(rules: ColumnRules, corners: Floats, bound: float) -> Stack:
     lows, highs = np.empty((2, capacity, dimension))
     states, bounds = np.empty((capacity, n_items), dtype=np.int8), np.empty(capacity)
     multipliers = np.empty((capacity, len(rules.edges) + 1))
-    (lows[0], highs[0]), states[0], multipliers[0], bounds[0] = corners, _FREE, 0.0, bound
+    (lows[0], highs[0]), states[0], multipliers[0], bounds[0] = corners, FREE, 0.0, bound
     return Stack(lows, highs, states, multipliers, bounds)
 
 
@@ -93,12 +83,12 @@ def _search_each(
     no_axes, weights, no_corners = np.empty((0, n_items)), np.zeros(n_items), np.empty((2, 0))
     for j in range(len(gains)):
         for i in range(n_items):
-            stack.states[0, i] = _FREE
+            stack.states[0, i] = FREE
         for e in range(len(rules.edges) + 1):
             stack.multipliers[0, e] = 0.0
         stack.bounds[0] = -np.inf
         if own[j] >= 0:
-            _take(rules, stack.states[0], own[j])
+            take(rules, stack.states[0], own[j])
         problem, best = (
             Prizes(no_axes, weights, gains[j]),
             Best(members[j], weights[:0], no_corners),
@@ -142,7 +132,7 @@ def search(
         _costs_over(problem, low, high, costs)
         for i in range(n_items):
             shifted[i] = gains[i] = problem.prizes[i] - costs[0, i]
-        if not _relax(rules, state, multipliers[box], shifted, keys, slots):
+        if not relax(rules, state, multipliers[box], shifted, keys, slots):
             size -= 1
             continue
         least, at_middle, error = _bound(
@@ -151,7 +141,7 @@ def search(
 
         found, rule_gap = np.inf, 0.0
         if least < to_beat - tolerance - error:
-            found = _round(rules, state, gains, shifted, members)
+            found = round_to_column(rules, state, gains, shifted, members)
             rule_gap = found - at_middle
             if found < np.inf:
                 to_beat = _keep_if_better(problem, members, best, to_beat)
@@ -163,11 +153,11 @@ def search(
 
         item, n_undecided = _most_doubtful(problem, doubts)
         if rule_gap > at_middle - least or item < 0:
-            item, n_undecided = _most_critical(rules, state, shifted), 0
+            item, n_undecided = most_critical(rules, state, shifted), 0
         _duplicate(stack, box)
         if n_undecided <= _few_items(low, high, best.corners) and item >= 0:
             taking = box + 1 if shifted[item] >= 0 else box
-            _take(rules, states[taking], item)
+            take(rules, states[taking], item)
             _leave_out(problem, rules, states[2 * box + 1 - taking], item)
         elif item < 0 or not _halve(lows, highs, box, step):
             bound, size = lesser(bound, bounds[box]), size - 2
@@ -190,91 +180,6 @@ def _costs_over(problem: Prizes, low: Floats, high: Floats, costs: Floats) -> No
             middle[i] += weights[i] * (by_axis[axis, i] - centre) ** 2
             near[i] += weights[i] * greater(greater(below, above), 0.0) ** 2
             far[i] += weights[i] * lesser(below, above) ** 2
-
-
-@subroutine
-def _relax(
-    rules: ColumnRules, state: States, multipliers: Floats, gains: Floats, keys: Floats, slots: Ints
-) -> bool:
-    """Improve the multipliers one at a time, and shift the `gains` by them.
-
-    Each goes to the middle of its best range, so that it serves a whole box. Returns False if the
-    size cannot be met.
-    """
-    sizes, _, _, edges, _ = rules
-    for e in range(len(edges)):
-        a, b = edges[e, 0], edges[e, 1]
-        multipliers[e] *= state[a] == _FREE and state[b] == _FREE
-        gains[a], gains[b] = gains[a] - multipliers[e], gains[b] - multipliers[e]
-    tau = 0.0
-    for turn in range(_TURNS):
-        change = _price_size(rules, state, gains, tau, multipliers[-1], keys, slots) - tau
-        if not abs(change) < np.inf:
-            return False
-        multipliers[-1] = tau = tau + change
-        for i in range(len(gains) if change else 0):
-            gains[i] += change * sizes[i]
-        was_settled = True
-        for _ in range(_SWEEPS):
-            is_settled = True
-            for e in range(len(edges)):
-                a, b, old = edges[e, 0], edges[e, 1], multipliers[e]
-                if state[a] == _FREE and state[b] == _FREE:
-                    n_taken = (gains[a] > 0) + (gains[b] > 0)
-                    is_settled &= n_taken == 1 or (n_taken == 0 and old == 0)
-                    multipliers[e] = new = greater(old + 0.5 * (gains[a] + gains[b]), 0.0)
-                    gains[a], gains[b] = gains[a] + (old - new), gains[b] + (old - new)
-            was_settled &= is_settled
-            if is_settled:
-                break
-        if was_settled or (turn and not change):
-            break
-    return True
-
-
-@subroutine
-def _price_size(
-    rules: ColumnRules,
-    state: States,
-    gains: Floats,
-    tau: float,
-    guess: float,
-    keys: Floats,
-    slots: Ints,
-) -> float:
-    """The best τ, for `gains` that hold the given one. It is infinite if no column fits."""
-    sizes, least, most, _, _ = rules
-    n_in = n_gaining = 0
-    for i in range(len(gains)):
-        n_in += sizes[i] * (state[i] == _IN)
-        n_gaining += sizes[i] * ((state[i] == _FREE) & (gains[i] > tau * sizes[i]))
-    if n_in > most:
-        return np.inf
-    if least <= n_in + n_gaining <= most:
-        return 0.0
-    # So many rows must change sides, and those that are nearest to doing so go first.
-    is_short = n_in + n_gaining < least
-    n_moved = least - n_in - n_gaining if is_short else n_in + n_gaining - most
-    sign = 1.0 if is_short else -1.0
-    for reach in (2 * abs(guess), np.inf):
-        n_keys = 0
-        for i in range(len(gains)):
-            key = sign * (tau * sizes[i] - gains[i])
-            if 0 <= key <= reach * sizes[i] and (is_short or key > 0) and state[i] == _FREE:
-                for _ in range(sizes[i]):
-                    keys[n_keys], n_keys = key / sizes[i], n_keys + 1
-        if n_keys > n_moved:
-            break
-    if n_keys < n_moved:
-        return np.inf
-    select(keys, slots, 0, n_keys, n_moved)
-    last, following = 0.0, np.inf
-    for slot in range(n_moved):
-        last = greater(last, keys[slot])
-    for slot in range(n_moved, n_keys):
-        following = lesser(following, keys[slot])
-    # A far item must not make τ so large that its rounding matters.
-    return sign * (last + lesser(0.5 * (following - last), 10 * last + 10))
 
 
 @subroutine
@@ -310,13 +215,11 @@ def _bound(
     for i in range(len(prizes)):
         prize, doubts[i] = shifted[i], 0.0
         gain = prize - costs[1, i]
-        if state[i] == _IN or (state[i] == _FREE and gain > 0):
-            loss = greater(costs[2, i] - prize, 0.0) if state[i] == _FREE else 0.0
+        if state[i] == IN or (state[i] == FREE and gain > 0):
+            loss = greater(costs[2, i] - prize, 0.0) if state[i] == FREE else 0.0
             slope = gain / (gain + loss) if loss else 1.0
             constant += slope * (costs[0, i] - prize - loss)
-            at_middle += (
-                costs[0, i] - prize if state[i] == _IN else lesser(costs[0, i] - prize, 0.0)
-            )
+            at_middle += costs[0, i] - prize if state[i] == IN else lesser(costs[0, i] - prize, 0.0)
             magnitude += abs(prizes[i]) + abs(tau) * sizes[i] + 4 * slope * costs[2, i]
             curvature, doubts[i] = curvature + slope * weights[i], slope * loss
             for axis in range(len(step)):
@@ -332,47 +235,6 @@ def _bound(
         magnitude += greater(prizes[i], 0.0) + abs(tau) * sizes[i]
     n_terms = len(prizes) + len(edges) + 4 * len(step) + 16
     return constant, at_middle, 4 * n_terms * EPSILON * magnitude
-
-
-@subroutine
-def _round(
-    rules: ColumnRules, state: States, gains: Floats, shifted: Floats, members: Bools
-) -> float:
-    """Mend the items that the multipliers take into a column. Returns its reduced cost."""
-    sizes, least, most, edges, in_conflict = rules
-    size = 0
-    for i in range(len(gains)):
-        members[i] = (state[i] == _IN) | ((state[i] == _FREE) & (shifted[i] > 0))
-    for e in range(len(edges)):
-        a, b = edges[e, 0], edges[e, 1]
-        if members[a] and members[b]:  # both are free, since taking an item bars its neighbours
-            members[a if gains[a] < gains[b] else b] = False
-    for i in range(len(gains)):
-        size += sizes[i] * members[i]
-    while size > most:
-        worst = -1
-        for i in range(len(gains)):
-            if members[i] and state[i] == _FREE and (worst < 0 or shifted[i] < shifted[worst]):
-                worst = i
-        members[worst], size = False, size - sizes[worst]
-
-    is_barred = np.zeros(len(gains) if len(edges) else 0, np.bool_)
-    while size < most:
-        for e in range(len(edges)):
-            is_barred[edges[e, 0]] |= members[edges[e, 1]]
-            is_barred[edges[e, 1]] |= members[edges[e, 0]]
-        chosen, ratio = -1, 0.0 if size >= least else -np.inf
-        for i in range(len(gains)):
-            if gains[i] > ratio * sizes[i] and not members[i] and state[i] == _FREE:
-                fits = size + sizes[i] <= most and not (in_conflict[i] and is_barred[i])
-                chosen, ratio = (i, gains[i] / sizes[i]) if fits else (chosen, ratio)
-        if chosen < 0:
-            break
-        members[chosen], size = True, size + sizes[chosen]
-    value = 0.0
-    for i in range(len(gains)):
-        value -= gains[i] if members[i] else 0.0
-    return value if size >= least else np.inf
 
 
 @subroutine
@@ -439,40 +301,14 @@ def _is_at(by_axis: Floats, i: int, j: int) -> bool:
 
 
 @subroutine
-def _most_critical(rules: ColumnRules, state: States, shifted: Floats) -> int:
-    """The free item nearest to changing sides; if possible, one of those that can leave a gap."""
-    item, least, can_leave_gap = -1, np.inf, False
-    for i in range(len(state)):
-        can = rules.sizes[i] > 1 or rules.in_conflict[i]
-        is_nearer = can == can_leave_gap and abs(shifted[i]) < least
-        if state[i] == _FREE and (can > can_leave_gap or is_nearer):
-            item, least, can_leave_gap = i, abs(shifted[i]), can
-    return item
-
-
-@subroutine
-def _take(rules: ColumnRules, state: States, item: int) -> None:
-    state[item] = _IN
-    for e in range(len(rules.edges)):
-        for side in range(2):
-            if rules.edges[e, side] == item:
-                state[rules.edges[e, 1 - side]] = _OUT
-
-
-@subroutine
 def _leave_out(problem: Prizes, rules: ColumnRules, state: States, item: int) -> None:
     """Its copies with no greater prize go too, since the item could take the place of any."""
     (by_axis, weights, prizes), sizes = problem, rules.sizes
     for i in range(0 if rules.in_conflict[item] else len(state)):
         is_alike = weights[i] == weights[item] and sizes[i] == sizes[item]
-        if (
-            is_alike
-            and state[i] == _FREE
-            and prizes[i] <= prizes[item]
-            and _is_at(by_axis, i, item)
-        ):
-            state[i] = _OUT
-    state[item] = _OUT
+        if is_alike and state[i] == FREE and prizes[i] <= prizes[item] and _is_at(by_axis, i, item):
+            state[i] = OUT
+    state[item] = OUT
 
 
 @subroutine

@@ -122,7 +122,7 @@ def tradeoff(
     objectives, bounds = np.full(shape, math.inf), np.zeros(shape)
     useful = [min(k, largest.n_clusters) for k in counts]
     with running(options, clock, largest.dimension) as run:
-        reasons = {}
+        reasons: dict[tuple[int, ...], Status] = {}
         for place, objective, bound, reason in _entries(
             largest, data.rules, useful, budgets, run, clock
         ):
@@ -134,21 +134,20 @@ def tradeoff(
         objectives = np.minimum.accumulate(objectives, axis)
         bounds = np.flip(np.maximum.accumulate(np.flip(bounds), axis))
     bounds = np.minimum(bounds, objectives)
-    statuses = [
-        "infeasible"
-        if bounds[place] == math.inf
-        else Status.OPTIMAL
-        if relative_gap(objectives.item(place), bounds.item(place)) <= options.gap
-        else reasons.get(place, unreached)
-        for place in np.ndindex(shape)
-    ]
+
+    def status_of(place: tuple[int, ...]) -> str:
+        if bounds[place] == math.inf:
+            return "infeasible"
+        is_closed = relative_gap(objectives.item(place), bounds.item(place)) <= options.gap
+        return (Status.OPTIMAL if is_closed else reasons.get(place, unreached)).value
+
     is_whole = all(budget.is_integer() and budget < 2**53 for budget in budgets)
     columns = {
         "n_clusters": np.repeat(counts, len(budgets)),
         "n_outliers": np.tile(budgets, len(counts)).astype(int if is_whole else float),
         "objective": objectives.ravel(),
         "lower_bound": bounds.ravel(),
-        "status": np.array([str(status) for status in statuses]),
+        "status": np.array(list(map(status_of, np.ndindex(shape)))),
     }
     fields = [(name, column.dtype) for name, column in columns.items()]
     return np.rec.fromarrays(columns.values(), fields).view(TradeoffTable)

@@ -139,14 +139,12 @@ def _obeying(problem: Problem, hints: Hints, run: Run) -> Hints:
     if hints.init is not None:
         incumbent.descend(hints.init)
     unseen = replace(run, deadline=Share(run.deadline, 0.1), progress=Progress())
-    incumbent.descend(
-        _first_incumbent(replace(problem, rules=NO_RULES), Hints(), unseen).best.centres
-    )
+    without_rules = _first_incumbent(replace(problem, rules=NO_RULES), Hints(), unseen)
+    incumbent.descend(without_rules.best.centres)
     incumbent.require_any()
     if not len(incumbent.best.labels):
-        stop = (
-            "the run was interrupted" if run.deadline.remaining() else "the time limit was reached"
-        )
+        was_interrupted = run.deadline.remaining() > 0
+        stop = "the run was interrupted" if was_interrupted else "the time limit was reached"
         raise NothingFound(f"{stop} before any clustering that obeys the rules was found")
     return replace(hints, init=incumbent.best.labels)
 

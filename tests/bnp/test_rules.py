@@ -341,7 +341,7 @@ def test_outliers_that_fit_only_within_a_tolerance_do_not_fit():
 
 
 def test_medoids_are_counted_in_balls_of_sites():
-    points = np.repeat([[0.0, 0], [9, 0]], [44, 16], axis=0) + np.random.default_rng(0).normal(
+    points = np.repeat([[0.0, 0], [9, 0]], [30, 30], axis=0) + np.random.default_rng(0).normal(
         size=(60, 2)
     )
     options = {"center": "medoid", "metric": "euclidean", "max_size": 20}

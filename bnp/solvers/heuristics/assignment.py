@@ -163,8 +163,8 @@ class Assigner:
     def _cover_cut(self, labels: Ints, dropping: Ints) -> LinearConstraint:
         """Rule out outliers that fit the budget only within the solver's tolerance.
 
-        If the dearest of them are dropped, fewer of the cheap ones, or of any others as dear, can
-        be. `dropping` gives the item that each arc drops, or -1.
+        If the costliest of them are dropped, fewer of the rest can be, or of any others that cost
+        as much. `dropping` gives the item that each arc drops, or -1.
         """
         costs, dropped = self._root.outlier_costs, np.flatnonzero(labels == len(self._prices) - 1)
         dropped = dropped[np.argsort(-costs[dropped], kind="stable")]

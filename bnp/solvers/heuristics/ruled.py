@@ -23,7 +23,7 @@ _ROUGH_PRICING_STEPS = 20
 # After so many roundings in vain, only one in as many is followed by a descent.
 _ROUNDINGS = 5
 # A descent is given up if it is this share above the best, and not nearing it.
-_NEAR_ENOUGH, _STEPS_TO_EXTRAPOLATE = 0.01, 5
+_NEAR_ENOUGH, _STEPS_TO_EXTRAPOLATE, _ROUGH_STEPS_TO_EXTRAPOLATE = 0.01, 5, 20
 
 
 class RuledIncumbent:
@@ -144,7 +144,12 @@ class RuledIncumbent:
 
     def _descend_from(self, centres: Floats) -> None:
         problem, assigner, deadline = self.problem, self._assigner, self._run.deadline
-        if (settled := self._roughly_settled(self._completed(centres))) is None:
+        centres = self._completed(centres)
+        if self.best.cost == math.inf:  # a limit may come soon
+            if (labels := assigner.assign(centres)) is None:
+                return
+            self.offer(assigner.to_points(labels))
+        if (settled := self._roughly_settled(centres)) is None:
             return
         centres, known, before = settled, None, math.inf
         for _ in range(_MOST_STEPS):
@@ -176,16 +181,14 @@ class RuledIncumbent:
             before, found = cost, evaluate(self.problem, labels)
             centres, cost = self._completed(found.centres), found.cost
             gain = abs(before - cost)
-            if (
-                gain <= 1e-5 * cost
-                or cost - 4 * _STEPS_TO_EXTRAPOLATE * gain > (1 + 2 * _NEAR_ENOUGH) * self.best.cost
-            ):
+            reach = cost - _ROUGH_STEPS_TO_EXTRAPOLATE * gain
+            if gain <= 1e-5 * cost or reach > self.best.cost * (1 + 2 * _NEAR_ENOUGH):
                 break
         is_near = cost <= self.best.cost * (1 + _NEAR_ENOUGH)
-        return centres if is_near and (self._is_new(-cost) or self.best.cost == math.inf) else None
+        return centres if is_near and self._is_new(-cost) else None
 
     def _is_new(self, cost: float) -> bool:
-        """Whether no descent has passed through a clustering of this cost."""
+        """Whether no descent has passed through this cost. Rough ones come with a minus sign."""
         is_new = (key := f"{cost:.12g}") not in self._seen
         self._seen.add(key)
         return is_new
