@@ -101,11 +101,14 @@ class MedoidParams:
     round_work: int = 15
     sites_near: int = 12
     sites_anywhere: int = 6
+    share_anywhere: float = 0.005
     new_per_cluster: int = 2
     new_sites: int = 20
     most_idle_rounds: int = 3
     # A costly proof is due once it would leave no more than this share of the gap.
     gain_for_a_proof: float = 0.005
+    # As a share of the cutoff: how far a proof may fall short of its estimate.
+    doubt: float = 0.003
     least_share_to_fix: float = 0.15
     rounds_between_roundings: int = 4
     root_effort: int = 4

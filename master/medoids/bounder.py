@@ -145,7 +145,9 @@ class MedoidBounder:
             if not self._is_proof_due(estimate, goal):
                 return likely, known
             last = greatest(known.of_free, node.n_left)[-1]
-            floor = max(last - 1.2 * max(goal.cutoff - estimate, 0), 0.0)
+            # Sites below the floor can be fixed, unless the proof falls short by more than this.
+            lacking = 1.2 * max(goal.cutoff - estimate, 0) + self._params.doubt * goal.cutoff
+            floor = max(last - lacking, 0.0)
         context.statistics.exact_pricings += 1
         self._work_since_proof = 0
         return node.free, Profits(prices, of_opened, profits_of(node.free, floor))
@@ -162,7 +164,8 @@ class MedoidBounder:
         k, z = node.lp.n_clusters, self._z[self._pool]
         leaders = self._pool[np.argsort(-z * rng.random(len(z)))[: k + 3]]
         near = node.sites.near(leaders, params.sites_near, len(node.sites) // k, rng)
-        anywhere = rng.choice(node.free, params.sites_anywhere * (k + 3))
+        size = params.sites_anywhere * (k + 3) + int(params.share_anywhere * len(node.free))
+        anywhere = rng.choice(node.free, size)
         return np.intersect1d(np.concatenate([self._pool, near, anywhere]), node.free)
 
     def _renew_pool(self, priced: Ints, profits: Floats) -> None:
