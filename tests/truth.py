@@ -95,10 +95,12 @@ def placed_costs(points, weights, center, counts):
     return np.column_stack(least), kinds
 
 
-def optimum(points, n_clusters, n_outliers=0, weights=None, outlier_costs=None, **keywords):
+def optimum(
+    points, n_clusters, n_outliers=0, weights=None, outlier_costs=None, center="mean", **keywords
+):
     """The best cost over every set of outliers and every partition of the rest; or infinity."""
     n_points = len(points)
-    costs = subset_costs(points, weights, **keywords)
+    costs = subset_costs(points, weights, center, **keywords)
     whole, part = np.zeros(1, dtype=int), np.zeros(1, dtype=int)
     for n in range(n_points):  # all 3^N pairs with part ⊆ whole
         whole = np.concatenate([whole, whole | 1 << n, whole | 1 << n])

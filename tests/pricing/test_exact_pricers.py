@@ -118,7 +118,7 @@ def test_farkas_pricing_finds_the_heaviest_allowed_set(seed):
     items, ray = subproblem.items, subproblem.pi
     allowed = truth.subsets(len(items.of_point))[np.isfinite(values)]
     heaviest = max(ray[np.unique(items.of_point[members])].sum() for members in allowed)
-    members = price_farkas(items, ray)
+    members, _ = price_farkas(items, ray)
     assert ray[members].sum() == pytest.approx(heaviest)
     assert (allowed == items.to_points(members)).all(axis=1).any()
 
