@@ -1,3 +1,4 @@
+import os
 import signal
 
 import pytest
@@ -8,7 +9,10 @@ from bnp.params import Params, SearchParams, tuned
 pytest.register_assert_rewrite("tests.support")
 
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+_EXAMPLES = 60 if os.environ.get("BNP_FULL_TESTS") else 25
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=_EXAMPLES
+)
 settings.load_profile("seeded")
 
 

@@ -8,7 +8,7 @@ import pytest
 import bnp
 from bnp.runtime.clock import Clock
 from tests import truth
-from tests.support import assert_is_feasible, random_instance
+from tests.support import FULL, assert_is_feasible, random_instance
 
 
 def assert_duals_prove_the_value(bound, points, options):
@@ -20,7 +20,7 @@ def assert_duals_prove_the_value(bound, points, options):
 @pytest.mark.parametrize("master", ["simplex", "proximal", "textbook"])
 @pytest.mark.parametrize("center", ["mean", "medoid"])
 def test_converges_to_the_lp_with_duals_feasible_for_every_subset(master, center):
-    for seed in range(80):
+    for seed in range(80 if FULL else 20):
         points, options = random_instance(seed)
         options["center"] = center
         if seed % 4 == 0:
@@ -37,7 +37,7 @@ def test_converges_to_the_lp_with_duals_feasible_for_every_subset(master, center
 def test_duals_are_feasible_wherever_it_stops(master, monkeypatch):
     points, options = random_instance(3)
     value, n_partial = truth.lp_bound(points, **options), 0
-    for stop_at in range(0, 200, 2):
+    for stop_at in range(0, 200, 2 if FULL else 7):
         looks = itertools.count()
         monkeypatch.setattr(Clock, "expired", lambda _, n=looks, last=stop_at: next(n) >= last)
         bound = bnp.lower_bound(points, **options, master=master)

@@ -62,7 +62,7 @@ def solved_and_verified(points, options, **more):
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_each_metric_agrees_with_enumeration(metric):
-    for seed in range(25 if FULL else 5):
+    for seed in range(25 if FULL else 3):
         solved_and_verified(*instance(seed, metric))
 
 

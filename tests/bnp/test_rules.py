@@ -75,7 +75,7 @@ def check(points, options, gap=1e-7, **parts):
 @pytest.mark.parametrize("medoids", [False, True])
 @pytest.mark.parametrize("names", [*([name] for name in RULES), None], ids=str)
 def test_each_rule_alone_and_mixed_agrees_with_enumeration(names, medoids):
-    count = (40 if names else 150) // (1 if FULL else 10)
+    count = (40 if names else 150) // (1 if FULL else 16)
     results = [check(*instance(seed, names, medoids)) for seed in range(count)]
     assert any(results)
     assert names or not all(results)
@@ -340,6 +340,7 @@ def test_outliers_that_fit_only_within_a_tolerance_do_not_fit():
     assert len(result.outliers) == 5
 
 
+@slow
 def test_medoids_are_counted_in_balls_of_sites():
     points = np.repeat([[0.0, 0], [9, 0]], [30, 30], axis=0) + np.random.default_rng(0).normal(
         size=(60, 2)

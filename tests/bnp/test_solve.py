@@ -16,7 +16,7 @@ from bnp.solvers.heuristics.lloyd import nearest_centres
 from bnp.solvers.line.reference import interval_programme
 from bnp.solvers.tree import branch_and_price
 from tests import truth
-from tests.support import assert_is_optimal, assert_is_sound, random_instance
+from tests.support import FULL, assert_is_optimal, assert_is_sound, random_instance
 
 METHODS = ["auto", "bnp", "dp", "compact", "heuristic", "dp-heuristic"]
 seeds = st.integers(0, 10**6)
@@ -33,7 +33,7 @@ def blobs(n_points, dimension, seed=0):
 @pytest.mark.parametrize("center", ["mean", "medoid"])
 @pytest.mark.parametrize("dimension", [1, None])
 def test_auto_agrees_with_enumeration(center, dimension):
-    for seed in range(1000, 1100):
+    for seed in range(1000, 1100 if FULL else 1030):
         points, options = random_instance(seed, dimension)
         options["center"] = center
         result = bnp.solve(points, **options, gap=1e-7)

@@ -5,7 +5,7 @@ import pytest
 import bnp
 from bnp.api import tradeoff as table_module
 from tests import truth
-from tests.support import random_instance
+from tests.support import FULL, random_instance
 
 
 def optimum_of(row, points, options):
@@ -20,7 +20,7 @@ def without_k_and_m(seed, dimension):
 @pytest.mark.parametrize("dimension", [1, 2])
 @pytest.mark.parametrize("center", ["mean", "medoid"])
 def test_every_row_is_the_optimum(dimension, center):
-    for seed in range(12):
+    for seed in range(12 if FULL else 4):
         points, options = without_k_and_m(seed, dimension)
         options["center"] = center
         table = bnp.tradeoff(points, [3, 1, 2], 3, **options, gap=1e-7)

@@ -26,7 +26,14 @@ from pricing.miqp import price_miqp
 from pricing.spatial import price_spatial
 from pricing.subproblem import Subproblem
 from tests import truth
-from tests.support import make_problem, price, random_counts, random_decisions, random_instance
+from tests.support import (
+    FULL,
+    make_problem,
+    price,
+    random_counts,
+    random_decisions,
+    random_instance,
+)
 
 SIMPLEX = partial(SimplexMaster, params=SimplexParams())
 PROXIMAL = partial(ProximalMaster, params=ProximalParams())
@@ -67,7 +74,7 @@ def run(node, make_master, target, pricer=price_spatial):
 @pytest.mark.parametrize(("make_master", "gap"), [(SIMPLEX, 1e-8), (PROXIMAL, 1e-3)])
 def test_reaches_the_lp_value_under_random_decisions_and_never_passes_it(make_master, gap):
     n_feasible = n_reached = 0
-    for seed in range(120):
+    for seed in range(120 if FULL else 40):
         node, value = random_node(seed)
         if 0 < value < 100:
             bound, _ = run(node, make_master, value * 2)

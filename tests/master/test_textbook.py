@@ -78,7 +78,7 @@ def solve_and_verify(points, options, optimum, **parts):
     return result.stats.depth
 
 
-@pytest.mark.parametrize(("pricer", "count"), [("spatial", 30), ("interval", 20), ("miqp", 5)])
+@pytest.mark.parametrize(("pricer", "count"), [("spatial", 10), ("interval", 6), ("miqp", 2)])
 def test_agrees_with_enumeration_where_the_root_has_a_gap(pricer, count):
     dimension = 1 if pricer == "interval" else None
     cases = instances_with_a_root_gap(60 if FULL else count, dimension=dimension)

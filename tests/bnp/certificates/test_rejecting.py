@@ -26,7 +26,7 @@ from tests.bnp.certificates.harness import (
     subjects,
     verified,
 )
-from tests.support import make_problem
+from tests.support import FULL, make_problem
 
 TREES = ["ryan-foster", "region", "node limit"]
 NEWER = ["matrix", "rules", "rules by sdp"]
@@ -250,7 +250,7 @@ def test_no_certificate_proves_more_than_the_optimum(data):
     assert "lower bound" in failures(file, points)
 
 
-@pytest.mark.parametrize("name", ["region", "sdp", "medoids", "dp", *NEWER])
+@pytest.mark.parametrize("name", ["region", "sdp", "medoids", "dp", *NEWER[: 3 if FULL else 1]])
 def test_nonsense_anywhere_gives_a_verdict_or_a_clear_error(name):
     whole, points = run(name)
     nonsense = [None, "x", -1, 0.5, 10**15, 10**400, 1e308, True, [], [[]], {}]

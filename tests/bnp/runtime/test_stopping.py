@@ -18,7 +18,7 @@ from master.textbook import RestrictedMaster
 from pricing.exact import PRICERS
 from pricing.spatial import price_spatial
 from tests import truth
-from tests.support import assert_is_sound, instances_with_a_root_gap, random_instance
+from tests.support import FULL, assert_is_sound, instances_with_a_root_gap, random_instance
 
 MASTERS = ["simplex", "proximal", "textbook"]
 POINTS, OPTIONS = [0, 10, 10.1, 20, 20.1, 50, 50.1], {"n_clusters": 2, "n_outliers": 2}
@@ -49,7 +49,7 @@ def test_stopped_at_any_pricing_call_the_bound_is_true(master, status, monkeypat
             clock.limit = 0
 
     n_below_the_root = 0
-    for points, options, optimum in instances_with_a_root_gap(3):
+    for points, options, optimum in instances_with_a_root_gap(3 if FULL else 1):
         for call in range(40):
             reached = at_pricing_call(monkeypatch, call, stop)
             result = bnp.solve(points, **options, master=master, pricer="spatial", gap=1e-7)
@@ -65,7 +65,7 @@ def test_stopped_at_any_pricing_call_the_bound_is_true(master, status, monkeypat
 @pytest.mark.parametrize("method", ["bnp", "compact", "dp", "dp-heuristic", "heuristic"])
 def test_stopped_at_any_look_at_the_clock_the_result_is_sound(method, monkeypatch):
     optimum = truth.optimum(POINTS, **OPTIONS)
-    for stop_at in [*range(30), *range(30, 400, 3)]:
+    for stop_at in [*range(30), *range(30, 400, 3 if FULL else 17)]:
         looks = itertools.count()
         monkeypatch.setattr(Clock, "expired", lambda _, n=looks, last=stop_at: next(n) >= last)
         result = bnp.solve(POINTS, **OPTIONS, method=method)

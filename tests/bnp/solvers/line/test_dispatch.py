@@ -11,7 +11,7 @@ from bnp.solvers.line.reference import interval_programme
 from pricing.execution import Deadline
 from tests import truth
 from tests.bnp.solvers.line.instances import SHAPES, WEIGHTS, assert_proves, checked_cost
-from tests.support import DATA, StopAfter, hard_cases, make_problem, needs_data
+from tests.support import DATA, FULL, StopAfter, hard_cases, make_problem, needs_data
 
 NEVER = Deadline()
 CENTERS = ["mean", "medoid"]
@@ -53,7 +53,7 @@ def test_any_small_problem(rows, n_clusters, n_outliers, weighted, center):
 
 
 @pytest.mark.parametrize("center", CENTERS)
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", SHAPES if FULL else list(SHAPES)[::3])
 def test_agrees_with_algorithm_1(shape, center):
     rng = np.random.default_rng(1)
     n_points = 300 if center == "mean" else 100

@@ -55,7 +55,7 @@ def solve_every_way(number, points, options, optimum):
     return max(depths)
 
 
-@pytest.mark.parametrize("batch", range(8 if FULL else 2))
+@pytest.mark.parametrize("batch", range(8 if FULL else 1))
 def test_every_master_and_pricer_on_random_instances(batch):
     for seed in range(30 * batch, 30 * batch + 30):
         points, options = random_instance(seed)
@@ -64,7 +64,7 @@ def test_every_master_and_pricer_on_random_instances(batch):
 
 @pytest.mark.parametrize("batch", range(1, 5 if FULL else 2))
 def test_every_master_and_pricer_where_the_root_has_a_gap(batch):
-    cases = instances_with_a_root_gap(15, 10_000 * batch)
+    cases = instances_with_a_root_gap(15 if FULL else 5, 10_000 * batch)
     depths = [solve_every_way(number, *case) for number, case in enumerate(cases)]
     assert max(depths) >= 3
 
@@ -73,7 +73,7 @@ def test_every_master_and_pricer_where_the_root_has_a_gap(batch):
 @pytest.mark.parametrize("branching", ["ryan-foster", "region"])
 def test_medoids(master, branching):
     depths = []
-    for seed in range(100):
+    for seed in range(100 if FULL else 25):
         points, options = random_instance(seed)
         options["center"] = "medoid"
         result = bnp.solve(points, **options, master=master, branching=branching, gap=1e-7)
