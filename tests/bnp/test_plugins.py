@@ -13,7 +13,7 @@ import bnp
 from pricing.exact import PRICERS
 from pricing.subproblem import Priced
 from tests import truth
-from tests.support import assert_is_optimal, instances_with_a_root_gap, random_instance
+from tests.support import assert_is_optimal, instances_with_a_root_gap, random_instance, slow
 
 pytestmark = pytest.mark.usefixtures("no_local_search")
 MASTERS = ["simplex", "proximal"]
@@ -238,6 +238,7 @@ def test_a_rule_sees_a_solution_of_the_master_by_point():
         lambda node: bnp.RegionSplit(node.points.min(0) - 1, node.points.max(0) + 1, 10**30),
     ],
 )
+@slow
 def test_useless_and_repeated_splits_still_end_at_the_optimum(choose):
     solve_all(branching=Rule(choose))
 

@@ -27,7 +27,6 @@ from pricing.spatial import price_spatial
 from pricing.subproblem import Subproblem
 from tests import truth
 from tests.support import (
-    FULL,
     make_problem,
     price,
     random_counts,
@@ -74,7 +73,7 @@ def run(node, make_master, target, pricer=price_spatial):
 @pytest.mark.parametrize(("make_master", "gap"), [(SIMPLEX, 1e-8), (PROXIMAL, 1e-3)])
 def test_reaches_the_lp_value_under_random_decisions_and_never_passes_it(make_master, gap):
     n_feasible = n_reached = 0
-    for seed in range(120 if FULL else 40):
+    for seed in range(120):
         node, value = random_node(seed)
         if 0 < value < 100:
             bound, _ = run(node, make_master, value * 2)

@@ -31,10 +31,14 @@ from tests.support import (
     make_problem,
     random_decisions,
     random_instance,
+    slow,
     with_params,
 )
 
 SMALL_PARTS = {"most_items_without_parts": 4, "smallest_part": 2}
+
+# Double precision has kernels of its own, which take long to compile.
+FINE_GAP = 1e-6 if FULL else 1e-4
 
 
 def wide_instance(seed):
@@ -118,9 +122,9 @@ def test_parts_grow_and_stay_within_their_limit(n_items, n_clusters):
 def test_it_agrees_with_enumeration(first_seed):
     for seed in range(first_seed, first_seed + 20):
         points, options = wide_instance(seed)
-        result = bnp.solve(points, **options, method="sdp", gap=1e-6 if seed % 2 else 1e-4)
+        result = bnp.solve(points, **options, method="sdp", gap=FINE_GAP if seed % 2 else 1e-4)
         optimum = truth.optimum(points, **options)
-        assert_is_optimal(result, points, options, optimum, gap=1e-6 if seed % 2 else 1e-4)
+        assert_is_optimal(result, points, options, optimum, gap=FINE_GAP if seed % 2 else 1e-4)
         assert bnp.verify(result, points, **data_of(options))
 
 
@@ -129,8 +133,8 @@ def test_it_agrees_with_enumeration(first_seed):
 def test_branching_closes_a_root_that_has_a_gap(dimension):
     depths_reached = []
     for points, options, optimum in instances_with_a_root_gap(40 if FULL else 4, 0, dimension):
-        result = bnp.solve(points, **options, method="sdp", gap=1e-6)
-        assert_is_optimal(result, points, options, optimum, gap=1e-6)
+        result = bnp.solve(points, **options, method="sdp", gap=FINE_GAP)
+        assert_is_optimal(result, points, options, optimum, gap=FINE_GAP)
         assert bnp.verify(result, points, **data_of(options))
         depths_reached.append(result.stats.depth)
     assert np.median(depths_reached) >= 1
@@ -201,6 +205,7 @@ def test_the_result_does_not_depend_on_the_threads(changes):
 
 
 @pytest.mark.parametrize(("weight", "method"), [(1e3, "sdp"), (1e4, "auto"), (1e12, "auto")])
+@slow
 def test_a_few_heavy_points_leave_no_gap(weight, method):
     points, weights = np.random.default_rng(0).normal(size=(24, 12)), [weight] * 3 + [1] * 21
     result = bnp.solve(points, 3, 2, weights=weights, method=method)

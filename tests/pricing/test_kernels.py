@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from pricing import cache
+from tests.support import slow
 
 CALLER = """
 import numpy as np
@@ -69,6 +70,7 @@ def test_a_warm_cache_that_is_read_only_is_used(run, monkeypatch):
     assert run()
 
 
+@slow
 def test_first_runs_at_once_and_then_an_upgrade_of_a_called_kernel(tmp_path):
     def start():
         environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}

@@ -18,7 +18,7 @@ from master.textbook import RestrictedMaster
 from pricing.exact import PRICERS
 from pricing.spatial import price_spatial
 from tests import truth
-from tests.support import FULL, assert_is_sound, instances_with_a_root_gap, random_instance
+from tests.support import FULL, assert_is_sound, instances_with_a_root_gap, random_instance, slow
 
 MASTERS = ["simplex", "proximal", "textbook"]
 POINTS, OPTIONS = [0, 10, 10.1, 20, 20.1, 50, 50.1], {"n_clusters": 2, "n_outliers": 2}
@@ -41,6 +41,7 @@ def at_pricing_call(monkeypatch, call, action):
 @pytest.mark.usefixtures("no_local_search")
 @pytest.mark.parametrize("master", MASTERS)
 @pytest.mark.parametrize("status", ["time_limit", "interrupted"])
+@slow
 def test_stopped_at_any_pricing_call_the_bound_is_true(master, status, monkeypatch):
     def stop(clock):
         if status == "interrupted":
@@ -49,7 +50,7 @@ def test_stopped_at_any_pricing_call_the_bound_is_true(master, status, monkeypat
             clock.limit = 0
 
     n_below_the_root = 0
-    for points, options, optimum in instances_with_a_root_gap(3 if FULL else 1):
+    for points, options, optimum in instances_with_a_root_gap(3):
         for call in range(40):
             reached = at_pricing_call(monkeypatch, call, stop)
             result = bnp.solve(points, **options, master=master, pricer="spatial", gap=1e-7)

@@ -10,6 +10,7 @@ from matplotlib.image import imread
 import bnp
 from bnp.cli import main
 from tests.bnp.studies.harness import ROOT
+from tests.support import slow
 
 
 def blocks(language):
@@ -17,6 +18,7 @@ def blocks(language):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
+@slow
 def test_the_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "experiments" / "example.csv", tmp_path)

@@ -8,6 +8,7 @@ import pytest
 import bnp
 from bnp.cli import main
 from tests.bnp.studies.harness import records, snapshot
+from tests.support import slow
 
 FILES = {
     "line.csv": "x\n0\nNA\n2\n10\n12\n99\n",
@@ -45,6 +46,7 @@ def test_metrics_matrices_and_graphs_run_and_are_reported_apart():
     assert "| line.csv | 5 | 2 | 0 | medoid | manhattan | optimal | 20 |" in report
 
 
+@slow
 def test_rules_run_resume_and_are_reported_apart():
     instances = (
         LINE | {"min_size": 2},

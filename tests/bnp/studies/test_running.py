@@ -28,6 +28,7 @@ from tests.bnp.studies.harness import (
     snapshot,
     wait_until,
 )
+from tests.support import slow
 
 ANSWERS = ["instance", "n_clusters", "n_outliers", "method", "status", "objective", "lower_bound"]
 
@@ -53,6 +54,7 @@ def test_the_smoke_study_is_recorded_in_full(smoke):
             assert truth.cost_of(points, result["labels"]) == pytest.approx(result["objective"])
 
 
+@slow
 def test_two_jobs_give_the_same_answers(smoke, tmp_path, capsys):
     table = bnp.run_study(SMOKE, tmp_path, jobs=2, verbose=True)
     assert table[ANSWERS].equals(smoke[1][ANSWERS])
@@ -114,6 +116,7 @@ def test_only_what_is_missing_damaged_or_outdated_is_run_again(smoke, tmp_path):
     assert not draft.exists()
 
 
+@slow
 def test_failures_are_recorded_and_the_rest_go_on(mishaps, tmp_path, capsys):
     config, out = seeded_config(tmp_path, [EXITS, RAISES, HOARDS, 0]), tmp_path / "out"
     assert main(["run", str(config), "--out", str(out)]) == 1
@@ -146,12 +149,14 @@ def stop_midway(mishaps, config, out, blow):
     return study.returncode, complaint
 
 
+@slow
 def test_ctrl_c_keeps_the_finished_runs_and_only_those(mishaps, tmp_path):
     config, out = seeded_config(tmp_path, [0, 1, WAITS, 2]), tmp_path / "out"
     assert stop_midway(mishaps, config, out, signal.SIGINT) == (130, "bnp: interrupted\n")
     assert list(pd.read_csv(out / "results.csv").seed) == [0, 1]
 
 
+@slow
 def test_a_killed_study_resumes_and_repeats_nothing_finished(mishaps, tmp_path):
     seeds, out = [0, 1, WAITS, 2, 3], tmp_path / "out"
     config = seeded_config(tmp_path, seeds)

@@ -11,11 +11,12 @@ from bnp.solvers.line.segment_costs import make_line
 from bnp.solvers.line.weighted import mean_orders
 from pricing.execution import Deadline
 from tests.bnp.solvers.line.instances import SHAPES, assert_proves
-from tests.support import make_problem
+from tests.support import make_problem, slow
 
 
 @pytest.mark.parametrize("center", ["mean", "medoid"])
 @pytest.mark.parametrize("shape", ["normal", "ties", "groups", "timestamps"])
+@slow
 def test_agrees_with_trying_every_pair_of_outliers(shape, center):
     rng = np.random.default_rng(0)
     x, weights = SHAPES[shape](rng, 22), rng.lognormal(0, 2.5, 22)

@@ -22,6 +22,7 @@ from tests.support import (
     instances_with_a_root_gap,
     make_problem,
     random_instance,
+    slow,
     with_params,
 )
 
@@ -85,6 +86,7 @@ def test_medoids(master, branching):
 
 
 @pytest.mark.parametrize("master", MASTERS)
+@slow
 def test_regions_mix_with_other_decisions_and_hold_centres_on_their_faces(master, monkeypatch):
     """In a child, a centre that its region keeps from its centroid stands against a face."""
     split, mixed, on_a_face = Leaves.split, [], []

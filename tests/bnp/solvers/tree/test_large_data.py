@@ -94,6 +94,7 @@ def test_many_points_give_one_result_on_any_threads_and_it_verifies():
     assert bnp.verify(one, points)
 
 
+@slow
 def test_a_point_beyond_the_budget_does_not_spoil_the_choice_of_many_outliers():
     points, costs = np.random.default_rng(0).normal(size=(3000, 2)), np.ones(3000)
     points[0], costs[0] = 9, 5000
