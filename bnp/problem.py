@@ -34,6 +34,11 @@ class Infeasible(ValueError):
 class NothingFound(ValueError):
     """A limit came before any clustering that obeys the rules."""
 
+    @classmethod
+    def because(cls, *, was_interrupted: bool) -> "NothingFound":
+        stop = "the run was interrupted" if was_interrupted else "the time limit was reached"
+        return cls(f"{stop} before any clustering that obeys the rules was found")
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -183,6 +188,7 @@ def fit_medoids(
     problem: Problem, metric: Metric, labels: Ints, given: Ints | None, *, is_exact: bool = False
 ) -> tuple[Ints, Floats]:
     """Each cluster's medoid, unless they are `given`, and its cost."""
+    assert given is None or np.array_equal(labels[given], np.arange(len(given)))
     sizes = np.bincount(labels + 1)
     clusters = np.split(np.argsort(labels, kind="stable"), sizes.cumsum()[:-1])[1:]
     medoids, costs = np.zeros(len(clusters), dtype=np.int64), np.zeros(len(clusters))

@@ -29,6 +29,10 @@ class Rules:
     def __bool__(self) -> bool:
         return bool(self.names)
 
+    def __str__(self) -> str:
+        *others, last = self.names or ["no rules"]
+        return f"{', '.join(others)} and {last}" if others else last
+
     @property
     def names(self) -> list[str]:
         return [name for name, value in vars(self).items() if value]

@@ -168,7 +168,8 @@ def _entries(
     known = _from_one_programme(largest, counts, budgets, run)
     if not known:
         check_method(largest, run.options)
-    hints, first_of_row, faults, has_any = Hints(), Hints(), [], bool(known)
+    hints, first_of_row, has_any = Hints(), Hints(), bool(known)
+    faults: list[ValueError] = []
     for n_done, (i, j) in enumerate(places):
         if (counts[i], budgets[j]) in known:
             yield (i, j), *known[counts[i], budgets[j]], Status.FEASIBLE
@@ -189,7 +190,8 @@ def _entries(
             first_of_row = first_of_row if j else hints
             yield (i, j), outcome.clustering.cost, outcome.bound, reason_for_gap(own, clock)
     if not has_any:
-        raise faults[-1]
+        is_proved = sum(isinstance(fault, Infeasible) for fault in faults) == len(places)
+        raise faults[-1] if is_proved else NothingFound.because(was_interrupted=clock.interrupted)
 
 
 def _from_one_programme(

@@ -101,7 +101,7 @@ class Claims:
         k = self.statement.n_clusters if self.statement else len(self.result.centers)
         fault = self.data.rules.broken_by(np.asarray(self.result.labels, dtype=np.int64), k)
         require(not fault, fault)
-        return f"the labels obey {' and '.join(self.data.rules.names)}"
+        return f"the labels obey {self.data.rules}"
 
     def objective(self) -> str:
         cost, claimed = self.clustering.cost, self.result.objective

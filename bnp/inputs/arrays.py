@@ -15,7 +15,7 @@ _MOST_DENSE_CELLS = 2**28
 _NOT_REAL = np.datetime64 | np.timedelta64 | np.complexfloating
 
 
-def as_finite_array(name: str, value: Any) -> Floats:
+def as_finite_array(name: str, value: Any, if_infinite: str = "") -> Floats:
     """A C-ordered float64 copy, with one or two axes."""
     if hasattr(value, "toarray"):
         if math.prod(value.shape) > _MOST_DENSE_CELLS:
@@ -39,7 +39,8 @@ def as_finite_array(name: str, value: Any) -> Floats:
     if not np.isfinite(array).all():
         row, column = np.argwhere(~np.isfinite(array.reshape(len(array), -1)))[0]
         fault = "NaN" if np.isnan(array.reshape(len(array), -1)[row, column]) else "infinity"
-        raise ValueError(f"{name} has {fault} in {_place(value, row, column)}")
+        fix = if_infinite * (fault == "infinity")
+        raise ValueError(f"{name} has {fault} in {_place(value, row, column)}{fix}")
     for column, kind in sorted((doubts | _coded_columns(value)).items()):
         which = f"column {_label(value, column)} of " * (array.ndim == 2)
         _warn(f"{which}{name} holds {kind}, which is used as numbers; convert it, or leave it out")

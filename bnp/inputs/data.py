@@ -133,7 +133,8 @@ def read_data(
             "squared Euclidean distance"
         )
     check_dense(metric, X)
-    points = as_finite_array("X", X)
+    fix = "; a large finite cost keeps a pair apart" * (metric == "precomputed")
+    points = as_finite_array("X", X, if_infinite=fix)
     if not points.size:
         raise ValueError("X has no columns" if len(points) else "X has no rows")
     points = points.reshape(len(points), -1)

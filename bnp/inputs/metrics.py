@@ -12,7 +12,9 @@ def read_metric(name: str, X: Floats) -> Metric:
     """The metric for this data. A matrix becomes the metric's own."""
     if name == "precomputed":
         if X.shape[0] != X.shape[1]:
-            raise ValueError(f"metric='precomputed' needs a square matrix, not shape {X.shape}")
+            fix = "; SciPy's squareform unfolds what pdist returns" * (X.shape[1] == 1)
+            shape = X.shape[:1] if fix else X.shape
+            raise ValueError(f"metric='precomputed' needs a square matrix, not shape {shape}{fix}")
         _check_distances(X)
         # Other tools leave rounding errors there.
         if (is_bad := X.diagonal() > 100 * EPSILON * min(X.max(), 1)).any():

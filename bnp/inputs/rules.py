@@ -43,7 +43,8 @@ def _read_pairs(name: str, value: object, n_rows: int) -> tuple[Pair, ...]:
     if not pairs.size:
         return ()
     if pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iuf":
-        raise ValueError(f"{form}, not {pairs.dtype.name} of shape {pairs.shape}")
+        by_name = "; rows go by position, not by name" * (pairs.dtype.kind in "OSU")
+        raise ValueError(form + (by_name or f", not {pairs.dtype.name} of shape {pairs.shape}"))
     if (is_bad := ~((pairs >= 0) & (pairs < n_rows) & (pairs == np.floor(pairs)))).any():
         raise ValueError(
             f"{name} names row {pairs[is_bad][0]:.15g} in pair {is_bad.any(axis=1).argmax()}, but "

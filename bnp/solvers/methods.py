@@ -143,9 +143,7 @@ def _obeying(problem: Problem, hints: Hints, run: Run) -> Hints:
     incumbent.descend(without_rules.best.centres)
     incumbent.require_any()
     if not len(incumbent.best.labels):
-        was_interrupted = run.deadline.remaining() > 0
-        stop = "the run was interrupted" if was_interrupted else "the time limit was reached"
-        raise NothingFound(f"{stop} before any clustering that obeys the rules was found")
+        raise NothingFound.because(was_interrupted=run.deadline.remaining() > 0)
     return replace(hints, init=incumbent.best.labels)
 
 
@@ -179,8 +177,7 @@ def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:
 
 def _check_plain(problem: Problem, method: str) -> None:
     if problem.rules:
-        names = " and ".join(problem.rules.names)
-        raise Unsuitable(f"method={method!r} cannot honour {names}; use method='auto'")
+        raise Unsuitable(f"method={method!r} cannot honour {problem.rules}; use method='auto'")
     if problem.metric:
         fault = f"needs squared Euclidean distance, not metric={problem.metric.name!r}"
         raise Unsuitable(f"method={method!r} {fault}; use method='auto'")

@@ -357,3 +357,18 @@ def test_medoids_are_counted_in_balls_of_sites():
     assert result.lower_bound <= optimum == pytest.approx(result.objective, rel=1e-4)
     assert any(step.medoids for path, *_ in result._record.leaves for step in path)
     assert bnp.verify(result, points)
+
+
+def test_a_table_that_a_limit_cuts_short_does_not_blame_the_rules():
+    with pytest.raises(ValueError, match="time limit was reached before any clustering"):
+        bnp.tradeoff(LINE, [2, 3], 0, max_size=3, time_limit=0)
+    with pytest.raises(ValueError, match="cannot be met"):
+        bnp.tradeoff(LINE, [2, 3], 0, max_size=2)
+
+
+@slow
+def test_a_large_cluster_takes_the_medoid_that_pricing_found():
+    points = 1.0 * np.random.default_rng(0).integers(0, 2, (2400, 40))
+    result = bnp.solve(points, 1, center="medoid", metric="hamming", must_link=[(0, 1)])
+    best = np.abs(points - points.mean(axis=0)).mean(axis=1).min() * len(points)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))

@@ -112,10 +112,10 @@ class Assigner:
         while not self._deadline.expired():  # a call cannot be interrupted, so they grow slowly
             found, is_proved = self._solve(np.zeros(arcs.shape), arcs, n_nodes)
             if is_proved and found is None:
-                names, k = " and ".join(self._problem.rules.names), self._problem.n_clusters
+                rules, k = self._problem.rules, self._problem.n_clusters
                 raise Infeasible(
                     f"the rules cannot be met: no clustering with K = {k:,} and "
-                    f"M = {self._problem.budget:.12g} obeys {names}"
+                    f"M = {self._problem.budget:.12g} obeys {rules}"
                 )
             if found is not None:
                 return found

@@ -88,7 +88,8 @@ class RuledIncumbent:
             if 2 * is_new.sum() > members.sum() and len(chosen) < self.problem.n_clusters:
                 labels[is_new] = len(chosen)
                 chosen.append(int(j))
-        self.offer(np.append(labels, OUTLIER)[items.of_point])
+        self.offer(by_point := np.append(labels, OUTLIER)[items.of_point])
+        self._offer_with_sites(by_point, solution.centres[chosen])
         self._roundings_in_vain += 1
         is_due = self._roundings_in_vain < _ROUNDINGS or self._roundings_in_vain % _ROUNDINGS == 0
         if chosen and is_due and not self._run.deadline.expired():
@@ -133,6 +134,13 @@ class RuledIncumbent:
             if len(linked.links.dropped) < len(rows):
                 RuledIncumbent(linked, self._run)._assigner.any_labels()
 
+    def _offer_with_sites(self, labels: Ints, centres: Floats) -> None:
+        """These medoids may be better than any that `evaluate` tries in a large cluster."""
+        if self.problem.metric:
+            medoids = self.problem.sites.rows[centres[:, 0].astype(np.int64)]
+            if np.array_equal(labels[medoids], np.arange(len(medoids))):
+                self.offer(labels, medoids)
+
     def _random_centres(self, count: int) -> Floats:
         items, rng = self._assigner.items, self._run.rng
         places = items.positions if items.sites is None else items.sites
@@ -157,6 +165,7 @@ class RuledIncumbent:
                 return
             by_point = assigner.to_points(labels)
             found = evaluate(problem, by_point)
+            self._offer_with_sites(by_point, centres)
             if found.cost < self.best.cost:
                 self.offer(by_point, found.medoids if found.labels is by_point else None)
             reach = found.cost - _STEPS_TO_EXTRAPOLATE * (before - found.cost)
