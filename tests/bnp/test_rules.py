@@ -372,3 +372,28 @@ def test_a_large_cluster_takes_the_medoid_that_pricing_found():
     result = bnp.solve(points, 1, center="medoid", metric="hamming", must_link=[(0, 1)])
     best = np.abs(points - points.mean(axis=0)).mean(axis=1).min() * len(points)
     assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+
+
+def test_a_gap_that_regions_cannot_close_is_split_on_points():
+    points = np.array(
+        [
+            [-0.24, -1.98],
+            [0.29, -1.08],
+            [2.29, 0.23],
+            [-0.84, 0.12],
+            [0.52, -1.07],
+            [-1.16, 0.57],
+            [2.91, 0.02],
+            [0.2, 0.83],
+            [0.38, -0.68],
+        ]
+    )
+    costs = np.array([1, 1 / 3, 0.5 + 1e-9, 1e-9, 0, 0.5 + 1e-9, 0.5, 0.5, 0.5])
+    options = {"n_clusters": 3, "n_outliers": 2, "outlier_costs": costs, "min_size": 2}
+    apart = [(7, 3), (6, 2), (6, 4), (5, 3), (8, 3), (1, 3)]
+    assert check(
+        points,
+        options | {"must_link": [(1, 2), (6, 3)], "cannot_link": apart},
+        1e-6,
+        node_limit=300,
+    )

@@ -18,6 +18,7 @@ _FRACTIONAL, _FRACTIONAL_IN_A_MATRIX = 1e-9, 1e-7
 # Keeps a point on the very border of a cluster eligible, so that the rule is complete.
 _LEAST_DEPTH = 1e-6
 _FEW_OUTLIERS = 3
+_SHARE_UNDER_RULES = 0.2
 
 
 def ryan_foster(node: Node, solution: Fractional, pi: Floats, n_columns: int) -> Candidate | None:
@@ -77,7 +78,10 @@ def _depths(node: Node, solution: Fractional, pi: Floats, items: Ints) -> Floats
     gains = (pi - node.items.inner_costs)[items] - node.items.distance_costs(
         solution.centres, items
     )
-    return np.maximum(np.where(solution.members[:, items], gains, -gains), _LEAST_DEPTH)
+    depths = np.where(solution.members[:, items], gains, -gains)
+    if node.items.rules:  # they can hold an item in though it loses, or out though it gains
+        depths = np.maximum(depths, _SHARE_UNDER_RULES * np.abs(gains))
+    return np.maximum(depths, _LEAST_DEPTH)
 
 
 def _best_pair(node: Node, solution: Fractional, pi: Floats, n_columns: int) -> Candidate | None:

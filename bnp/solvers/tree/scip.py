@@ -125,8 +125,9 @@ class _Tree:
         params, parts = options.params.search, (options.pricer, options.branching)
         is_built_in = all(isinstance(part, str) for part in parts) and options.callback is None
         is_proximal = options.master == "proximal" and isinstance(leaf.warm_start, WarmStart)
-        is_costly = len(search.problem) > params.most_points_for_lp or search.root.node.items.rules
-        is_worthwhile = is_costly and leaf.bound < search.cutoff
+        is_worthwhile = (
+            len(search.problem) > params.most_points_for_lp and leaf.bound < search.cutoff
+        )
         nodes_left = (options.node_limit or math.inf) - search.run.progress.nodes
         most = int(min(params.leaves_at_once, nodes_left))
         return most - 1 if is_built_in and is_proximal and is_worthwhile else 0
