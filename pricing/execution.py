@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 _Answer = TypeVar("_Answer")
+_CALLS_AT_ONCE = 8
 
 
 class Deadline:
@@ -32,6 +33,15 @@ class Workers:
         if self._executor is None or len(calls) < 2 or not getattr(kernel, "signatures", True):
             return [kernel(*arguments) for arguments in calls]
         return list(self._executor.map(lambda arguments: kernel(*arguments), calls))
+
+    def run_until(
+        self, deadline: Deadline, kernel: Callable[..., None], calls: Sequence[Sequence[Any]]
+    ) -> None:
+        """Make a few of the calls at a time, and no more once the deadline has passed."""
+        for first in range(0, len(calls), _CALLS_AT_ONCE):
+            if deadline.expired():
+                return
+            self.run(kernel, calls[first : first + _CALLS_AT_ONCE])
 
     def close(self) -> None:
         if self._executor is not None:

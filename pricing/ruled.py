@@ -13,7 +13,7 @@ from pricing.sites import BATCH
 from pricing.subproblem import Priced, PricerResult, SearchBox, Subproblem
 
 _MAX_STEPS, _NODES_IN_A_DESCENT, _NODES_AT_A_SITE = 12, 20, 100_000
-_CENTRES_AT_ONCE, _CALLS_AT_ONCE = 64, 8
+_CENTRES_AT_ONCE, _SUBTREES_AT_ONCE = 64, 8
 _SITES_KEPT = 64
 
 
@@ -68,10 +68,8 @@ def _in_batches(
     """The first batch runs in this thread, where the clock can see a compilation."""
     step = min(max(BATCH // 8 // max(len(subproblem.items), 1), 1), _CENTRES_AT_ONCE)
     calls = [(np.arange(first, min(first + step, count)),) for first in range(0, count, step)]
-    for first in range(1 - _CALLS_AT_ONCE, len(calls), _CALLS_AT_ONCE):
-        if first > 0 and deadline.expired():
-            return
-        subproblem.workers.run(work, calls[max(first, 0) : first + _CALLS_AT_ONCE])
+    subproblem.workers.run(work, calls[:1])
+    subproblem.workers.run_until(deadline, work, calls[1:])
 
 
 @kernel
@@ -114,15 +112,15 @@ def price_boxes(subproblem: Subproblem, box: SearchBox, deadline: Deadline) -> P
     assert rules is not None
     problem = Prizes(items.blocks.by_axis, items.weights, subproblem.prizes)
     corners, weakest = items.extent.clip(box.low, box.high), -subproblem.prizes.clip(min=0).sum()
-    # Among few items the search splits on them, and would do so again in every part.
     share = np.prod((np.ptp(corners, axis=0) + TINY) / (np.ptp(items.extent, axis=0) + TINY))
+    # Among few items the search splits on them, and would do so again in every part.
     waiting = _parts(corners, share * subproblem.n_subtrees * (len(items) > 8 * len(box.low)))
     tolerance, batch = max(subproblem.tolerance, subproblem.allowance), WORK_PER_CALL // 8
 
     searching: list[_Subtree] = []
     subtrees, bound, work = [], items.empty_cost, 0
     while (waiting or searching) and work < box.work_limit and not deadline.expired():
-        while waiting and len(searching) < _CALLS_AT_ONCE:
+        while waiting and len(searching) < _SUBTREES_AT_ONCE:
             best = Best(np.zeros(len(items), dtype=np.bool_), np.zeros(len(box.low)), corners)
             searching.append(_Subtree(new_stack(rules, waiting.pop(), weakest), best, box.best))
         calls = [

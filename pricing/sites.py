@@ -7,7 +7,6 @@ With squared Euclidean distance, most sites need not be tried. Over a box of sit
 term lies below its chord, as in `pricing.chords`, so one pass bounds the profits of them all.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +22,6 @@ _COSTLIEST = 1e250
 _TILE = 256  # points whose coordinates stay in the processor's first cache
 # Sites are bounded in boxes of these many, and those that are left are tried one by one.
 _SITES_IN_A_BOX = 4096, 512, 64, 16
-_CALLS_AT_ONCE = 8
 
 
 class Sites:
@@ -87,8 +85,7 @@ class Sites:
             def price(some: Ints) -> None:
                 profits[some] = _sum_gains(self.costs(sites[some]), some - some[0], pi)
 
-            for calls in _in_turns([(some,) for some in self.batches(places)], deadline):
-                workers.run(price, calls)
+            workers.run_until(deadline, price, [(some,) for some in self.batches(places)])
             return np.maximum(profits, floor)
 
         reach = np.maximum.reduceat(pi / self.weights, np.arange(0, len(self), _TILE))
@@ -96,28 +93,17 @@ class Sites:
         for size in _SITES_IN_A_BOX if floor > 0 else ():
             boxes = np.split(places, np.flatnonzero(np.diff(sites[places] // size)) + 1)
             # A pass over a box costs as much as trying a few sites.
-            for calls in _in_turns(
-                [(*data, box, profits) for box in boxes if len(box) > 6], deadline
-            ):
-                workers.run(_bound_box, calls)
+            workers.run_until(
+                deadline, _bound_box, [(*data, box, profits) for box in boxes if len(box) > 6]
+            )
             places = places[profits[places] > floor]
         batches = self.batches(places, 4 * BATCH)
-        for calls in _in_turns([(*data, some, profits) for some in batches], deadline):
-            workers.run(_price_sites, calls)
+        workers.run_until(deadline, _price_sites, [(*data, some, profits) for some in batches])
         return np.maximum(profits, floor)
 
     @cached_property
     def _tiles(self) -> Blocks:
         return build_blocks(self.points, _TILE)
-
-
-def _in_turns(
-    calls: list[tuple[object, ...]], deadline: Deadline
-) -> Iterator[list[tuple[object, ...]]]:
-    for first in range(0, len(calls), _CALLS_AT_ONCE):
-        if deadline.expired():
-            return
-        yield calls[first : first + _CALLS_AT_ONCE]
 
 
 @kernel

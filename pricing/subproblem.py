@@ -74,13 +74,10 @@ class Subproblem:
         items, region_duals = self.items, np.abs(self.region_duals.amounts)
         moved = np.sqrt(items.weights) * items.position_errors
         in_sums = self.rounding * (total := np.abs(self.pi).sum())
-        if (
-            items.is_partition
-        ):  # a member may cost more than its π, but no column much more than all
-            length = np.linalg.norm(moved)
-            in_positions = length * (
-                2 * np.sqrt(total + items.empty_cost + region_duals.sum()) + length
-            )
+        # In a partition a member may cost more than its π, but no column much more than all of it.
+        if items.is_partition:
+            length, most = np.linalg.norm(moved), total + items.empty_cost + region_duals.sum()
+            in_positions = length * (2 * np.sqrt(most) + length)
         else:
             in_positions = (moved * (2 * np.sqrt(self.pi) + moved)).sum()
         return float(

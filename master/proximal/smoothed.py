@@ -85,17 +85,10 @@ def find_neighbours(
                 row[in_conflict[slot]] = FAR
         following = n_items  # the item that would prolong the last run
         for run in range(n_near):
-            for first in range(near[2 * run], near[2 * run + 1], block):
-                length, n_cheap = min(block, n_items - first), 0
-                for t in range(length):
-                    costs[size + t] = row[first + t] if row[first + t] < FAR else FAR
-                    n_cheap += row[first + t] < ceilings[first + t]
-                if n_cheap:
-                    if first != following:
-                        runs[n_runs, 0], runs[n_runs, 1], runs[n_runs, 2] = first, 0, size
-                        n_runs += 1
-                    runs[n_runs - 1, 1] += length
-                    following, size = first + length, size + length
+            span = near[2 * run], near[2 * run + 1], block
+            n_runs, size, following = _list_blocks(
+                row, ceilings, span, runs, costs, n_runs, size, following
+            )
         starts[j + 1] = n_runs
     return Neighbours(starts, runs[:n_runs], costs[:size])
 
@@ -108,20 +101,40 @@ def list_neighbours(rows: Floats, ceilings: Floats) -> Neighbours:
     runs = np.empty((rows.size // (8 * BLOCK) + 2 * len(rows), 3), np.uint64)
     n_runs, size = 0, np.uint64(0)
     for j in range(len(rows)):
-        row, following = rows[j], n_items
-        for first in range(np.uint64(0), n_items, block):
-            length, n_cheap = min(block, n_items - first), 0
-            for t in range(length):
-                costs[size + t] = row[first + t] if row[first + t] < FAR else FAR
-                n_cheap += row[first + t] < ceilings[first + t]
-            if n_cheap:
-                if first != following:
-                    runs[n_runs, 0], runs[n_runs, 1], runs[n_runs, 2] = first, 0, size
-                    n_runs += 1
-                runs[n_runs - 1, 1] += length
-                following, size = first + length, size + length
+        span = np.uint64(0), n_items, block
+        n_runs, size, _ = _list_blocks(rows[j], ceilings, span, runs, costs, n_runs, size, n_items)
         starts[j + 1] = n_runs
     return Neighbours(starts, runs[:n_runs].copy(), costs[:size].copy())
+
+
+@vectorised_subroutine
+def _list_blocks(
+    row: Floats,
+    ceilings: Floats,
+    span: tuple[np.uint64, np.uint64, np.uint64],
+    runs: Runs,
+    costs: NDArray[np.float32],
+    n_runs: int,
+    size: np.uint64,
+    following: np.uint64,
+) -> tuple[int, np.uint64, np.uint64]:
+    """Append the blocks in which an item costs less than its ceiling, and update the last three.
+
+    `span` is a first item, an end and the size of a block.
+    """
+    start, stop, block = span
+    for first in range(start, stop, block):
+        length, n_cheap = min(block, stop - first), 0
+        for t in range(length):
+            costs[size + t] = row[first + t] if row[first + t] < FAR else FAR
+            n_cheap += row[first + t] < ceilings[first + t]
+        if n_cheap:
+            if first != following:
+                runs[n_runs, 0], runs[n_runs, 1], runs[n_runs, 2] = first, 0, size
+                n_runs += 1
+            runs[n_runs - 1, 1] += length
+            following, size = first + length, size + length
+    return n_runs, size, following
 
 
 class Smoothed(NamedTuple):

@@ -131,9 +131,13 @@ class Incumbent:
         return self._lloyd(centres, dropped)
 
     def _lloyd(self, centres: Floats, dropped: Bools | None, to_beat: float = np.inf) -> Assignment:
-        limits = {"tolerance": self.tolerance, "to_beat": to_beat}
         return lloyd(
-            self.problem, centres, self._deadline, previous=None, dropped=dropped, **limits
+            self.problem,
+            centres,
+            self._deadline,
+            dropped=dropped,
+            tolerance=self.tolerance,
+            to_beat=to_beat,
         )
 
     def _consider(self, found: Assignment) -> None:

@@ -17,8 +17,8 @@ from pricing.chords import greater, lesser
 from pricing.execution import Deadline
 from pricing.kernels import Bools, Floats, Ints, kernel, subroutine
 
-# Up to here every point is a candidate. Larger data starts from a sample of this size.
-_MOST_POINTS_TO_TRY_ALL = 1500
+# Up to here every point is a candidate. Larger data starts from samples.
+_MOST_POINTS_TO_TRY_ALL, _SAMPLE_SIZE, _SAMPLE_PER_CLUSTER = 1500, 1000, 5
 _CANDIDATES_NEAR, _CANDIDATES_ANYWHERE = 24, 4
 _LEAST_GAIN = 1e-5
 _STARTS_ON_A_SAMPLE = 4
@@ -84,13 +84,9 @@ class SwapSearch:
             return
         before = np.inf
         while self.cost < before * (1 - _LEAST_GAIN) and not deadline.expired():
-            before, near = (
-                self.cost,
-                sites.near(self.medoids, _CANDIDATES_NEAR, len(sites) // k, rng),
-            )
-            anywhere = draw(
-                self._state.costs[0] * ~self._state.dropped, _CANDIDATES_ANYWHERE * k, rng
-            )
+            before, kept_costs = self.cost, self._state.costs[0] * ~self._state.dropped
+            near = sites.near(self.medoids, _CANDIDATES_NEAR, len(sites) // k, rng)
+            anywhere = draw(kept_costs, _CANDIDATES_ANYWHERE * k, rng)
             self.run(rng.permutation(np.append(near, anywhere)), deadline, most_passes=1)
 
     def clustering(self) -> Clustering:
@@ -130,7 +126,7 @@ class MedoidIncumbent:
             return
         starts: list[tuple[float, Ints]] = []
         while not starts or (len(starts) < _STARTS_ON_A_SAMPLE and not deadline.expired()):
-            sample = draw_sample(problem, rng, _MOST_POINTS_TO_TRY_ALL * 2 // 3, 5)
+            sample = draw_sample(problem, rng, _SAMPLE_SIZE, _SAMPLE_PER_CLUSTER)
             search = SwapSearch(sample, rng.choice(len(sample), problem.n_clusters, replace=False))
             search.descend(rng, deadline)
             if sample is problem:
