@@ -13,6 +13,8 @@ from pricing.kernels import Floats, Ints
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ROUNDING = 1e-9
+
 
 class Status(StrEnum):
     """How a solve ended. The bound is true in every case."""
@@ -227,6 +229,16 @@ def short_repr(owner: object, **shown: object) -> str:
 
     listed = ", ".join(f"{name}={text(name, value)}" for name, value in shown.items())
     return f"{type(owner).__name__}({listed})"
+
+
+def checked_bound(bound: float, cost: float) -> float:
+    """A bound to report beside a known cost: from 0 to that cost, which only rounding may pass."""
+    if not bound <= cost * (1 + _ROUNDING):
+        raise ValueError(
+            f"the solver reached a false bound: a known clustering costs less ({cost:.12g} against "
+            f"{bound:.12g}). Unless a pricer of your own is at fault, this is a bug in bnp"
+        )
+    return float(min(max(bound, 0.0), cost))
 
 
 def relative_gap(objective: float, bound: float) -> float:

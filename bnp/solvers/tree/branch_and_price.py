@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from bnp.normalise import Normalised, normalise
 from bnp.options import Options, branches_on_medoids
 from bnp.problem import Clustering, Problem, Unsuitable, one_cluster_per_value
+from bnp.result import checked_bound
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.kinds import AnyIncumbent
 from bnp.solvers.tree.bounders import make_bounders
@@ -97,8 +98,10 @@ def branch_and_price(
         tree = Tree(normalised, search.leaves, isinstance(search, MedoidSearch))
         best = tree if tree.bound > (best.bound if best else 0) else best
         duals, remark = search.root_duals, _explain(search)
-        root_bound = min(duals.bound if duals else 0.0, search.incumbent.best.cost)
-        run.progress.root_bound, pi = float(root_bound * unit), duals.pi * unit if duals else None
+        # Once sites are fixed, the root's duals are for only some of the clusterings.
+        root_bound = min(duals.bound * unit, tree.bound) if duals else 0.0
+        run.progress.root_bound = checked_bound(root_bound, incumbent.best.cost)
+        pi = duals.pi * unit if duals else None
         # If the first incumbent was far off, so was the scale, and tolerances may have left a gap.
         if search.leaves.bound >= search.cutoff or incumbent.best.cost > before.cost / 2:
             break

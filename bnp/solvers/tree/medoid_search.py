@@ -16,6 +16,7 @@ import numpy as np
 from bnp.normalise import Normalised
 from bnp.plugins import OutlierSplit
 from bnp.problem import Clustering, plain_node, tree_node
+from bnp.result import checked_bound
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.swap import MedoidIncumbent
 from bnp.solvers.tree.leaves import Leaf, Leaves, MedoidSplit, children_of, working_gap
@@ -49,6 +50,12 @@ class _Visit:
     bounder: MedoidBounder
     goal: Goal
     findings: list[_Finding] = field(default_factory=list)
+
+    @property
+    def bound(self) -> float:
+        """The goal's bound holds only for the clusterings that use none of the fixed sites."""
+        if_opened = (found.if_opened.bound for found in self.findings if found.if_opened)
+        return min([self.goal.bound, *if_opened])
 
     def add(self, finding: _Finding) -> None:
         if finding.fixed or finding.duals.bound > self.goal.bound:
@@ -144,7 +151,7 @@ class MedoidSearch:
             if profits:
                 visit.add(self._fix(bounder, profits, goal.cutoff))
             if is_root:  # it is bounded alone, so it may change the incumbent
-                self._publish(goal.bound)
+                self._publish(visit.bound)
                 if n_rounds % self._params.rounds_between_roundings == 0:
                     self._round(bounder)
                     goal.cutoff = self.cutoff
@@ -223,4 +230,4 @@ class MedoidSearch:
 
     def _publish(self, bound: float) -> None:
         unit = self.normalised.cost_unit
-        self.run.progress.bound = min(bound, self.incumbent.best.cost) * unit
+        self.run.progress.bound = checked_bound(bound * unit, self.incumbent.best.cost * unit)

@@ -15,6 +15,7 @@ from bnp.normalise import Normalised
 from bnp.plugins import Iteration
 from bnp.problem import plain_node, tree_node
 from bnp.runtime.progress import Progress
+from bnp.result import checked_bound
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.incumbent import Incumbent
 from bnp.solvers.heuristics.ruled import RuledIncumbent
@@ -25,9 +26,6 @@ from master.node import Duals, Node
 from pricing.decisions import Decisions
 from pricing.execution import ONE_THREAD
 from pricing.kernels import Ints
-
-# How far, for each point, a bound may pass a known cost before that proves it false.
-_CONTRADICTION = 1e-6
 
 
 @dataclass
@@ -220,11 +218,9 @@ class Search:
 
     def _publish(self) -> None:
         """Bring the progress display up to date."""
-        cost, bound, progress = self.incumbent.best.cost, self.leaves.bound, self.run.progress
-        if bound > cost + _CONTRADICTION * len(self.problem):
-            raise ValueError("pricing gave a false bound: a known clustering costs less")
-        progress.incumbent = cost * self.normalised.cost_unit
-        progress.bound = min(bound, cost) * self.normalised.cost_unit
+        progress, unit = self.run.progress, self.normalised.cost_unit
+        progress.incumbent = self.incumbent.best.cost * unit
+        progress.bound = checked_bound(self.leaves.bound * unit, progress.incumbent)
 
     def _call_back(self, visit: Visit, duals: Duals) -> None:
         if (callback := self.run.options.callback) is not None:
