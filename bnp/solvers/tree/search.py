@@ -14,8 +14,8 @@ import numpy as np
 from bnp.normalise import Normalised
 from bnp.plugins import Iteration
 from bnp.problem import plain_node, tree_node
-from bnp.runtime.progress import Progress
 from bnp.result import checked_bound
+from bnp.runtime.progress import Progress
 from bnp.runtime.run import Run
 from bnp.solvers.heuristics.incumbent import Incumbent
 from bnp.solvers.heuristics.ruled import RuledIncumbent
