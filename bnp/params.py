@@ -81,6 +81,8 @@ class BranchingParams:
     # Below this, a node costs no more than strong branching would.
     fewest_items_for_strong_branching: int = 50
     least_share_of_gap: float = 0.07
+    # A partial outlier is split first if it accounts for this share of a leaf's gap.
+    share_for_a_heavy_outlier: float = 0.02
     spares_per_cluster: int = 5
     columns_for_pairs: int = 16
     boxes_per_cluster: int = 8

@@ -7,8 +7,10 @@ round of the proximal master over the parent's pool, tells much better what a ch
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from bnp.params import SearchParams
-from bnp.plugins import RegionSplit
+from bnp.plugins import OutlierSplit, RegionSplit
 from bnp.problem import Problem, tree_node
 from bnp.runtime.run import Run
 from bnp.solvers.tree.adapters import ask_rule
@@ -61,6 +63,8 @@ class Brancher:
         on_points = ryan_foster(node, result.solution, result.pi, params.columns_for_pairs)
         if on_points is None:
             return None
+        if rule == "auto" and (heavy := self._heavy_outlier(node, result)):
+            return heavy
         has_regions = rule != "ryan-foster" and options.master != "textbook"
         if not isinstance(rule, str):
             own = ask_rule(rule, self.problem.points, self.leaf, node, result)
@@ -87,6 +91,22 @@ class Brancher:
             regions = [region for region in regions if region.score > least_score]
         best = max(regions, key=lambda candidate: candidate.score, default=None)
         return best.split if best and favour * best.score > on_points.score else on_points.split
+
+    def _heavy_outlier(self, node: Node, result: NodeResult) -> OutlierSplit | None:
+        """A split on a partial outlier that stands for many points, if it explains the gap.
+
+        A cluster's cost is concave in the weight w that it keeps of an item. So in a cluster of
+        weight W, the relaxation saves about y·(1 − y)·π·w / W by keeping the item only sometimes.
+        """
+        if self.problem.outlier_count is not None or self.problem.rules:
+            return None
+        y, weights = result.solution.y, node.items.weights
+        shares = np.minimum(weights * node.n_clusters / weights.sum(), 1)
+        savings = y * (1 - y) * result.pi * shares * node.droppable
+        least = self.run.options.params.branching.share_for_a_heavy_outlier
+        if savings.max() <= least * (self.cutoff - self.leaf.bound):
+            return None
+        return OutlierSplit(int(node.items.a_point[savings.argmax()]))
 
     def _strong_branching(
         self, node: Node, regions: list[Candidate], on_points: Candidate
