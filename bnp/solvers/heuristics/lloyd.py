@@ -217,11 +217,9 @@ def _trim_by_cost(costs: Floats, outlier_costs: Floats, budget: float, dropped: 
         np.empty_like(dropped),
     )
     for n in range(len(costs)):
-        keys[n], order[n], chosen[n] = (
-            -costs[n] / outlier_costs[n] if costs[n] > 0 else 0.0,
-            n,
-            False,
-        )
+        # Ties go to the greater outlier cost, so that merged copies fill the budget exactly.
+        per_unit = 1 / outlier_costs[n] + 1e-7 / budget
+        keys[n], order[n], chosen[n] = -costs[n] * per_unit if costs[n] > 0 else 0.0, n, False
     # The budget reaches few points, and the order of the rest hardly matters.
     n_sorted, reached = 64, 0.0
     while reached <= budget and n_sorted < len(costs):
