@@ -44,6 +44,20 @@ class Sites:
         """The error of a profit, as a share of Σ|π|."""
         return 8 * (len(self) + self.points.shape[1] + 64) * EPSILON
 
+    @cached_property
+    def first_copy(self) -> Ints:
+        """For each site, the one that stands for it among those that serve every point alike."""
+        rows = self.points[self.of_row]
+        if self.metric.table is not None:
+            firsts = _first_equal_rows(self.metric.table, rows[:, 0].astype(np.int64))
+        elif len(np.unique(rows[:, 0])) == len(self):  # one column is much the quicker to sort
+            return np.arange(len(self))
+        else:
+            keys = np.ascontiguousarray(rows + 0.0).view(f"V{rows[0].nbytes}").ravel()
+            _, leaders, group = np.unique(keys, return_index=True, return_inverse=True)
+            firsts = leaders[group]
+        return self.of_row[firsts[self.rows]]
+
     def costs(self, sites: Ints) -> Floats:
         """The (sites, points) costs w_i·d_ij."""
         if self._table is not None:
@@ -104,6 +118,16 @@ class Sites:
     @cached_property
     def _tiles(self) -> Blocks:
         return build_blocks(self.points, _TILE)
+
+
+def _first_equal_rows(table: Floats, numbers: Ints) -> Ints:
+    """Among some rows of a matrix. Since the diagonal is 0, equal rows serve each other for 0."""
+    firsts = np.arange(len(numbers))
+    for j, number in enumerate(numbers):
+        first = table[number].take(numbers[: j + 1]).argmin()
+        if first < j and np.array_equal(table[number], table[numbers[first]]):
+            firsts[j] = firsts[first]
+    return firsts
 
 
 @kernel

@@ -40,7 +40,8 @@ def first_start(root: MedoidNode, medoids: Ints, outliers: Bools, pi: Floats | N
     else:
         pi = pi[sites.rows]
     pi, y = root.lp.cap(pi, np.zeros(0)).pi, outliers[sites.rows].astype(np.float64)
-    return MedoidStart(pi, y, np.sort(medoids), np.ones(len(medoids)), math.inf)
+    pool = np.unique(sites.first_copy[medoids])
+    return MedoidStart(pi, y, pool, np.ones(len(pool)), math.inf)
 
 
 class MedoidBounder:

@@ -66,6 +66,10 @@ class MedoidNode:
             )
         return replace(self, lp=lp, opened=opened, free=np.flatnonzero(is_free))
 
+    def with_only(self, medoids: Ints) -> "MedoidNode":
+        """The same decisions on outliers, with these medoids and no others."""
+        return replace(self, opened=medoids, free=medoids[:0])
+
     def duals(self, profits: Profits, of_one: float = np.inf) -> Duals:
         """The bound, if some free site with a profit of at most `of_one` is a medoid.
 
@@ -130,7 +134,8 @@ class MedoidNode:
 
 
 def root_of(lp: Node, sites: Sites, step: float) -> MedoidNode:
-    return MedoidNode(lp, sites, np.zeros(0, dtype=np.int64), np.arange(len(sites)), step)
+    """Only one of a site's copies is free, since any medoid can move there at no cost."""
+    return MedoidNode(lp, sites, np.zeros(0, dtype=np.int64), np.unique(sites.first_copy), step)
 
 
 def greatest(values: Floats, count: int) -> Floats:

@@ -221,7 +221,8 @@ class MedoidSearch:
         if doubts.max() < _NEARLY_WHOLE and len(medoids):
             dropped, in_part = node.outliers_for(medoids)
             self.incumbent.try_medoids(medoids, medoids[:0], dropped)
-            if in_part is not None:
+            # If these medoids cost too much even with a partial outlier, the gap lies in the sites.
+            if in_part is not None and node.with_only(medoids).decided_duals().bound < self.cutoff:
                 return children_of(OutlierSplit(int(node.sites.rows[in_part])))
         if node.is_decided:
             return []
