@@ -77,7 +77,10 @@ class BoundClaim:
         require(
             not (is_reduced and self.problem.rules), "the certificate takes no account of rules"
         )
-        problem = merge_copies(self.problem).problem if certificate.is_merged else self.problem
+        problem = self.problem
+        if certificate.is_merged:
+            n_rows = next((len(leaf.duals.pi) for leaf in certificate.leaves if leaf.duals), None)
+            problem = merge_copies(problem, n_rows).problem
         if certificate.is_on_sites:
             require(problem.medoids, "the certificate is about medoids, and the result is not")
             problem = problem.with_metric()
