@@ -8,6 +8,7 @@ import numpy as np
 
 from master.node import Node, build_node
 from pricing.decisions import Decisions
+from pricing.execution import Deadline
 from pricing.items import build_items
 from pricing.kernels import EPSILON, Bools, Floats, Ints, kernel, squared_distance
 from pricing.metrics import Metric
@@ -21,6 +22,8 @@ OUTLIER = -1
 _LEAST_COST = 1e-285
 # The medoid of a larger cluster moves a few times to the best of the points that are near it.
 _LARGEST_TO_TRY_ALL, _MEDOID_MOVES, _MEDOIDS_TRIED = 2000, 3, 48
+# So many terms of distances take a fraction of a second.
+_TERMS_AT_ANY_LIMIT = 2**24
 
 
 class Unsuitable(ValueError):
@@ -156,13 +159,11 @@ class Clustering:
     medoids: Ints | None
 
 
-def evaluate(
-    problem: Problem, labels: Ints, medoids: Ints | None = None, *, is_exact: bool = False
-) -> Clustering:
+def evaluate(problem: Problem, labels: Ints, medoids: Ints | None = None) -> Clustering:
     """Give each cluster its best centre and sum the costs, accurately at any offset.
 
     Under most metrics the best medoid takes quadratic time to find. There any `medoids` stand, and
-    a large cluster gets only a good one, unless this `is_exact`.
+    a large cluster gets only a good one.
     """
     used, metric = np.bincount(labels + 1)[1:] > 0, problem.metric
     if not used.all():
@@ -173,7 +174,7 @@ def evaluate(
             problem.points, problem.weights, labels, int(used.sum()), problem.medoids
         )
     else:
-        medoids, costs = fit_medoids(problem, metric, labels, medoids, is_exact=is_exact)
+        medoids, costs = fit_medoids(problem, metric, labels, medoids)
         centres = problem.points[medoids]
     cost = float(costs.sum())
     # Under some metrics, points that differ are at distance 0.
@@ -184,19 +185,24 @@ def evaluate(
     return Clustering(labels, centres, cost, medoids if problem.medoids else None)
 
 
+def members_of(labels: Ints) -> list[Ints]:
+    """The rows of the outliers, and then those of each cluster."""
+    sizes = np.bincount(labels + 1)
+    return np.split(np.argsort(labels, kind="stable"), sizes.cumsum()[:-1])
+
+
 def fit_medoids(
-    problem: Problem, metric: Metric, labels: Ints, given: Ints | None, *, is_exact: bool = False
+    problem: Problem, metric: Metric, labels: Ints, given: Ints | None
 ) -> tuple[Ints, Floats]:
     """Each cluster's medoid, unless they are `given`, and its cost."""
     assert given is None or np.array_equal(labels[given], np.arange(len(given)))
-    sizes = np.bincount(labels + 1)
-    clusters = np.split(np.argsort(labels, kind="stable"), sizes.cumsum()[:-1])[1:]
+    clusters = members_of(labels)[1:]
     medoids, costs = np.zeros(len(clusters), dtype=np.int64), np.zeros(len(clusters))
     for k, members in enumerate(clusters):
         points, weights = np.asfortranarray(problem.points[members]), problem.weights[members]
         if given is not None:
             tried = np.searchsorted(members, given[k : k + 1])
-        elif is_exact or metric.table is not None or len(members) <= _LARGEST_TO_TRY_ALL:
+        elif metric.table is not None or len(members) <= _LARGEST_TO_TRY_ALL:
             tried = np.arange(len(members))
         else:
             tried = np.arange(0, len(members), len(members) // _MEDOIDS_TRIED)
@@ -207,6 +213,32 @@ def fit_medoids(
         best, costs[k] = _best_medoid(metric, points, weights, tried)
         medoids[k] = members[best]
     return medoids, costs
+
+
+def with_best_medoids(
+    problem: Problem, clustering: Clustering, deadline: Deadline
+) -> tuple[Clustering, bool]:
+    """Try every member of each large cluster as its medoid, and tell whether time allowed that."""
+    metric, labels = problem.metric, clustering.labels
+    if not metric or metric.is_squared_euclidean or metric.table is not None:
+        return clustering, True
+    assert clustering.medoids is not None
+    medoids, n_terms, is_late = clustering.medoids.copy(), 0, False
+    for k, members in enumerate(members_of(labels)[1:]):
+        if len(members) <= _LARGEST_TO_TRY_ALL or is_late:
+            continue
+        points, weights = np.asfortranarray(problem.points[members]), problem.weights[members]
+        distances = metric.between(problem.points[medoids[[k]]], points)[0]
+        least, size = distances @ weights, max(BATCH // points.size, 1)
+        # The best is most likely near to the good one that is known.
+        for tried in np.split(np.argsort(distances), range(size, len(members), size)):
+            n_terms += len(tried) * points.size
+            if is_late := n_terms > _TERMS_AT_ANY_LIMIT and deadline.expired():
+                break
+            best, cost = _best_medoid(metric, points, weights, tried)
+            if cost < least:
+                least, medoids[k] = cost, members[best]
+    return evaluate(problem, labels, medoids), not is_late
 
 
 def _best_medoid(metric: Metric, points: Floats, weights: Floats, tried: Ints) -> tuple[int, float]:

@@ -83,7 +83,8 @@ class Result:
     centers
         (clusters, L), in lexicographic order. There are fewer than K if more would not help,
         unless `min_size` is set. With medoids they are `X[medoids]`. So for a precomputed matrix
-        they are (clusters, N), and in the order of `medoids`, which ascend.
+        they are (clusters, N), and in the order of `medoids`, which ascend. On the globe they are
+        sorted by latitude, and have only the two columns that were used.
     outliers
         The rows labelled -1, ascending.
     medoids
@@ -159,8 +160,6 @@ class Result:
         points = vars(self).get("_points") if X is None else X
         if points is None:
             raise ValueError("this result does not hold its points; pass them, as in plot(X)")
-        if names is None:
-            names = column_names(X) or vars(self).get("_names")
         return plot_clusters(self, points, names, ax)
 
     def plot_bounds(self, *, ax: "Axes | None" = None) -> "Axes":
@@ -209,14 +208,6 @@ def metric_of(result: Result) -> str:
     if isinstance(record, dict):
         return (record.get("problem") or {}).get("metric", "sqeuclidean")
     return getattr(record, "metric", "sqeuclidean")
-
-
-def column_names(X: object) -> tuple[str, ...] | None:
-    """Those of a DataFrame or a Series, unless they merely count the columns."""
-    names = list(getattr(X, "columns", [getattr(X, "name", None)]))
-    if all(name is None or str(name) == str(place) for place, name in enumerate(names)):
-        return None
-    return tuple(map(str, names))
 
 
 def short_repr(owner: object, **shown: object) -> str:

@@ -30,13 +30,15 @@ class Metric:
     table
         For "precomputed", the cost from each medoid (row) to each point (column). A point is then
         its own number.
-    whitening
-        For "seuclidean" and "mahalanobis", the linear map that makes the distance Euclidean.
+    whitening, origin
+        For "seuclidean" and "mahalanobis", the linear map that makes the distance Euclidean, and
+        the point that it measures from.
     """
 
     name: str
     table: Floats | None = None
     whitening: Floats | None = None
+    origin: Floats | float = 0.0
 
     @property
     def is_squared_euclidean(self) -> bool:
@@ -57,7 +59,7 @@ class Metric:
             return np.arange(len(rows), dtype=np.float64)[:, None]
         if self.whitening is not None:
             # Unlike a matrix product, this rounds equal rows alike.
-            return np.einsum("na,ab->nb", rows, self.whitening)
+            return np.einsum("na,ab->nb", rows - self.origin, self.whitening)
         if self.name == "haversine":
             latitude, longitude = np.radians(rows.T)
             across = np.cos(latitude)
@@ -67,7 +69,8 @@ class Metric:
             return rows / rows.sum(axis=1, keepdims=True)
         if self.name in ("cosine", "correlation"):
             if self.name == "correlation":
-                rows = rows - rows.mean(axis=1, keepdims=True)
+                rows = rows - rows[:, :1]  # far from 0, the mean is too coarse to subtract first
+                rows -= rows.mean(axis=1, keepdims=True)
             rows = rows / np.abs(rows).max(axis=1, keepdims=True)  # or a square might underflow
             return rows / np.sqrt(2 * np.square(rows).sum(axis=1, keepdims=True))
         return rows
@@ -93,6 +96,8 @@ def _from_scipy(name: str, medoids: Floats, points: Floats) -> Floats:
 
     known_as: Any = _SCIPY_NAMES.get(name, name)
     points = np.ascontiguousarray(points)
+    if name == "jaccard":  # before version 1.15, SciPy also compared values that are not 0
+        medoids, points = 1.0 * (medoids != 0), 1.0 * (points != 0)
     distances = cdist(medoids, points, known_as)
     if name == "jensenshannon":  # rounding can take the root of less than 0
         return np.nan_to_num(distances, copy=False)

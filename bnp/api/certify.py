@@ -9,17 +9,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bnp.api.solve import solve
+from bnp.api.reporting import cost_on_data, make_result
+from bnp.api.solve import with_every_row
 from bnp.inputs.arrays import check_order
-from bnp.inputs.data import read_data
+from bnp.inputs.data import read_data, read_init
 from bnp.inputs.values import Seed
+from bnp.options import read_options
 from bnp.plugins import BranchingRule, Iteration, Pricer
-from bnp.problem import OUTLIER, evaluate
-from bnp.result import Result, Stats, Status, relative_gap, short_repr
+from bnp.problem import OUTLIER, evaluate, with_best_medoids
+from bnp.result import Result, Stats, Status, checked_bound, relative_gap, short_repr
+from bnp.runtime.clock import Clock, Share
+from bnp.runtime.run import running
+from bnp.solvers.methods import Hints, run_method
+from bnp.solvers.warm_up import finish_compiling
 from pricing.kernels import Ints
 
 # A smaller saving than this may be rounding alone.
 _LEAST_IMPROVEMENT = 1e-12
+_NOT_ALL_TRIED = (
+    "Not every medoid was tried for the given clusters, so they may cost a little less."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -29,7 +38,8 @@ class Assessment:
     Attributes
     ----------
     objective
-        The cost of the given labels, with each cluster at its best centre.
+        The cost of the given labels, with each cluster at its best centre. If a limit came before
+        every medoid of a large cluster was tried, `message` says so.
     gap
         (objective − lower_bound) / objective: no clustering saves more than this share.
     is_optimal
@@ -104,7 +114,7 @@ def certify(
         The label of the outliers, such as 0 for R's tclust. A number matches its text, so -1 finds
         "-1". With None, a missing label marks an outlier.
     time_limit
-        Seconds for the search, or None for no limit. The bound is true whenever it stops. The other
+        Seconds, or None for no limit. The bound is true whenever the search stops. The other
         arguments are those of `solve`.
 
     Examples
@@ -115,6 +125,7 @@ def certify(
     >>> found.better.labels
     array([ 0,  0,  0,  1,  1,  1, -1])
     """
+    clock = Clock()
     data = read_data(X, weights, outlier_costs, center, metric)
     data = data.under_rules(min_size, max_size, must_link, cannot_link)
     numbered = _read_labels(labels, outlier_label, len(data.points))
@@ -122,25 +133,15 @@ def certify(
     counted = numbered[data.rows]
     if (counted == OUTLIER).all():
         raise ValueError(f"labels name no cluster: every row is an outlier ({outlier_label!r})")
-    given = evaluate(data.problem, counted, is_exact=True)
     spent = math.fsum(data.problem.outlier_costs[counted == OUTLIER])
-    n_clusters, n_outliers = len(given.centres), int(spent) if outlier_costs is None else spent
+    n_clusters = int(np.count_nonzero(np.bincount(counted + 1)[1:]))
+    n_outliers = int(spent) if outlier_costs is None else spent
     if fault := data.rules.broken_by(numbered, n_clusters):
         raise ValueError(f"labels break a rule: {fault}")
-    data.posing(n_clusters, n_outliers, "the labelling")
-
-    best = solve(
-        X,
-        n_clusters,
-        n_outliers,
-        weights=weights,
-        outlier_costs=outlier_costs,
-        center=center,
-        metric=metric,
-        min_size=min_size,
-        max_size=max_size,
-        must_link=data.rules.must_link,
-        cannot_link=data.rules.cannot_link,
+    problem = data.posing(n_clusters, n_outliers, "the labelling")
+    hints = Hints(read_init(numbered, X, data, problem))
+    options = read_options(
+        problem,
         method=method,
         pricer=pricer,
         master=master,
@@ -148,25 +149,29 @@ def certify(
         gap=gap,
         time_limit=time_limit,
         node_limit=node_limit,
-        init=numbered,
         seed=seed,
         threads=threads,
         verbose=verbose,
-        callback=callback,
+        callback=with_every_row(callback, data),
     )
-    bound = min(best.lower_bound, given.cost)
-    distance = relative_gap(given.cost, bound)
-    is_better = best.objective < given.cost * (1 - _LEAST_IMPROVEMENT)
+    with running(options, clock, problem.dimension) as run:
+        given, is_exact = with_best_medoids(problem, evaluate(problem, counted), Share(clock, 0.5))
+        outcome = run_method(problem, hints, run)
+        finish_compiling(outcome.method, problem, clock)
+        best, cost = make_result(data, problem, outcome, run, clock), cost_on_data(data, given)
+
+    bound = checked_bound(best.lower_bound, cost)
+    distance = relative_gap(cost, bound)
     return Assessment(
-        objective=given.cost,
+        objective=cost,
         lower_bound=bound,
         gap=distance,
         is_optimal=bool(distance <= gap),
         n_clusters=n_clusters,
         n_outliers=n_outliers,
-        better=best if is_better else None,
+        better=best if best.objective < cost * (1 - _LEAST_IMPROVEMENT) else None,
         search_status=best.status,
-        message=best.message,
+        message=best.message if is_exact else f"{best.message} {_NOT_ALL_TRIED}".lstrip(),
         stats=best.stats,
     )
 

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import cdist
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -15,7 +14,6 @@ from sklearn.base import (
     TransformerMixin,
 )
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import gen_batches
 from sklearn.utils.validation import (
     check_array,
     check_is_fitted,
@@ -25,17 +23,20 @@ from sklearn.utils.validation import (
 )
 
 from bnp.api.solve import solve
-from bnp.inputs.arrays import as_finite_array, as_per_point
-from bnp.inputs.metrics import check_dense, check_rows, whitening
+from bnp.inputs.arrays import as_finite_array, as_per_point, select_columns
+from bnp.inputs.data import Data, read_data
+from bnp.inputs.exact import LARGEST_EXACT_INTEGER, Exact
+from bnp.inputs.matrices import read_distances
+from bnp.inputs.metrics import check_rows, comparable, distances_to, nearest_to
+from bnp.inputs.rows import read_numbers, read_rows
 from bnp.inputs.rules import read_rules
 from bnp.inputs.values import Seed, as_seed
 from bnp.plugins import BranchingRule, Pricer
 from bnp.problem import OUTLIER
-from bnp.result import Result, Status, relative_gap
+from bnp.result import Result, Status, checked_bound, relative_gap
 from pricing.kernels import Bools, Floats, Ints
 from pricing.metrics import Metric
 
-_DISTANCES_AT_ONCE = 2**22
 # An earlier step of a pipeline may round a point differently in `fit` and in `predict`.
 _SLACK = 1e-9
 
@@ -46,6 +47,11 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
     metric = "sqeuclidean"
     min_size: int | None = None
     max_size: int | None = None
+    _whitening: Floats | None = None
+    # The digits that `cluster_centers_` lost, if they matter.
+    _remainder: Floats | None = None
+    # The columns of X that a matrix or the globe reads, in order, unless those are all as they are.
+    _columns: list[int] | None = None
 
     def __init__(
         self,
@@ -95,11 +101,15 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         rows of X, as for `bnp.solve`.
         """
         fewest_rows = 2 if self.n_outliers or self.trim else 1
-        points = self._validate(X, reset=True, fewest_rows=fewest_rows)
-        weights = as_per_point("sample_weight", sample_weight, X, len(points))
-        rules = read_rules(len(points), self.min_size, self.max_size, must_link, cannot_link)
+        if self.metric == "precomputed" and len(getattr(X, "shape", ())) == 1:
+            X = read_rows(X, self.metric).numbers.values  # as from `pdist`
+        rows = read_rows(self._validate(X, reset=True), self.metric)
+        n_rows = len(rows.numbers)
+        check_array(np.zeros((n_rows, 1)), estimator=self, ensure_min_samples=fewest_rows)
+        weights = as_per_point("sample_weight", sample_weight, X, n_rows)
+        rules = read_rules(n_rows, self.min_size, self.max_size, must_link, cannot_link)
         result = solve(
-            points,
+            rows,
             self.n_clusters,
             self.n_outliers,
             trim=self.trim,
@@ -117,7 +127,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
             threads=self.threads,
             verbose=self.verbose,
         )
-        self._adopt(result, points, weights, may_relabel=not rules)
+        self._adopt(result, read_data(rows, weights, None, self._center, self.metric), not rules)
         if result.status == Status.INTERRUPTED:
             raise KeyboardInterrupt  # or a grid search would go on to its next fit
         if result.status != Status.OPTIMAL:
@@ -157,13 +167,16 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         n_trimmed = len(costs) * np.count_nonzero(self.labels_ == OUTLIER) // len(self.labels_)
         return -float(np.sort(costs)[: len(costs) - n_trimmed].sum())
 
-    def _adopt(self, result: Result, points: Floats, weights: Floats, may_relabel: bool) -> None:
+    def _adopt(self, result: Result, data: Data, may_relabel: bool) -> None:
         """Label the rows as `predict` would. That settles ties, and improves a run cut short."""
         self.cluster_centers_: Any = None if self.metric == "precomputed" else result.centers
-        self._n_features_out = len(result.centers)
+        self._n_features_out, self._whitening = len(result.centers), data.measure.whitening
+        columns, weights = data.source.columns, data.weights
+        self._columns = None if columns == list(range(self.n_features_in_)) else columns
         if result.medoids is not None:
-            self.medoid_indices_, self._whitening = result.medoids, whitening(self.metric, points)
-        nearest, plain = self._nearest(points)
+            self.medoid_indices_ = result.medoids
+        self._remainder = _lost_digits(result, data)
+        nearest, plain = self._nearest(data.source.numbers)
         if result.medoids is not None:  # another medoid may serve one for nothing too
             nearest[result.medoids], plain[result.medoids] = np.arange(len(result.medoids)), 0.0
         costs = weights * plain
@@ -174,7 +187,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
 
         is_same = np.array_equal(self.labels_, result.labels)
         self.inertia_ = result.objective if is_same else float(costs[~is_outlier].sum())
-        self.lower_bound_ = min(result.lower_bound, self.inertia_)
+        self.lower_bound_ = checked_bound(result.lower_bound, self.inertia_)
         self.gap_ = relative_gap(self.inertia_, self.lower_bound_)
         self.status_ = result.status
 
@@ -183,48 +196,68 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         self.outlier_threshold_ = best_threshold(distances[counted], is_outlier[counted])
         self.cost_threshold_ = best_threshold(costs[counted], is_outlier[counted])
 
-    def _costs(self, rows: Floats) -> Floats:
+    @property
+    def _centres(self) -> tuple[Exact, Metric]:
+        """The centres as the metric reads them, and that metric."""
+        is_swapped = self._columns is not None and self._columns[0] > self._columns[1]
+        values = np.asarray(self.cluster_centers_, dtype=np.float64)[:, :: -1 if is_swapped else 1]
+        return Exact(values, self._remainder), Metric(self.metric, whitening=self._whitening)
+
+    def _costs(self, rows: Exact) -> Floats:
         """(rows, centres), without weights."""
         if self.metric == "precomputed":
-            return rows[:, self.medoid_indices_]
-        if self.metric == "sqeuclidean":
-            # scikit-learn's distances expand the square, which loses digits far from the origin.
-            return cdist(rows, self.cluster_centers_, "sqeuclidean")
-        metric = Metric(self.metric, whitening=self._whitening)
-        return metric.between(metric.embed(self.cluster_centers_), metric.embed(rows)).T
+            return rows.values[:, self.medoid_indices_]
+        centres, metric = self._centres
+        return distances_to(centres, rows, metric).T
 
     def _distances(self, costs: Floats) -> Floats:
         """As in `KMeans`, squares are shown as plain distances."""
         return np.sqrt(costs) if self.metric == "sqeuclidean" else costs
 
-    def _nearest(self, rows: Floats) -> tuple[Ints, Floats]:
+    def _nearest(self, rows: Exact) -> tuple[Ints, Floats]:
         """Each row's nearest centre, the first if they tie, and its cost there."""
-        nearest, costs = np.empty(len(rows), dtype=np.int64), np.empty(len(rows))
-        for some in gen_batches(len(rows), max(_DISTANCES_AT_ONCE // self._n_features_out, 1)):
-            block = self._costs(rows[some])
-            nearest[some], costs[some] = block.argmin(axis=1), block.min(axis=1)
-        return nearest, costs
+        if self.metric == "precomputed":
+            return (costs := self._costs(rows)).argmin(axis=1), costs.min(axis=1)
+        centres, metric = self._centres
+        return nearest_to(centres, rows, metric)
 
-    def _read(self, X: ArrayLike) -> Floats:
+    def _read(self, X: Any) -> Exact:
+        """New rows, in the columns that `fit` read."""
         check_is_fitted(self, "cluster_centers_")
-        return self._validate(X, reset=False)
+        is_matrix = self.metric == "precomputed"
+        if is_matrix and getattr(X, "shape", ()) == (math.comb(self.n_features_in_, 2),):
+            X = read_rows(X, self.metric).numbers.values
+        X = self._validate(X, reset=False)
+        if self._columns:
+            X = (
+                select_columns(X, self._columns)
+                if hasattr(X, "columns")
+                else np.take(X, self._columns, 1)
+            )
+        if is_matrix:
+            return Exact(read_distances(X, self.n_features_in_))
+        rows = read_numbers(X)
+        check_rows(self.metric, comparable(self.metric, rows))
+        return rows
 
-    def _validate(self, X: Any, *, reset: bool, fewest_rows: int = 1) -> Floats:
-        """scikit-learn's checks, after ours for what it would turn into numbers in silence."""
-        is_plain = not (np.ma.is_masked(X) or hasattr(X, "columns") or hasattr(X, "toarray"))
+    def _validate(self, X: Any, *, reset: bool) -> Any:
+        """X after scikit-learn's checks, but for those that would round it or make it numbers."""
+        is_table = hasattr(X, "columns") or hasattr(X, "toarray")
+        is_plain = not (is_table or np.ma.is_masked(X))
         if is_plain and (array := np.asarray(X)).dtype.kind in "mMO":
             is_plain = array.dtype.kind == "O" and not pd.isna(array).any()
-        checks = {"dtype": np.float64, "ensure_min_samples": fewest_rows}
-        if is_plain:
-            rows = validate_data(self, X, reset=reset, **checks)
-        else:
-            check_dense(self.metric, X)
+        if not is_plain:
             validate_data(self, X, reset=reset, skip_check_array=True)
-            rows = check_array(as_finite_array("X", X), estimator=self, **checks)
-        if self.metric == "precomputed":
-            check_non_negative(rows, f"{type(self).__name__} with metric='precomputed'")
-        check_rows(self.metric, rows)
-        return rows
+            if not is_table or len(X.shape) != 2:
+                check_array(as_finite_array("X", X), estimator=self)
+            return X
+        # A square matrix may be blank on one side, and any may be below 0 by rounding.
+        is_square = self.metric == "precomputed" and array.shape == array.shape[:1] * 2
+        finite = "allow-nan" if is_square else True
+        checked = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=finite)
+        if self.metric == "precomputed" and (checked < -1e-3 * np.abs(checked).max()).any():
+            check_non_negative(checked, f"{type(self).__name__} with metric='precomputed'")
+        return X if np.abs(checked).max() >= LARGEST_EXACT_INTEGER else checked
 
     def _seed(self) -> int:
         source = check_random_state(None) if self.random_state is None else self.random_state
@@ -341,6 +374,16 @@ class PartialKMedoids(_Clusterer):
             verbose=verbose,
         )
         self.metric = metric
+
+
+def _lost_digits(result: Result, data: Data) -> Floats | None:
+    """What one float lacks of each centre, where that is enough to change the cost of a row."""
+    if result.medoids is not None:
+        return data.source.numbers[result.medoids].remainder
+    steps, weight = np.abs(np.spacing(result.centers)), data.problem.weights.sum()
+    if np.square(steps).max() * weight <= _SLACK**2 * result.objective:
+        return None
+    return data.centres(result.labels, None).minus(Exact(result.centers)).clip(-steps, steps)
 
 
 def costliest(costs: Floats, preferred: Bools) -> Bools:

@@ -5,11 +5,10 @@ import numpy as np
 from bnp.certificates.record import FORMAT_VERSION, PLAIN_VERSION, Record
 from bnp.certificates.schema import numbers_of
 from bnp.inputs.data import Data
-from bnp.problem import OUTLIER, Problem
-from bnp.result import Bound, Result, Stats, Status, column_names, relative_gap
+from bnp.problem import OUTLIER, Clustering, Problem
+from bnp.result import Bound, Result, Stats, Status, checked_bound, relative_gap
 from bnp.runtime.clock import Clock
 from bnp.runtime.run import Run
-from bnp.solvers.heuristics.lloyd import nearest_centres
 from bnp.solvers.methods import Outcome
 from master.node import Duals
 from pricing.kernels import Floats, Ints
@@ -21,48 +20,69 @@ _STOPS = {
 }
 
 
-def make_result(
-    data: Data, problem: Problem, outcome: Outcome, run: Run, clock: Clock, X: object = None
-) -> Result:
-    """Number the clusters, label the rows of weight zero, and name the status.
-
-    `X` is the caller's own table, which may name its columns.
-    """
-    clustering = outcome.clustering
-    centres, medoids = clustering.centres, clustering.medoids
-    if medoids is not None:
-        medoids = data.rows[medoids]
-        centres = data.points[medoids]
-    order = np.lexsort((clustering.centres if data.metric == "precomputed" else centres).T[::-1])
+def make_result(data: Data, problem: Problem, outcome: Outcome, run: Run, clock: Clock) -> Result:
+    """Number the clusters, label the rows of weight zero, and name the status."""
+    clustering, source = outcome.clustering, data.source
+    labels, medoids = in_callers_rows(data, clustering)
+    centres = clustering.centres
+    if medoids is not None or data.origin.any():
+        centres = data.centres(labels, medoids).values
+    keys = (
+        clustering.centres
+        if medoids is None or data.measure.table is not None
+        else data.points[medoids]
+    )
+    order = np.lexsort(keys.T[::-1])
     centres, medoids = centres[order], None if medoids is None else medoids[order]
-    labels = present = np.append(np.argsort(order), OUTLIER)[clustering.labels]
-    if len(problem) < len(data.points):
-        if problem.metric and medoids is not None:
-            labels = data.distances(medoids, np.arange(len(data.points))).argmin(axis=0)
-        else:
-            labels = nearest_centres(data.points, centres)
-        labels[data.rows] = present
+    labels = np.append(np.argsort(order), OUTLIER)[labels]
+    present = labels[data.rows]
+    if len(weightless := np.flatnonzero(data.weights == 0)):
+        labels[weightless] = data.nearest(labels, medoids, weightless)
 
-    bound = min(max(outcome.bound, 0.0), clustering.cost)
-    gap = relative_gap(clustering.cost, bound)
-    run.progress.incumbent, run.progress.bound = clustering.cost, bound
+    cost, bound = cost_and_bound(data, outcome)
+    gap = relative_gap(cost, bound)
+    run.progress.incumbent, run.progress.bound = cost, bound
     status = Status.OPTIMAL if gap <= run.options.gap else reason_for_gap(run, clock)
     return Result(
         status=status,
-        objective=clustering.cost,
-        lower_bound=float(bound),
+        objective=cost,
+        lower_bound=bound,
         gap=float(gap),
         labels=labels,
-        centers=centres + data.origin,
+        centers=centres[:, source.callers_order],
         outliers=np.flatnonzero(labels == OUTLIER),
         medoids=medoids,
-        ranges=_ranges(data.points[data.rows], present) + data.origin if data.has_ranges else None,
+        ranges=_ranges(source.numbers.values[data.rows], present) if data.has_ranges else None,
         stats=_stats(outcome.method, run, clock),
         message="" if status == Status.OPTIMAL else _why_open(status, outcome, run),
-        _points=data.points + data.origin if data.origin.any() else data.points,
-        _names=column_names(X),
+        _points=source.numbers.values[:, source.callers_order],
+        _names=source.names and source.names[source.callers_order],
         _record=_record(data, problem, run.options.gap, outcome),
     )
+
+
+def in_callers_rows(data: Data, clustering: Clustering) -> tuple[Ints, Ints | None]:
+    """The labels and any medoids. A row of weight zero counts as an outlier here."""
+    labels = np.full(len(data.points), OUTLIER)
+    labels[data.rows] = clustering.labels
+    return labels, None if clustering.medoids is None else data.rows[clustering.medoids]
+
+
+def cost_on_data(data: Data, clustering: Clustering) -> float:
+    """The cost on the caller's own numbers, where the solver's are rounded."""
+    if not data.rounding:
+        return clustering.cost
+    labels, medoids = in_callers_rows(data, clustering)
+    return float((data.weights * data.distances(labels, medoids))[labels != OUTLIER].sum())
+
+
+def cost_and_bound(data: Data, outcome: Outcome) -> tuple[float, float]:
+    """What an outcome shows of the caller's own numbers."""
+    cost = cost_on_data(data, outcome.clustering)
+    bound = checked_bound(outcome.bound, outcome.clustering.cost)
+    if data.rounding:
+        bound = checked_bound(data.rounding.true_bound(bound, cost), cost)
+    return cost, bound
 
 
 def make_bound(
@@ -78,8 +98,18 @@ def make_bound(
     pi, lam, sigma = np.zeros(len(data.points)), 0.0, 0.0
     if duals:
         pi[data.rows], lam, sigma = duals.pi, duals.lam, duals.sigma
+    k, value = (
+        problem.n_clusters,
+        float(pi.sum() - problem.n_clusters * sigma - problem.budget * lam),
+    )
+    checked_bound(value, run.progress.incumbent)
+    if data.rounding and duals:
+        scale, offset = data.rounding.allowance(value, k)
+        pi, lam, sigma = scale * pi, scale * lam, scale * sigma + offset
+        before, value = value, float(pi.sum() - k * sigma - problem.budget * lam)
+        converged = converged and relative_gap(before, value) <= run.options.gap
     return Bound(
-        value=float(pi.sum() - problem.n_clusters * sigma - problem.budget * lam),
+        value=value,
         pi=pi,
         lam=lam,
         sigma=sigma,
@@ -105,6 +135,11 @@ def _why_open(status: Status, outcome: Outcome, run: Run) -> str:
         if run.options.method == "auto":
             sentences.append("The problem is too large for the exact methods.")
         sentences.append("A heuristic proves nothing.")
+    elif relative_gap(outcome.clustering.cost, outcome.bound) <= run.options.gap:
+        sentences.append(
+            "X spans more digits than a float holds, and its clusters are so tight that the last "
+            "ones matter. Bring the clusters nearer to each other, or solve far parts separately."
+        )
     elif not sentences and outcome.method == "sdp":
         sentences.append("The search ended at the limit of its memory or its accuracy.")
     elif not sentences:

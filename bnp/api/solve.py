@@ -55,7 +55,8 @@ def solve(
     Parameters
     ----------
     X
-        The points, of shape (N, L) or (N,).
+        The points, of shape (N, L) or (N,): an array, a list or a table. Large integers keep their
+        digits. A warning tells what was assumed, or looks wrong.
     n_clusters, n_outliers
         K and M. M is a whole number unless there are `outlier_costs`.
     trim
@@ -67,9 +68,10 @@ def solve(
         "mean", or "medoid" for centres that are points.
     metric
         For medoids, the d of the cost Σ w_n d(x_n, medoid): "sqeuclidean", "euclidean",
-        "manhattan", "cosine", "haversine" (degrees of latitude and longitude, to kilometres),
-        another name of SciPy's `cdist`, or "precomputed". Then `X[i, j]` is the cost of serving i
-        from j, which need not be symmetric.
+        "manhattan", "cosine", "haversine" (degrees of latitude and longitude, in that order or so
+        named, to kilometres), another name of SciPy's `cdist`, or "precomputed". Then `X[i, j]` is
+        the cost of serving i from j, which need not be symmetric. A triangle is mirrored, and what
+        `pdist` returns is unfolded.
     min_size, max_size
         Limits on the number of rows in each cluster. With `min_size` there are exactly K clusters.
     must_link, cannot_link
@@ -130,12 +132,12 @@ def solve(
         seed=seed,
         threads=threads,
         verbose=verbose,
-        callback=_with_every_row(callback, data),
+        callback=with_every_row(callback, data),
     )
     with running(options, clock, problem.dimension) as run:
         outcome = run_method(problem, hints, run)
         finish_compiling(outcome.method, problem, clock)
-        return make_result(data, problem, outcome, run, clock, X)
+        return make_result(data, problem, outcome, run, clock)
 
 
 def lower_bound(
@@ -193,7 +195,7 @@ def lower_bound(
         seed=seed,
         threads=threads,
         verbose=verbose,
-        callback=_with_every_row(callback, data),
+        callback=with_every_row(callback, data),
     )
     with running(options, clock, problem.dimension) as run:
         duals, converged = relax_root(problem, hints, run)
@@ -202,7 +204,7 @@ def lower_bound(
         return make_bound(data, problem, duals, converged, method, run, clock)
 
 
-def _with_every_row(
+def with_every_row(
     callback: Callable[[Iteration], object] | None, data: Data
 ) -> Callable[[Iteration], object] | None:
     """The callback, given a π of zero for the rows of weight zero, which the solver never sees."""

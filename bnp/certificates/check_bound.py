@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from bnp.certificates.check_data import require_faithful
 from bnp.certificates.check_leaf import LeafChecker, OutOfTime
 from bnp.certificates.check_medoid_leaf import MedoidLeafChecker
+from bnp.certificates.check_solution import RawProblem
 from bnp.certificates.schema import Certificate, Path, StoredLeaf, write_decision
 from bnp.certificates.verdict import Failed, Unchecked, require
 from bnp.inputs.choices import METHODS
+from bnp.inputs.data import Data
 from bnp.normalise import Frame, Normalised, apply_frame
 from bnp.problem import Problem, Unsuitable, evaluate, tree_node
 from bnp.result import Result, relative_gap
@@ -42,17 +45,26 @@ class BoundClaim:
 
     result: Result
     problem: Problem
+    data: Data
+    raw: RawProblem
     clock: Clock
     workers: Workers
 
     @property
     def needed(self) -> float:
         """What must be proved. The leeway is small even if the claimed objective is huge."""
-        bound = self.result.lower_bound
-        return bound - min(LEEWAY * abs(self.result.objective), 1e-4 * bound)
+        return self._claimed - min(LEEWAY * abs(self.result.objective), 1e-4 * self._claimed)
+
+    @property
+    def _claimed(self) -> float:
+        """The bound on the solver's points that the claim needs, since those may be rounded."""
+        if not (rounding := self.data.rounding):
+            return self.result.lower_bound
+        scale, offset = rounding.allowance(self.result.objective)
+        return (self.result.lower_bound + offset) / scale
 
     def by_certificate(self, certificate: Certificate) -> str:
-        self._require_positive_optimum()
+        self._require_sound_problem()
         checker = self._checker(certificate)
         leaves, done = counted(len(certificate.leaves), "leaf", "leaves"), set()
         for number, leaf in enumerate(certificate.leaves):
@@ -89,12 +101,12 @@ class BoundClaim:
         if certificate.is_on_sites:
             root = root_of(tree_node(problem, Decisions()), problem.sites, normalised.cost_step)
             return MedoidLeafChecker(root, unit, needed, self.clock, self.workers)
-        aim = (needed + max(self.result.lower_bound / unit, needed)) / 2
+        aim = (needed + max(self._claimed / unit, needed)) / 2
         return LeafChecker(problem, unit, needed, aim, self.clock, self.workers)
 
     def by_programme(self, gap: float) -> str:
         """The programmes leave no certificate, but they are quick and need no LP."""
-        self._require_positive_optimum()
+        self._require_sound_problem()
         own_gap = relative_gap(self.result.objective, self.result.lower_bound)
         for rough in (min(max(gap, own_gap), 0.5), 0.0):
             if self.clock.expired():
@@ -121,7 +133,8 @@ class BoundClaim:
     def _shown(self) -> str:
         return f"{self.result.lower_bound:.10g}"
 
-    def _require_positive_optimum(self) -> None:
+    def _require_sound_problem(self) -> None:
+        require_faithful(self.data, self.raw)
         is_free = self.problem.spendable >= self.problem.outlier_costs.sum()
         require(not is_free, f"{self._shown} is false: every point may be an outlier")
 

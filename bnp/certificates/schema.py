@@ -251,8 +251,7 @@ class Numbers(NamedTuple):
 def numbers_of(data: Data) -> Numbers:
     weights, costs = None, data.outlier_costs
     if len(data.rows) < len(data.points) or (data.problem.weights != 1).any():
-        weights = np.zeros(len(data.points))
-        weights[data.rows] = data.problem.weights
+        weights = data.weights
     is_plain = costs is None or (costs == 1).all()
     return Numbers(data.points, data.origin, weights, None if is_plain else costs)
 

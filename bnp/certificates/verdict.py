@@ -17,12 +17,15 @@ class Verdict:
         with its subject and a colon, as in "objective: ...".
     interrupted
         Whether Ctrl-C cut the checks short.
+    problem
+        What the claims are about: K, M, the kind of centre, the metric and the rules.
     """
 
     checked: tuple[str, ...]
     failed: tuple[str, ...]
     unchecked: tuple[str, ...]
     interrupted: bool = False
+    problem: str = ""
 
     @property
     def ok(self) -> bool:
@@ -42,7 +45,8 @@ class Verdict:
         ending = (
             "Rejected." if self.failed else "Not verified: nothing failed, but not all was checked."
         )
-        return "\n".join([*report, "", "Verified." if self.ok else ending])
+        heading = [f"Problem: {self.problem}", ""] if self.problem else []
+        return "\n".join([*heading, *report, "", "Verified." if self.ok else ending])
 
 
 class Failed(Exception):
@@ -73,12 +77,13 @@ class Findings:
             return True
         return False
 
-    def verdict(self, interrupted: bool) -> Verdict:
+    def verdict(self, problem: str, interrupted: bool) -> Verdict:
         return Verdict(
             checked=tuple(self.checked),
             failed=tuple(self.failed),
             unchecked=tuple(self.unchecked),
             interrupted=interrupted,
+            problem=problem,
         )
 
 

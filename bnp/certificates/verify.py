@@ -1,6 +1,7 @@
 """`bnp.verify`."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -8,8 +9,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from bnp.certificates.check_bound import BoundClaim, check_cover
-from bnp.certificates.check_solution import Claims
+from bnp.certificates.check_data import same_data
+from bnp.certificates.check_solution import Claims, RawProblem
 from bnp.certificates.entries import Entry
+from bnp.certificates.raw import RawMatrix, RawPoints, pairs_of, per_row
 from bnp.certificates.schema import (
     Certificate,
     Statement,
@@ -19,6 +22,7 @@ from bnp.certificates.schema import (
 from bnp.certificates.storage import load, other_fields
 from bnp.certificates.verdict import Findings, Verdict
 from bnp.inputs.data import read_data
+from bnp.inputs.rows import prepare
 from bnp.options import read_options
 from bnp.result import Result
 from bnp.runtime.clock import Clock
@@ -43,6 +47,9 @@ def verify(
     threads: int | None = None,
 ) -> Verdict:
     """Recheck all that a result claims, without SCIP, an LP or a master.
+
+    The objective and the rules are checked on the raw rows, by none of the solver's code. The
+    verdict states the problem that it is about.
 
     Parameters
     ----------
@@ -82,14 +89,32 @@ def verify(
     center = statement.center if statement else "mean" if result.medoids is None else "medoid"
     if metric is None:
         metric = statement.metric if statement else "sqeuclidean"
-    data = read_data(X, weights, outlier_costs, center, metric)
-    rules: dict[str, Any] = {}
+    data = read_data(prepare(X, metric), weights, outlier_costs, center, metric)
+    rules: dict[str, Any] = dict(vars(NO_RULES))
     with suppress(ValueError):  # rules that do not fit the data fail its check
-        rules |= vars(data.under_rules(**vars(statement.rules)).rules) if statement else {}
+        if statement and data.under_rules(**vars(statement.rules)):
+            rules |= vars(statement.rules)
     given = zip(vars(NO_RULES), (min_size, max_size, must_link, cannot_link), strict=True)
     rules.update((name, value) for name, value in given if value is not None)
+    for name in "must_link", "cannot_link":  # they are read twice
+        rules[name] = list(rules[name]) if isinstance(rules[name], Iterator) else rules[name]
     data = data.under_rules(**rules)
     problem = data.problem
+    raw = RawProblem(
+        RawMatrix.read(X)
+        if metric == "precomputed"
+        else RawPoints.read(X, metric, data.source.columns),
+        per_row(weights, len(data.points)),
+        None if outlier_costs is None else per_row(outlier_costs, len(data.points)),
+        statement.n_clusters if statement else None,
+        statement.n_outliers if statement else None,
+        center,
+        metric,
+        int(rules["min_size"] or 0),
+        int(rules["max_size"] or 0),
+        pairs_of(rules["must_link"]),
+        pairs_of(rules["cannot_link"]),
+    )
     if statement:
         n_clusters = min(statement.n_clusters, len(problem) + bool(data.rules.min_size))
         problem = replace(problem, n_clusters=n_clusters, budget=statement.n_outliers)
@@ -110,17 +135,16 @@ def verify(
 
     findings, clock = Findings(), Clock()
     with running(options, clock) as run:
-        claims = Claims(result, statement, data, problem)
-        if findings.check("data", claims.same_data):
+        claims = Claims(result, raw, statement.gap if statement else None)
+        if findings.check("data", lambda: same_data(data, statement)):
             _check_clustering(findings, claims)
-            _check_bound(
-                findings, BoundClaim(result, problem, clock, run.workers), statement, certificate
-            )
+            claim = BoundClaim(result, problem, data, raw, clock, run.workers)
+            _check_bound(findings, claim, statement, certificate)
             findings.check("gap", claims.gap)
             findings.check("status", claims.status)
         else:
             findings.unchecked.append("the rest: it is about other data")
-    return findings.verdict(clock.interrupted)
+    return findings.verdict(str(raw), clock.interrupted)
 
 
 def _check_clustering(findings: Findings, claims: Claims) -> None:
@@ -128,11 +152,11 @@ def _check_clustering(findings: Findings, claims: Claims) -> None:
         findings.unchecked.append("outliers, objective and centers: they rest on the labels")
         return
     findings.check("outliers", claims.outliers)
-    if claims.data.rules:
+    if claims.problem.rules:
         findings.check("rules", claims.rules)
     findings.check("objective", claims.objective)
     findings.check("centers", claims.centers)
-    if claims.data.has_ranges or claims.result.ranges is not None:
+    if claims.has_ranges or claims.result.ranges is not None:
         findings.check("ranges", claims.ranges)
 
 

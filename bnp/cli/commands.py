@@ -24,6 +24,7 @@ from bnp.cli.terminal import INTERRUPTED, showing_log, tell, wants_progress
 from bnp.files.clusterings import read_start, write_labelled
 from bnp.files.points import Points
 from bnp.files.side_files import label_of
+from bnp.inputs.rows import prepare
 from bnp.plots import result_figure, save_figure, tradeoff_figure
 from bnp.result import Result, Status
 
@@ -123,7 +124,7 @@ def _call(
     keywords |= {name: flags[name] for name in _SAME_AS_KEYWORDS if flags.get(name) is not None}
     keywords["verbose"] = wants_progress(arguments)
     with showing_log(not arguments.quiet), counting_rows_as_input(points):
-        return function(points.X, **keywords)
+        return function(prepare(points.X, points.metric), **keywords)
 
 
 def _problem(arguments: Namespace, points: Points) -> dict[str, Any]:
@@ -146,7 +147,7 @@ def _given_as_result(
     """The user's own clustering, with its centres, for when nothing beat it."""
     names, numbers = np.unique(np.asarray(points.labels), return_inverse=True)
     result = bnp.solve(
-        points.X,
+        prepare(points.X, points.metric),
         assessment.n_clusters,
         assessment.n_outliers,
         **model,

@@ -38,6 +38,7 @@ from bnp.files.reader import parse_table
 from bnp.files.source import load
 from bnp.files.table import Table
 from bnp.inputs.data import read_data
+from bnp.inputs.rows import prepare
 
 
 def verify(arguments: Namespace) -> int:
@@ -165,6 +166,7 @@ def _side_source(name: str, source: str, table: Table, arguments: Namespace) -> 
 
 def _checksums(points: Points) -> dict[str, str | None] | None:
     with suppress(ValueError):
-        data = read_data(points.X, points.weights, points.outlier_costs, "medoid", points.metric)
+        rows = prepare(points.X, points.metric)
+        data = read_data(rows, points.weights, points.outlier_costs, "medoid", points.metric)
         return numbers_of(data).checksums()
     return None

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from bnp.files.atomic import as_spreadsheet_text, replacing
 from bnp.files.cells import Stored, is_number
 from bnp.files.columns import choose_columns
-from bnp.files.points import Points, from_first_row
+from bnp.files.points import Points
 from bnp.files.side_files import named_label_column, read_side_table, rows_by_name
 from bnp.files.table import Table
 from bnp.inputs.data import read_data
+from bnp.inputs.rows import prepare
 from bnp.result import Result
 
 
@@ -90,30 +91,7 @@ def _as_text(rows: Iterator[Sequence[str]], decimal_comma: bool) -> Iterator[lis
 
 def _distances(points: Points, result: Result) -> NDArray[np.float64]:
     """From each point to its centre, and from each outlier to the nearest one."""
-    if points.metric != "sqeuclidean" and result.medoids is not None:
-        return _distances_by_metric(points, result.medoids, result.labels)
-    X, centres, labels = points.X, result.centers, result.labels
-    if X.dtype.kind == "i":  # the result's centres have lost the last digits of such integers
-        _, X = from_first_row(X)
-        weights = np.ones(len(X)) if points.weights is None else points.weights
-        members = (labels == cluster for cluster in range(len(centres)))
-        means = [np.average(X[rows], axis=0, weights=weights[rows]) for rows in members]
-        centres = np.array(means) if result.medoids is None else X[result.medoids]
-    distances, kept = np.full(len(X), np.inf), labels >= 0
-    distances[kept] = np.linalg.norm(X[kept] - centres[labels[kept]], axis=1)
-    outliers, nearest = X[~kept], distances[~kept]
-    for centre in centres:
-        np.minimum(nearest, np.linalg.norm(outliers - centre, axis=1), out=nearest)
-    distances[~kept] = nearest
-    return distances
-
-
-def _distances_by_metric(
-    points: Points, medoids: NDArray[np.int64], labels: NDArray[np.int64]
-) -> NDArray[np.float64]:
-    data = read_data(points.X, None, None, "medoid", points.metric)
-    distances = np.full(len(labels), np.inf)
-    for cluster in range(len(medoids)):
-        rows = np.flatnonzero((labels == cluster) | (labels < 0))
-        distances[rows] = np.minimum(distances[rows], data.distances(medoids[[cluster]], rows)[0])
-    return distances
+    center = "mean" if result.medoids is None else "medoid"
+    data = read_data(prepare(points.X, points.metric), points.weights, None, center, points.metric)
+    distances = data.distances(result.labels, result.medoids)
+    return np.sqrt(distances) if points.metric == "sqeuclidean" else distances

@@ -11,10 +11,8 @@ from bnp.files.columns import kind_if_not_numeric
 from bnp.files.rows import LABELS_LEFT_OUT
 from bnp.files.side_files import label_of
 from bnp.files.table import Table
+from bnp.inputs.matrices import complete, first_fault
 from bnp.wording import counted, listed
-
-# The library judges what is smaller, which may be another tool's rounding.
-_SURELY_NOT_ZERO = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +45,7 @@ def square_matrix(table: Table, taken: Collection[int]) -> Matrix:
     names = names or heads
     values = np.array([table.read_column(n) for n in columns], dtype=np.float64).T
     notices += table.notices[n_earlier:][:1]  # every column would say the same
-    notices += _fill_blanks(table, columns, values)
-    _check_values(table, columns, values)
+    notices += _complete(table, columns, values)
     counting = np.arange(len(values))
     if not names and len(values) > 3 and (values[[0]] == counting).all():
         notices.append("took 0, 1, 2, … in the first row for distances; --header makes them names")
@@ -136,41 +133,24 @@ def _match_names(source: str, rows: list[str], heads: list[str], notices: list[s
     )
 
 
-def _fill_blanks(table: Table, columns: list[int], values: NDArray[np.float64]) -> list[str]:
-    """Printed tables leave the diagonal blank, or all that is on one side of it."""
-    is_blank = np.isnan(values)
-    if not is_blank.any():
-        return []
+def _complete(table: Table, columns: list[int], values: NDArray[np.float64]) -> list[str]:
+    """Complete the matrix as the library does, and name the place of any fault in the file."""
     for slot, column in enumerate(columns):
         if isinstance(cells := table.columns[column], list):
-            rows = np.flatnonzero(is_blank[:, slot])
-            is_blank[rows, slot] = [is_missing(cells[row]) for row in rows]
-    notices = []
-    if is_blank.diagonal().all():
-        np.fill_diagonal(values, 0)
-        notices.append("took the blank diagonal for zeros")
-    below = np.tri(len(values), k=-1, dtype=np.bool_)
-    for side, half in ("below", below), ("above", below.T):
-        if len(values) > 2 and is_blank[half].all() and not is_blank[half.T].any():
-            _check_values(table, columns, np.where(half, 0, values))
-            values[half] = values.T[half]
-            notices.append(f"took the matrix for symmetric, as it is blank {side} the diagonal")
-    return notices
-
-
-def _check_values(table: Table, columns: list[int], values: NDArray[np.float64]) -> None:
-    is_faulty = ~np.isfinite(values) | (values < 0)
-    # The diagonal is judged apart, since rounding may leave it just below 0.
-    np.fill_diagonal(is_faulty, ~(np.abs(values.diagonal()) < _SURELY_NOT_ZERO))
-    if not is_faulty.any():
-        return
-    row, slot = divmod(int(is_faulty.argmax()), len(values))
+            for row in np.flatnonzero(np.isnan(values[:, slot])).tolist():
+                if not is_missing(cells[row]):  # a mistyped cell must not pass for a blank
+                    values[row, slot] = np.inf
+    notices = complete(values)
+    if not (fault := first_fault(values)):
+        return notices
+    row, slot = fault
     value, place = values[row, slot], table.place(row, columns[slot])
     if not np.isfinite(value):
-        fault = table.describe_fault(row, columns[slot])
-        raise ValueError(f"{fault}; a matrix needs a finite distance for every pair")
+        cause = table.describe_fault(row, columns[slot])
+        raise ValueError(f"{cause}; a matrix needs a finite distance for every pair")
     if row != slot:
-        raise ValueError(f"{place}: a distance cannot be negative, but this is {value:g}")
+        limit = "negative" if value < 0 else "so large"
+        raise ValueError(f"{place}: a distance cannot be {limit}, but this is {value:g}")
     raise ValueError(
         f"{place}: the diagonal must be 0, but this is {value:g}; a matrix holds distances and "
         "not similarities, with its rows and columns in the same order"

@@ -14,17 +14,16 @@ from bnp.files.columns import choose_columns, kind_if_not_numeric
 from bnp.files.dialect import DIALECT
 from bnp.files.distances import square_matrix
 from bnp.files.reader import read_table
-from bnp.files.roles import doubts
+from bnp.files.roles import suspect_columns
 from bnp.files.side_files import Place, locate, read_labels, rows_by_name
 from bnp.files.table import Table
+from bnp.inputs.exact import as_exact, side_by_side
+from bnp.inputs.globe import globe_columns
+from bnp.inputs.rows import FLAGS, prepare
 from bnp.wording import counted, listed
 
 Names = str | Sequence[str | int]
-_LARGEST_EXACT_INTEGER = 2**53
 _RANGE = re.compile(r"(\d{1,9})-(\d{1,9})")
-_LONGITUDE_FIRST = re.compile(
-    r"(.*[ _.-])?(lon|lng|long|longitude)([ _.-].*)?\n.*lat.*", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,7 @@ class Scaling:
     scale: NDArray[np.float64]
 
     def apply(self, points: Numbers) -> NDArray[np.float64]:
-        return (points - self.mean) / self.scale
+        return (points.astype(np.float64) - self.mean) / self.scale
 
     def undo(self, points: Numbers) -> NDArray[np.float64]:
         return points * self.scale + self.mean
@@ -48,7 +47,7 @@ class Points:
     Attributes
     ----------
     X
-        (N, L) floats; or integers, if all are whole and some too large for a float.
+        (N, L) floats; or integers or objects, if some integers are too large for a float.
     columns
         The name, or else the number, of each column of `X`.
     notices
@@ -163,9 +162,9 @@ def select_points(
         chosen, left_out = [n for n in _indices(table, columns) if n not in excluded], []
     if not chosen:
         raise ValueError(f"{table.source}: no column is left for the coordinates")
-    if metric == "haversine" and _LONGITUDE_FIRST.fullmatch("\n".join(map(table.name, chosen))):
-        chosen = chosen[::-1] if columns is None else chosen
-        left_out.append(f"took column {table.name(chosen[0])} for the latitude, which comes first")
+    if metric == "haversine":
+        on_globe, notes = globe_columns([table.name(n) for n in chosen])
+        chosen, left_out = [chosen[n] for n in on_globe], left_out + notes
 
     numeric = [Place(table, n) for n in chosen] + [p for f, p in places.items() if f != "LABELS"]
     faults = {place: ~np.isfinite(place.table.read_column(place.column)) for place in numeric}
@@ -178,17 +177,19 @@ def select_points(
         place = places.get(flag)
         return None if place is None else place.table.read_column(place.column)[rows].astype(float)
 
-    X, rounded = _matrix([table.read_rows(n, rows) for n in chosen])
+    X = side_by_side([table.read_rows(n, rows) for n in chosen])
     names = tuple(map(table.name, chosen))
-    doubtful = doubts(X, names, are_chosen=columns is not None, is_scaled=standardize)
-    doubtful = [] if metric == "haversine" else doubtful
+    doubtful = suspect_columns(X, names) if columns is None and metric != "haversine" else []
     X, scaling = _standardized(X) if standardize else (X, None)
+    # On the globe the names have been dealt with.
+    unread = None if metric == "haversine" else names
+    doubtful += prepare(X, metric or "sqeuclidean", unread, FLAGS).notes
     return Points(
         X,
         per_point("--weights"),
         per_point("--outlier-costs"),
         names,
-        (*table.notices, *left_out, *doubtful, *_side_notices(table, places), *dropped, *rounded),
+        (*table.notices, *left_out, *doubtful, *_side_notices(table, places), *dropped),
         rows,
         table,
         scaling,
@@ -259,16 +260,6 @@ def _span(table: Table, name: str) -> range:
     return range(int(ends[1]) - 1, int(ends[2]))
 
 
-def _matrix(columns: list[Numbers]) -> tuple[Numbers, list[str]]:
-    """The columns side by side, and a notice if that rounds large integers."""
-    whole = [column for column in columns if column.dtype.kind == "i"]
-    is_large = any(max(int(c.max()), -int(c.min())) > _LARGEST_EXACT_INTEGER for c in whole)
-    if is_large and len(whole) == len(columns):
-        return np.column_stack(columns), []
-    notice = "rounded integers above 2^53 to 16 digits, since other columns have decimals"
-    return np.column_stack(columns).astype(np.float64, copy=False), [notice] * is_large
-
-
 def _valid_rows(
     table: Table, faults: dict[Place, NDArray[np.bool_]], drop_missing: bool
 ) -> tuple[NDArray[np.intp], list[str]]:
@@ -314,7 +305,9 @@ def _shifted_rows(table: Table) -> list[int]:
 
 def _standardized(points: Numbers) -> tuple[NDArray[np.float64], Scaling]:
     """Columns of mean 0 and variance 1, dividing by N. A constant column becomes 0."""
-    origin, offsets = from_first_row(points)
+    numbers = as_exact(points, points.astype(np.float64))
+    with np.errstate(over="ignore"):
+        origin, offsets = numbers.values[0], numbers.minus(numbers[0])
     # Divide by the largest offset first, so that no square overflows or underflows.
     reach = np.abs(offsets).max(axis=0)
     if not np.isfinite(reach).all():
@@ -324,12 +317,3 @@ def _standardized(points: Numbers) -> tuple[NDArray[np.float64], Scaling]:
     mean, spread = offsets.mean(axis=0), offsets.std(axis=0)
     spread[spread == 0] = 1
     return (offsets - mean) / spread, Scaling(origin + mean * reach, spread * reach)
-
-
-def from_first_row(points: Numbers) -> tuple[Numbers, NDArray[np.float64]]:
-    """The first row, and each point's offset from it. Large integers keep their last digits."""
-    if points.dtype.kind == "i":
-        high, low = np.divmod(points, 2**32)
-        return points[0], (high - high[0]) * 2.0**32 + (low - low[0])
-    with np.errstate(over="ignore"):
-        return points[0], points - points[0]

@@ -1,4 +1,4 @@
-"""Recognise numbers that are not coordinates: classes, identifiers and matrices of distances.
+"""Recognise numbers that are not coordinates: classes and identifiers.
 
 A column is left out only if its name agrees with its cells. Anything less sure gets a notice.
 """
@@ -12,6 +12,8 @@ import numpy as np
 from bnp.files.cells import Numbers, convert
 from bnp.files.columns import COUNTER, IDENTIFIER
 from bnp.files.table import Table
+from bnp.inputs.exact import as_exact
+from bnp.inputs.rows import NEARLY_ALL, shares_of_spread
 
 _CLASS = re.compile(
     r"\.?((true|actual|predicted|class|cluster|target|y)[ _.-]?)?"
@@ -25,7 +27,6 @@ _IDENTIFIER = re.compile(
     r"|(sample|serial|case|record|subject|patient|customer)([ _.-]?(code|no\.?|nr|number|id))+",
     re.IGNORECASE,
 )
-_NEARLY_ALL = 0.95
 _FEWEST_ROWS = 5
 
 
@@ -61,31 +62,17 @@ def _is_whole(values: Numbers) -> bool:
     return bool((values == np.round(values)).all())
 
 
-def doubts(X: Numbers, names: Sequence[str], *, are_chosen: bool, is_scaled: bool) -> list[str]:
-    """Notices about coordinates that may not be meant as such, or that drown out the others."""
-    n_rows, width = X.shape
-    if n_rows == width > 2 and not X.diagonal().any() and X.min() >= 0 and (X > 0).mean() > 0.5:
-        doubt = "this looks like a distance matrix, but its rows are taken as coordinates"
-        return [f"{doubt}; --metric precomputed reads it as one"]
-    if width < 2 or n_rows < _FEWEST_ROWS:
+def suspect_columns(X: Numbers, names: Sequence[str]) -> list[str]:
+    """Notices about coordinates that may not be meant as such."""
+    if X.shape[1] < 2 or len(X) < _FEWEST_ROWS:
         return []
+    numbers = as_exact(X, np.asarray(X, dtype=np.float64))
     with np.errstate(all="ignore"):
-        shares = (variances := X.var(axis=0)) / variances.sum()
-        suspects = {} if are_chosen else _suspects(X, names, shares)
-    notices = []
-    for column in sorted({*suspects, int(shares.argmax())}):
-        faults, fixes = [], []
-        if column in suspects:
-            faults.append(suspects[column])
-            fixes.append(f"--exclude {_as_argument(names[column])} leaves it out")
-        if shares[column] >= _NEARLY_ALL and not is_scaled:
-            faults.append(f"carries nearly all the spread ({min(shares[column], 0.999):.1%})")
-            fixes.append("--standardize gives the columns equal spread")
-        if faults:
-            used = ", but is used" * (column in suspects)
-            fix = ", and ".join(fixes)
-            notices.append(f"column {names[column]} {' and '.join(faults)}{used}; {fix}")
-    return notices
+        suspects = _suspects(numbers.values, names, shares_of_spread(numbers))
+    return [
+        f"column {names[n]} {fault}, but is used; --exclude {_as_argument(names[n])} leaves it out"
+        for n, fault in sorted(suspects.items())
+    ]
 
 
 def _as_argument(name: str) -> str:
@@ -111,6 +98,6 @@ def _suspects(X: Numbers, names: Sequence[str], shares: Numbers) -> dict[int, st
         is_alone = not any(map(_is_whole, sample.T[1:][2 * counts[1:] > len(sample)]))
         if n_rows >= 10 and X[0, 0] in (0, 1) and (steps == 1).all():
             found[0] = "counts the rows"
-        elif is_alone and (shares[0] >= _NEARLY_ALL or (n_rows >= 10 and (steps > 0).all())):
+        elif is_alone and (shares[0] >= NEARLY_ALL or (n_rows >= 10 and (steps > 0).all())):
             found[0] = "looks like an identifier"
     return found

@@ -15,8 +15,22 @@ _MOST_DENSE_CELLS = 2**28
 _NOT_REAL = np.datetime64 | np.timedelta64 | np.complexfloating
 
 
-def as_finite_array(name: str, value: Any, if_infinite: str = "") -> Floats:
-    """A C-ordered float64 copy, with one or two axes."""
+def as_finite_array(name: str, value: Any) -> Floats:
+    array = as_array(name, value)
+    refuse_non_finite(name, value, array)
+    return array
+
+
+def refuse_non_finite(name: str, value: Any, array: Floats, if_infinite: str = "") -> None:
+    if not np.isfinite(array).all():
+        row, column = np.argwhere(~np.isfinite(array.reshape(len(array), -1)))[0]
+        fault = "NaN" if np.isnan(array.reshape(len(array), -1)[row, column]) else "infinity"
+        fix = if_infinite * (fault == "infinity")
+        raise ValueError(f"{name} has {fault} in {_place(value, row, column)}{fix}")
+
+
+def as_array(name: str, value: Any) -> Floats:
+    """A C-ordered float64 copy, with one or two axes. A masked cell becomes NaN."""
     if hasattr(value, "toarray"):
         if math.prod(value.shape) > _MOST_DENSE_CELLS:
             limit = f"the limit is {_MOST_DENSE_CELLS:,} cells when dense"
@@ -36,14 +50,9 @@ def as_finite_array(name: str, value: Any, if_infinite: str = "") -> Floats:
 
     if np.ma.is_masked(value):
         array[np.ma.getmaskarray(value)] = np.nan
-    if not np.isfinite(array).all():
-        row, column = np.argwhere(~np.isfinite(array.reshape(len(array), -1)))[0]
-        fault = "NaN" if np.isnan(array.reshape(len(array), -1)[row, column]) else "infinity"
-        fix = if_infinite * (fault == "infinity")
-        raise ValueError(f"{name} has {fault} in {_place(value, row, column)}{fix}")
     for column, kind in sorted((doubts | _coded_columns(value)).items()):
         which = f"column {_label(value, column)} of " * (array.ndim == 2)
-        _warn(f"{which}{name} holds {kind}, which is used as numbers; convert it, or leave it out")
+        warn(f"{which}{name} holds {kind}, which is used as numbers; convert it, or leave it out")
     return array
 
 
@@ -86,9 +95,32 @@ def _coded_columns(frame: Any) -> dict[int, str]:
     return found
 
 
+def labels_of(table: Any) -> list[Any] | None:
+    """The labels of the columns in a table of pandas, polars or Arrow."""
+    if len(getattr(table, "shape", ())) != 2:  # a Series answers to the names in its index
+        return None
+    if hasattr(table, "iloc") or not hasattr(table, "column_names"):
+        return list(table.columns) if hasattr(table, "columns") else None
+    return list(table.column_names)
+
+
+def select_columns(table: Any, columns: list[int]) -> Any:
+    if hasattr(table, "iloc"):
+        return table.iloc[:, columns]
+    return table.select([(labels_of(table) or [])[n] for n in columns])
+
+
+def column_names(X: object) -> tuple[str, ...] | None:
+    """Those of a table or a Series, unless they merely count the columns."""
+    names = labels_of(X) or [getattr(X, "name", None) if hasattr(X, "dtype") else None]
+    if all(name is None or str(name) == str(place) for place, name in enumerate(names)):
+        return None
+    return tuple(map(str, names))
+
+
 def _label(value: Any, column: int) -> str:
-    names = getattr(value, "column_names", getattr(value, "columns", None))
-    return str(column) if names is None else repr(list(names)[column])
+    labels = labels_of(value)
+    return str(column) if labels is None else repr(labels[column])
 
 
 def _place(value: Any, row: int, column: int) -> str:
@@ -121,12 +153,10 @@ def check_order(name: str, value: Any, X: Any) -> None:
     own, other = value.index, X.index
     if own.nlevels == other.nlevels and not own.equals(other) and own.isin(other).all():
         fix = f"pass {name}.loc[X.index] to match them by index"
-        _warn(
-            f"{name} has the index of X in another order, but rows are matched by position; {fix}"
-        )
+        warn(f"{name} has the index of X in another order, but rows are matched by position; {fix}")
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
     """Warn at the caller's line, however deep in this package the cause was found."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("bnp."):

@@ -8,14 +8,20 @@ from numpy.typing import ArrayLike
 
 from bnp.inputs.arrays import as_finite_array, as_per_point, check_order
 from bnp.inputs.choices import CENTERS, METRICS
-from bnp.inputs.metrics import check_dense, check_rows, read_metric
-from bnp.inputs.rules import among_rows, check_rules, read_rules
-from bnp.inputs.values import (
-    as_number,
-    as_whole_number,
-    check_choice,
+from bnp.inputs.exact import Exact, as_exact
+from bnp.inputs.metrics import (
+    FREE_OF_THE_ORIGIN,
+    check_rows,
+    exact_centres,
+    middle_values,
+    nearest_to,
+    read_metric,
 )
-from bnp.problem import OUTLIER, Problem
+from bnp.inputs.rounding import Rounding, find_rounding
+from bnp.inputs.rows import Rows, read_rows
+from bnp.inputs.rules import among_rows, check_rules, read_rules
+from bnp.inputs.values import as_number, as_whole_number, check_choice
+from bnp.problem import OUTLIER, Problem, members_of
 from pricing.kernels import Floats, Ints
 from pricing.metrics import Metric
 from pricing.rules import NO_RULES, Rules
@@ -23,22 +29,23 @@ from pricing.rules import NO_RULES, Rules
 # Within these, no square or sum of squares overflows or vanishes.
 _LARGEST_SPREAD, _SMALLEST_SPREAD = 1e100, 1e-100
 _LARGEST_WEIGHT, _SMALLEST_WEIGHT = 1e50, 1e-50
-_FREE_OF_THE_ORIGIN = ("sqeuclidean", "euclidean", "manhattan", "cityblock", "chebyshev")
 
 
 @dataclass(frozen=True)
 class Data:
-    """All the caller's `points`, and the `problem` on those `rows` whose weight is positive.
+    """All the caller's rows, and the `problem` on those `rows` whose weight is positive.
 
-    Both are measured from `origin`, which is 0 unless the caller's integers outgrow a float. The
-    `rules` name the caller's rows.
+    The `points` are the numbers of `source`, measured from `origin`. That is 0 unless the caller's
+    integers outgrow a float. The `rules` name the caller's rows.
     """
 
+    source: Rows
     points: Floats
     origin: Floats
     rows: Ints
     problem: Problem
     outlier_costs: Floats | None
+    rounding: Rounding | None
     rules: Rules = NO_RULES
 
     @property
@@ -49,11 +56,42 @@ class Data:
     def has_ranges(self) -> bool:
         return self.points.shape[1] == 1 and self.metric != "precomputed"
 
-    def distances(self, medoids: Ints, rows: Ints) -> Floats:
-        """(medoids, rows), for any of the caller's rows."""
-        metric = self.problem.metric or Metric(self.metric)
-        embedded = metric.embed(self.points)
-        return metric.between(embedded[medoids], embedded[rows])
+    @property
+    def measure(self) -> Metric:
+        """The metric, also where the problem has none because it relies on geometry."""
+        return self.problem.metric or Metric(self.metric)
+
+    @property
+    def weights(self) -> Floats:
+        """One for each of the caller's rows."""
+        weights = np.zeros(len(self.points))
+        weights[self.rows] = self.problem.weights
+        return weights
+
+    def distances(self, labels: Ints, medoids: Ints | None) -> Floats:
+        """From each of the caller's rows to its centre, and from an outlier to the nearest one."""
+        centres, distances = self.centres(labels, medoids), np.zeros(len(labels))
+        outliers, *clusters = members_of(labels)
+        for k, members in enumerate(clusters):
+            own = None if medoids is None else medoids[k : k + 1]
+            distances[members] = self._nearest(centres[k : k + 1], own, members)[1]
+        distances[outliers] = self._nearest(centres, medoids, outliers)[1]
+        return distances
+
+    def nearest(self, labels: Ints, medoids: Ints | None, rows: Ints) -> Ints:
+        """The nearest centre to each of these rows."""
+        return self._nearest(self.centres(labels, medoids), medoids, rows)[0]
+
+    def _nearest(self, centres: Exact, medoids: Ints | None, rows: Ints) -> tuple[Ints, Floats]:
+        if self.measure.table is None:
+            return nearest_to(centres, self.source.numbers[rows], self.measure)
+        assert medoids is not None
+        block = self.points[np.ix_(rows, medoids)]
+        return block.argmin(axis=1), block.min(axis=1)
+
+    def centres(self, labels: Ints, medoids: Ints | None) -> Exact:
+        """For labels and medoids by the caller's rows."""
+        return exact_centres(self.source.numbers, self.weights, labels, labels.max() + 1, medoids)
 
     def under_rules(
         self,
@@ -123,24 +161,13 @@ def read_data(
 ) -> Data:
     """Check and copy the arrays."""
     check_choice("center", center, CENTERS)
-    if callable(metric):
-        fix = "pass the matrix of its values as X, with metric='precomputed'"
-        raise ValueError(f"metric must be a name, not a function; {fix}")
-    check_choice("metric", metric, METRICS)
-    if metric != "sqeuclidean" and center == "mean":
+    if center == "mean" and metric != "sqeuclidean" and metric in METRICS:
         raise ValueError(
             f"metric={metric!r} needs center='medoid', since a mean is the best centre only under "
             "squared Euclidean distance"
         )
-    check_dense(metric, X)
-    fix = "; a large finite cost keeps a pair apart" * (metric == "precomputed")
-    points = as_finite_array("X", X, if_infinite=fix)
-    if not points.size:
-        raise ValueError("X has no columns" if len(points) else "X has no rows")
-    points = points.reshape(len(points), -1)
-    origin = np.zeros(points.shape[1])
-    if metric in _FREE_OF_THE_ORIGIN:
-        points, origin = _exactly(X, points)
+    source = read_rows(X, metric)
+    numbers, points = source.numbers, source.numbers.values
     point_weights = as_per_point("weights", weights, X, len(points))
     costs = as_per_point("outlier_costs", outlier_costs, X, len(points))
     rows = np.flatnonzero(point_weights > 0)
@@ -150,14 +177,19 @@ def read_data(
         _check_spread(points)
     _check_weights(point_weights, costs)
 
-    own = None if metric == "sqeuclidean" else read_metric(metric, points)
-    if own and own.table is not None:
-        points = own.table.T  # one copy is enough
-    embedded = own.embed(points) if own else points
+    origin = np.zeros(points.shape[1])
+    if numbers.remainder is not None and metric in FREE_OF_THE_ORIGIN:
+        origin = np.where(numbers.remainder.any(axis=0), middle_values(points), 0.0)
+        points = numbers.minus(Exact(origin))
+    own, embedded = read_metric(metric, numbers, points)
     present = slice(None) if len(rows) == len(points) else rows
-    arrays = embedded[present], point_weights[present], costs[present]
-    problem = Problem(*arrays, 1, 0.0, center == "medoid", metric=own)
-    return Data(points, origin, rows, problem, None if outlier_costs is None else costs)
+    arrays = np.ascontiguousarray(embedded[present]), point_weights[present], costs[present]
+    problem = Problem(
+        *arrays, 1, 0.0, center == "medoid", metric=None if metric == "sqeuclidean" else own
+    )
+    rounding = find_rounding(numbers, points, own, float(point_weights.sum()))
+    stated_costs = None if outlier_costs is None else costs
+    return Data(source, points, origin, rows, problem, stated_costs, rounding)
 
 
 def read_init(
@@ -183,10 +215,9 @@ def read_init(
             )
         if np.abs(centres / 2 - data.points[0] / 2).max() > _LARGEST_SPREAD:
             raise ValueError(f"init has a centre more than {_LARGEST_SPREAD:g} from the data")
-        if problem.metric:
-            check_rows(problem.metric.name, centres)
-            return problem.metric.embed(centres - data.origin)
-        return centres - data.origin
+        given = as_exact(init, centres)[:, data.source.callers_order]
+        check_rows(data.metric, given.values)
+        return np.ascontiguousarray(data.measure.embed(given.minus(Exact(data.origin))))
 
     check_order("init", init, X)
     is_bad = (array % 1 != 0) | (array < OUTLIER)
@@ -204,20 +235,6 @@ def read_init(
     if not len(names):
         return None
     return np.where(array == OUTLIER, OUTLIER, np.searchsorted(names, array))
-
-
-def _exactly(X: ArrayLike, points: Floats) -> tuple[Floats, Floats]:
-    """The points and their origin, which moves if that saves the last digits of large integers."""
-    origin = np.zeros(points.shape[1])
-    if max(points.max(), -points.min()) >= 2**53 and np.asarray(X).dtype.kind in "iu":
-        whole = np.asarray(X).reshape(points.shape)
-        for axis, column in enumerate(whole.T):
-            middle = np.partition(column, len(column) // 2)[len(column) // 2]
-            origin[axis] = middle
-            # The median is subtracted in two parts, each of which a float holds exactly.
-            high, low = divmod(int(origin[axis]), 2**32)
-            points[:, axis] = ((column >> 32) - float(high)) * 2**32 + (column % 2**32 - float(low))
-    return points, origin
 
 
 def _check_spread(points: Floats) -> None:

@@ -8,7 +8,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from bnp.inputs.arrays import as_finite_array
+from bnp.inputs.rows import prepare
 from bnp.plots.projections import project
 from bnp.plots.style import (
     INK,
@@ -21,7 +21,7 @@ from bnp.plots.style import (
     prepare_axes,
 )
 from bnp.problem import OUTLIER
-from bnp.result import Result
+from bnp.result import Result, metric_of
 from bnp.wording import counted
 from pricing.kernels import Bools, Floats, Ints
 
@@ -36,9 +36,15 @@ _MARGIN = 0.04
 def plot_clusters(
     result: Result, X: ArrayLike, names: Sequence[str] | None, ax: Axes | None
 ) -> Axes:
-    points = _read_points(result, X)
+    solved_names = vars(result).get("_names")
+    rows = prepare(X, metric_of(result), solved_names)
+    points, shape = rows.numbers.values, (len(result.labels), result.centers.shape[1])
+    if points.shape != shape:
+        raise ValueError(f"X has shape {points.shape}, but the result is for shape {shape}")
+    if names is not None:
+        names = _read_names(names, shape[1])[rows.callers_order]
     kept = result.labels != OUTLIER
-    view = project(result, points, _read_names(names, points.shape[1]))
+    view = project(result, points, names or rows.names)
     low, high = _frame(view.points, kept)
     colours = cluster_colours(view.centres)[result.labels[kept]]
     x_label, y_label = [*view.axis_labels, "points"][:2]
@@ -63,17 +69,7 @@ def plot_clusters(
     return ax
 
 
-def _read_points(result: Result, X: ArrayLike) -> Floats:
-    points = as_finite_array("X", X)
-    shape = len(result.labels), result.centers.shape[1]
-    if points.shape != shape and (*points.shape, 1) != shape:
-        raise ValueError(f"X has shape {points.shape}, but the result is for shape {shape}")
-    return points.reshape(shape)
-
-
-def _read_names(names: Sequence[str] | None, dimension: int) -> list[str] | None:
-    if names is None:
-        return None
+def _read_names(names: Sequence[str], dimension: int) -> list[str]:
     listed = [names] if isinstance(names, str) else list(map(str, names))
     if len(listed) != dimension:
         raise ValueError(f"names has length {len(listed)}, but X has {dimension} column(s)")

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from bnp.files.clusterings import read_start
@@ -9,6 +10,7 @@ from bnp.files.dialect import READING, SIDE_FILES
 from bnp.files.links import Links, read_links
 from bnp.files.npy import table_of_array
 from bnp.files.points import Points, read_points, select_points
+from bnp.inputs.rows import FLAGS, prepare
 from bnp.studies import generators
 from bnp.studies.spelling import suggestion
 from bnp.studies.task import Dataset, Settings
@@ -41,6 +43,9 @@ class DatasetLoader:
         self._rows: dict[Dataset, tuple[int, Ints]] = {}
         self._starts: dict[tuple[str, Dataset, int], Floats] = {}
         self._links: dict[tuple[str, Dataset], Links] = {}
+        self._names: dict[Dataset, tuple[str, ...]] = {}
+        self._metrics: dict[Dataset, set[str | None]] = {}
+        self._told: set[tuple[str, str]] = set()
         self._reserved: set[str] = set()
         self._room = _MOST_GENERATED_COORDINATES
 
@@ -61,15 +66,20 @@ class DatasetLoader:
 
     def load(self, source: Settings, metric: str | None) -> Dataset:
         """Some metrics change how a file is read. The others share one copy of it."""
-        if "file" not in source or metric not in (None, "precomputed", "haversine"):
-            metric = "sqeuclidean"
-        key = repr(source), metric
+        is_file = "file" in source
+        is_special = is_file and metric in (None, "precomputed", "haversine")
+        key = repr(source), metric if is_special else "sqeuclidean"
         if key not in self._loaded:
-            is_file = "file" in source
             self._loaded[key] = (
                 self._load_file(metric=metric, **source) if is_file else _generate(**source)
             )
-        return self._loaded[key]
+        dataset = self._loaded[key]
+        if is_file and not is_special and (metrics := self._metrics[dataset]).isdisjoint([metric]):
+            metrics.add(metric)  # some notes depend on the metric
+            self._tell(
+                source["file"], prepare(dataset.X, str(metric), self._names[dataset], FLAGS).notes
+            )
+        return dataset
 
     def load_links(self, name: str, dataset: Dataset) -> Links:
         """Pairs, read as `--links` is: by the file's rows."""
@@ -92,12 +102,18 @@ class DatasetLoader:
 
     def _load_file(self, file: str, **given: object) -> Dataset:
         points = self._read(file, **given)
-        for notice in points.notices:
-            logging.getLogger("bnp").warning("%s: %s", file, printable(notice))
+        self._tell(file, points.notices)
         arrays = points.X, points.weights, points.outlier_costs
         dataset = Dataset(*arrays, points.metric, points.n_medians)
         self._rows[dataset] = len(points.table), points.rows
+        self._names[dataset], self._metrics[dataset] = points.columns, {points.metric}
         return dataset
+
+    def _tell(self, file: str, notices: Iterable[str]) -> None:
+        for notice in notices:
+            if (file, notice) not in self._told:
+                self._told.add((file, notice))
+                logging.getLogger("bnp").warning("%s: %s", file, printable(notice))
 
     def _read(self, file: str, **given: object) -> Points:
         options: Settings = dict(given)

@@ -12,6 +12,7 @@ from functools import lru_cache
 
 from bnp.files.links import Links
 from bnp.inputs.data import Data, read_data, read_init
+from bnp.inputs.rows import prepare
 from bnp.inputs.values import as_number, as_whole_number
 from bnp.options import read_options
 from bnp.problem import Problem
@@ -148,7 +149,9 @@ def _defaults_of(dataset: Dataset) -> Settings:
 
 @lru_cache(maxsize=4)
 def _checked_data(dataset: Dataset, center: str, metric: str) -> Data:
-    return read_data(dataset.X, dataset.weights, dataset.outlier_costs, center, metric)
+    return read_data(
+        prepare(dataset.X, metric), dataset.weights, dataset.outlier_costs, center, metric
+    )
 
 
 def _as_written(point: _GridPoint, run: PlannedRun) -> Settings:

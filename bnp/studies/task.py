@@ -22,7 +22,7 @@ FAILURES = ("failed", "crashed")
 class Dataset:
     """The arrays of an instance. They travel to the workers, which read no files."""
 
-    X: NDArray[Any]  # integers, if floats would round them
+    X: NDArray[Any]  # integers or objects, if floats would round them
     weights: Floats | None = None
     outlier_costs: Floats | None = None
     # What the file says of the problem, for a config that does not.
@@ -73,6 +73,8 @@ def checksum_of(*arrays: NDArray[Any] | None) -> str:
     digest = hashlib.sha256()
     for array in arrays:
         digest.update(repr(None if array is None else array.shape).encode())
-        if array is not None:
+        if array is not None and array.dtype.kind == "O":
+            digest.update(repr(array.tolist()).encode())
+        elif array is not None:
             digest.update(np.ascontiguousarray(array, dtype=f"<{array.dtype.kind}8").data)
     return digest.hexdigest()

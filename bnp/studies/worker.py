@@ -24,6 +24,7 @@ import numpy as np
 from numba.core import event
 from threadpoolctl import threadpool_limits
 
+from bnp.inputs.rows import prepare, read_numbers
 from bnp.studies.machine import PeakMemory, describe_environment
 from bnp.studies.task import Dataset, Record, Settings, Task
 
@@ -138,7 +139,8 @@ def _solve(dataset: Dataset, task: Task, options: Settings) -> Record:
     arrays: Settings = {"weights": dataset.weights, "outlier_costs": dataset.outlier_costs}
     keywords: Settings = options | arrays | {"init": task.init} | task.links
     keywords.pop("links", None)
-    result = solve(dataset.X, task.n_clusters, task.n_outliers, **keywords)
+    rows = prepare(dataset.X, options.get("metric", "sqeuclidean"))  # the plan gave its notes
+    result = solve(rows, task.n_clusters, task.n_outliers, **keywords)
     names = "objective", "lower_bound", "gap", "message", "labels", "centers", "medoids"
     fields = {"status": str(result.status)} | {name: getattr(result, name) for name in names}
     if options.get("metric") == "precomputed":
@@ -153,8 +155,8 @@ def _run_baseline(dataset: Dataset, task: Task, options: Settings) -> Record:
     from sklearn.exceptions import ConvergenceWarning
 
     X, ones = dataset.X, np.ones(len(dataset.X))
-    if X.dtype.kind == "i":  # too large for floats until they are centred
-        X = (X - (X.min(axis=0) // 2 + X.max(axis=0) // 2)).astype(float)
+    if X.dtype.kind != "f":  # too large for floats until they are centred
+        X = (numbers := read_numbers(X)).minus(numbers[0])
     weights = ones if dataset.weights is None else dataset.weights
     model = KMeans(
         min(task.n_clusters, np.count_nonzero(weights)),

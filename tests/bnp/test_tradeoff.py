@@ -3,7 +3,7 @@
 import pytest
 
 import bnp
-from bnp.api import tradeoff as table_module
+from bnp.api import tradeoff_rows as table_module
 from tests import truth
 from tests.support import FULL, random_instance
 

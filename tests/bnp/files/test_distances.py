@@ -95,7 +95,9 @@ def test_small_matrices_full_of_zeros_are_never_misread(matrix, data, n, header,
         points = matrix(text)
     except ValueError:
         points = matrix(text, header=header)
-    assert points.X.tolist() == values.tolist()
+    is_mirrored = any("for symmetric" in notice for notice in points.notices)
+    assert not (is_mirrored and np.triu(values).any() and np.tril(values).any())
+    assert points.X.tolist() == (values + is_mirrored * values.T).tolist()
 
 
 @pytest.mark.parametrize(
@@ -261,9 +263,9 @@ def test_options_for_points_are_refused(matrix, option):
         matrix(NAMED.to_csv(), **option)
 
 
-def test_the_latitude_goes_first_unless_the_columns_are_chosen(read):
+def test_the_latitude_goes_first_by_its_name(read):
     content = "town,Longitude,Latitude\na,10,60\nb,12,42\n"
     assert read(content, metric="haversine").X.tolist() == [[60, 10], [42, 12]]
     chosen = read(content, metric="haversine", columns="2,3")
-    assert chosen.X.tolist() == read(content).X.tolist() == [[10, 60], [12, 42]]
-    assert "took column Longitude for the latitude" in chosen.notices[0]
+    assert chosen.X.tolist() == read(content).X[:, ::-1].tolist() == [[60, 10], [42, 12]]
+    assert "took column Latitude for the latitude" in chosen.notices[0]

@@ -158,7 +158,7 @@ def test_large_integers_keep_their_last_digits(read):
     content = f"t,v\n{times[0]},0.5\n,1\n{times[1]},2\n"
     assert read(content, columns="t", drop_missing=True).X.tolist() == [[t] for t in times]
     assert read(f"t\n{times[0]}\n{times[1]}\n", standardize=True).X.tolist() == [[-1], [1]]
-    assert "rounded" in read(content, drop_missing=True).notices[-1]
+    assert read(content, drop_missing=True).X.tolist() == [[times[0], 0.5], [times[1], 2]]
     assert read(f"t\n{10**30 + 1}\n5\n").X.tolist() == [[1e30], [5]]
 
 

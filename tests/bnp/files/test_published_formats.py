@@ -120,8 +120,9 @@ DISTANCES = "\n".join(",".join(map(str, row)) for row in cdist(X, X))
         (
             lines("{id},{x},{y}"),
             {},
-            "column 1 looks like an identifier and carries nearly all the spread (99.9%), but is "
-            "used; --exclude 1 leaves it out, and --standardize gives the columns equal spread",
+            "column 1 looks like an identifier, but is used; --exclude 1 leaves it out "
+            "column 1 carries nearly all the spread (99.9%); "
+            "--standardize gives the columns equal spread",
         ),
         (
             lines("{id},{x},{y}"),
