@@ -49,8 +49,10 @@ def read_distances(X: Any, n_fitted: int) -> Floats:
     """From new rows to the rows of a matrix. The matrix itself is completed as it was before."""
     _refuse_sparse(X)
     values = as_array("X", X)
-    if values.shape == (n_fitted, n_fitted) and not (np.abs(values.diagonal()) > 0).any():
-        complete(values)
+    if values.shape == (n_fitted, n_fitted):
+        complete(completed := values.copy())
+        if not first_fault(completed):
+            return completed
     refuse_non_finite("X", X, values)
     remove_rounding(values, has_diagonal=False)
     if values.min(initial=0) < 0:

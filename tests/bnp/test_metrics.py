@@ -198,6 +198,18 @@ def test_a_large_cluster_of_a_start_gets_a_good_medoid_and_one_to_certify_the_be
     assert bnp.certify(points, labels, **options).objective == pytest.approx(best, rel=1e-12)
 
 
+def test_certify_stops_trying_medoids_at_its_limit_and_says_so():
+    points = np.random.default_rng(0).uniform(20, 60, size=(6000, 2))
+    options = {"center": "medoid", "metric": "haversine", "time_limit": 0}
+    found = bnp.certify(points, np.zeros(6000), **options)
+    assert "Not every medoid was tried" in found.message
+    middle = np.linalg.norm(points - 40, axis=1).argmin()
+    nearly_best = Metric("haversine").between(
+        *map(Metric("haversine").embed, (points[[middle]], points))
+    )
+    assert found.objective == pytest.approx(nearly_best.sum(), rel=0.02)
+
+
 def test_copies_are_merged_under_a_metric():
     points, _ = instance(1, "manhattan")
     result = bnp.solve(np.repeat(points, 6, axis=0), 3, center="medoid", metric="manhattan")

@@ -1,11 +1,14 @@
 """`bnp.tradeoff` against enumeration, row by row."""
 
+import signal
+
+import numpy as np
 import pytest
 
 import bnp
 from bnp.api import tradeoff_rows as table_module
 from tests import truth
-from tests.support import FULL, random_instance
+from tests.support import FULL, StopAfter, random_instance
 
 
 def optimum_of(row, points, options):
@@ -63,6 +66,55 @@ def test_each_solve_starts_from_its_neighbour(monkeypatch):
     monkeypatch.setattr(table_module, "run_method", spy)
     bnp.tradeoff(random_instance(1, dimension=2)[0], [1, 2], 1)
     assert seen == [(False, False), *[(True, True)] * 3]
+
+
+def solving_only(monkeypatch, n_solves):
+    """Press Ctrl-C once so many rows are solved, and return the K and M of each."""
+    run_method, seen = table_module.run_method, []
+
+    def spy(problem, hints, run):
+        outcome = run_method(problem, hints, run)
+        seen.append((problem.n_clusters, problem.budget))
+        if len(seen) == n_solves:
+            signal.raise_signal(signal.SIGINT)
+        return outcome
+
+    monkeypatch.setattr(table_module, "run_method", spy)
+    return seen
+
+
+def test_a_few_rows_come_first_and_the_others_take_their_centres(monkeypatch):
+    points, seen = np.random.default_rng(0).normal(size=(200, 2)), solving_only(monkeypatch, 6)
+    table = bnp.tradeoff(points, [2, 3], 20)
+    assert seen == [(2, 0), (3, 0), (2, 20), (3, 20), (2, 10), (3, 10)]
+    assert (np.diff(table.objective.reshape(2, -1)) < 0).all()
+    for row in table[3::10]:
+        best = bnp.solve(points, row.n_clusters, row.n_outliers)
+        assert 0 < row.lower_bound <= best.objective
+        assert best.lower_bound <= row.objective <= 1.03 * best.objective
+
+
+@pytest.mark.parametrize("seed", range(120 if FULL else 8))
+def test_a_row_from_a_neighbour_costs_no_less_than_its_optimum(monkeypatch, seed):
+    points, options = random_instance(seed, dimension=2)
+    options = {name: options.get(name) for name in ("weights", "outlier_costs")}
+    options |= [{}, {"min_size": 3}, {"must_link": [(0, 1), (2, 5)]}, {"max_size": 5}][seed % 4]
+    options |= [{}, {}, {"center": "medoid", "metric": "manhattan"}][seed % 3]
+    options["weights"] = None if options["weights"] is None else options["weights"] + 0.5
+    total = len(points) if options["outlier_costs"] is None else sum(options["outlier_costs"])
+    solving_only(monkeypatch, 1)
+    for row in bnp.tradeoff(
+        points, [2, 3][: 2 - ("min_size" in options)], int(total / 2), **options
+    ):
+        optimum = truth.optimum(points, row.n_clusters, row.n_outliers, **options)
+        assert row.lower_bound <= optimum * (1 + 1e-12) <= row.objective * (1 + 1e-11) < np.inf
+
+
+def test_time_that_is_left_goes_to_the_open_rows(monkeypatch):
+    share, deadlines = table_module.Share, iter([StopAfter(0)])
+    monkeypatch.setattr(table_module, "Share", lambda *given: next(deadlines, share(*given)))
+    table = bnp.tradeoff(random_instance(1, dimension=2)[0], [1, 2], 1, time_limit=3600)
+    assert table.status.tolist() == ["optimal"] * 4
 
 
 def test_a_neighbour_on_another_scale_does_not_mislead():
