@@ -1,7 +1,7 @@
 """The conflict graph of "apart" decisions, in which a column is an independent set."""
 
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,15 +24,18 @@ class Conflicts(NamedTuple):
     option_starts: Ints  # component g owns options[option_starts[g] : option_starts[g + 1]]
 
 
-def build_conflicts(edges: Iterable[Pair], *, lists_options: bool = True) -> Conflicts:
-    """List the options of the graph with these edges."""
-    edges = sorted({(min(edge), max(edge)) for edge in edges})
-    groups = components(edges) if lists_options else []
-    items = [item for group in groups for item in group] or sorted(set().union(*edges))
-    options = [_independent_sets(edges, group) for group in groups]
+def build_conflicts(pairs: Ints, *, lists_options: bool = True) -> Conflicts:
+    """List the options of the graph whose edges are these (E, 2) pairs, which may repeat."""
+    shape = (pairs.max(initial=0) + 1,) * 2
+    keys = np.unique(np.ravel_multi_index(tuple(np.sort(pairs, axis=1).T), shape))
+    edges = np.column_stack(np.unravel_index(keys, shape)).astype(np.int64)
+    listed = edges.tolist() if lists_options else []
+    groups = components(listed)
+    items = [item for group in groups for item in group] or np.unique(edges).tolist()
+    options = [_independent_sets(listed, group) for group in groups]
     allowed = [[item in option for item in items] for group in options for option in group]
     return Conflicts(
-        edges=np.array(edges, dtype=np.int64).reshape(-1, 2),
+        edges=edges,
         items=np.array(items, dtype=np.int64),
         item_starts=np.cumsum([0, *map(len, groups)], dtype=np.int64),
         options=np.array(allowed, dtype=np.bool_).reshape(len(allowed), len(items)),
@@ -40,17 +43,26 @@ def build_conflicts(edges: Iterable[Pair], *, lists_options: bool = True) -> Con
     )
 
 
+def pair_array(pairs: Sequence[Pair]) -> Ints:
+    """The pairs as the rows of an array."""
+    return np.fromiter(chain.from_iterable(pairs), np.int64, 2 * len(pairs)).reshape(-1, 2)
+
+
 def components(edges: Sequence[Pair]) -> list[list[int]]:
     """The vertices of each connected component, in order."""
     if not edges:
         return []
-    import networkx as nx  # slow to load, and most solves end at the root
+    from scipy.sparse import coo_array, csgraph  # slow to load, and most solves end at the root
 
-    return [sorted(group) for group in nx.connected_components(nx.Graph(list(edges)))]
+    vertices, ends = np.unique(pair_array(edges).ravel(), return_inverse=True)
+    graph = coo_array((np.ones(len(edges)), (ends[::2], ends[1::2])), shape=(len(vertices),) * 2)
+    numbers = csgraph.connected_components(graph, directed=False)[1]
+    ordered = vertices[np.argsort(numbers, kind="stable")].tolist()
+    return [ordered[a:b] for a, b in pairwise([0, *np.bincount(numbers).cumsum().tolist()])]
 
 
 def _independent_sets(edges: Sequence[Pair], group: list[int]) -> list[list[int]]:
-    import networkx as nx
+    import networkx as nx  # slow to load
 
     complement = nx.complement(nx.Graph(list(edges)).subgraph(group))
     return sorted(map(sorted, nx.find_cliques(complement)))

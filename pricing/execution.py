@@ -20,6 +20,10 @@ class Deadline:
         """Seconds left, for solvers that keep their own clock."""
         return math.inf
 
+    def overdue(self) -> float:
+        """Seconds since it expired, and negative until then. Without a clock, that is unknown."""
+        return math.inf
+
 
 class Workers:
     """Runs independent calls. Callers divide work the same way for any number of threads."""

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
 from pricing.blocks import Blocks, build_blocks, spatial_order
-from pricing.conflicts import Conflicts, build_conflicts, components
+from pricing.conflicts import Conflicts, build_conflicts, components, pair_array
 from pricing.decisions import Decisions
 from pricing.kernels import EPSILON, Bools, Floats, Ints, nearest_row, squared_distances
 from pricing.ruled_search import best_columns
@@ -172,13 +173,17 @@ def build_items(
     errors = n_roundings * EPSILON * (np.linalg.norm(points, axis=1) + lost_length)
 
     leaders = np.arange(n_points)
-    for group in components(decisions.together):
-        leader, total = group[0], weights[group].sum()
-        positions[leader] = weights[group] @ points[group] / total
-        inner_costs[leader] = weights[group] @ np.square(points[group] - positions[leader]).sum(1)
-        weights[leader] = total
-        errors[leader] = len(group) * errors[group].max()
-        leaders[group] = leader
+    # There may be very many groups, so all those of one size are merged at once.
+    for size, alike in groupby(sorted(components(decisions.together), key=len), key=len):
+        groups = np.array(list(alike))
+        leader, own_weights = groups[:, 0], weights[groups][:, None]
+        totals = own_weights.sum(axis=2, keepdims=True)
+        means = own_weights @ points[groups] / totals
+        squares = np.square(points[groups] - means).sum(axis=2, keepdims=True)
+        positions[leader], weights[leader] = means[:, 0], totals.ravel()
+        inner_costs[leader] = (own_weights @ squares).ravel()
+        errors[leader] = size * errors[groups].max(axis=1)
+        leaders[groups] = leader[:, None]
 
     stays = leaders == np.arange(n_points)
     stays[leaders[list(decisions.dropped)]] = False
@@ -187,9 +192,9 @@ def build_items(
     numbers = np.full(n_points, -1)
     numbers[rows] = np.arange(len(rows))
     of_point = numbers[leaders]
-    edges = ((int(of_point[a]), int(of_point[b])) for a, b in decisions.apart)
+    pairs = of_point[pair_array(decisions.apart)]
     needs_search = rules.needs_search or metric is not None
-    conflicts = build_conflicts((e for e in edges if min(e) >= 0), lists_options=not needs_search)
+    conflicts = build_conflicts(pairs[(pairs >= 0).all(axis=1)], lists_options=not needs_search)
     items = Items(
         positions=positions[rows],
         weights=weights[rows],

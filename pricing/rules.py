@@ -48,7 +48,7 @@ class Rules:
 
     def forced_outliers(self) -> list[tuple[list[int], str]]:
         """The groups of linked rows that no cluster can hold, each with the reason."""
-        groups = components(self.must_link)
+        groups = components(self.must_link if self.max_size or self.cannot_link else ())
         group_of = {row: number for number, group in enumerate(groups) for row in group}
         reasons = {
             number: f"{len(group):,} rows are linked to row {group[0]}, but max_size is {most:,}"
