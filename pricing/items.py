@@ -106,6 +106,18 @@ class Items:
             return np.add.reduceat(costs[:, order], firsts, axis=1)[:, some]
         return squared_distances(centres, self.blocks.by_axis.T[some]) * self.weights[some]
 
+    def range_costs(self, centres: Floats, first: int, stop: int) -> Floats:
+        """The `distance_costs` of consecutive items, in a time that does not grow with the rest."""
+        if not self.metric:
+            return self.distance_costs(centres, slice(first, stop))
+        (order, firsts), sites = self._sites_by_item, self.metric
+        own = order[firsts[first] : firsts[stop] if stop < len(self) else None]
+        costs = sites.metric.between(
+            sites.points[centres[:, 0].astype(np.int64)], sites.points[own]
+        )
+        costs = np.minimum(costs, 1e250 / sites.weights[own].clip(min=1)) * sites.weights[own]
+        return np.add.reduceat(costs, firsts[first:stop] - firsts[first], axis=1)
+
     def of_site(self, centres: Floats) -> Ints:
         """Under a metric, the item that holds each centre, or -1 if that is dropped."""
         assert self.metric is not None

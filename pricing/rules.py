@@ -55,7 +55,7 @@ class Rules:
             for number, group in enumerate(groups)
             if (most := self.max_size) and len(group) > most
         }
-        for a, b in reversed(self.cannot_link):
+        for a, b in reversed(self.cannot_link if groups else ()):
             if group_of.get(a, -1) == group_of.get(b):
                 reasons[group_of[a]] = f"rows {a} and {b} are linked and also kept apart"
         return [(groups[number], reason) for number, reason in reasons.items()]

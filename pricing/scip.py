@@ -137,6 +137,21 @@ class Guard:
             self._error = self._error or error
 
 
+def optimise(
+    guard: Guard, model: Model, deadline: Deadline, should_stop: Callable[[], bool] = lambda: False
+) -> None:
+    """Run SCIP until it is done or stopped. Between two LPs it looks at the deadline."""
+
+    def poll() -> None:
+        if deadline.expired() or should_stop():
+            model.interruptSolve()
+
+    model.setParam("limits/time", min(max(deadline.remaining(), 0.0), model.infinity()))
+    events = [Event.LPEVENT, Event.NODEFOCUSED, Event.ROWADDEDLP]
+    model.attachEventHandlerCallback(guard.callback(poll, None), events)
+    guard.call(model.optimizeNogil)
+
+
 class Enforcer(Conshdlr):
     """Has `enforce` deal with each node, and accepts no solution: incumbents are kept outside."""
 
@@ -221,14 +236,8 @@ class CheckedSearch:
     def run(self, deadline: Deadline, should_stop: Callable[[], bool] = lambda: False) -> None:
         """Search until done or stopped. An exception in a callback is raised as itself."""
         model, guard = self.model, Guard(self.model)
-
-        def poll() -> None:
-            if deadline.expired() or should_stop():
-                model.interruptSolve()
-
         model.setObjective(_SCIP_SCALE * self.objective)
         self._lower_cutoff()
-        model.setParam("limits/time", min(max(deadline.remaining(), 0.0), model.infinity()))
         model.includeConshdlr(
             Enforcer(guard.callback(self._enforce, {"result": SCIP_RESULT.INFEASIBLE})),
             "checker",
@@ -237,9 +246,7 @@ class CheckedSearch:
             chckpriority=-1,
             needscons=False,
         )
-        events = [Event.LPEVENT, Event.NODEFOCUSED, Event.ROWADDEDLP]
-        model.attachEventHandlerCallback(guard.callback(poll, None), events)
-        guard.call(model.optimizeNogil)
+        optimise(guard, model, deadline, should_stop)
 
     def _enforce(self) -> Answer:
         """Value the current solution and forbid it, unless that is done."""

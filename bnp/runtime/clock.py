@@ -17,7 +17,7 @@ class Clock(Deadline):
         self._began = time.perf_counter()
         self.limit = math.inf
         self.compile_seconds = 0.0
-        self.interrupted = False
+        self.interrupted, self._interrupted_at = False, math.inf
         self.on_tick: Callable[[], None] = lambda: None
 
     @property
@@ -30,6 +30,9 @@ class Clock(Deadline):
     def expired(self) -> bool:
         self.on_tick()
         return self.interrupted or self.seconds >= self.limit
+
+    def overdue(self) -> float:
+        return self.seconds - min(self.limit, self._interrupted_at)
 
     @contextmanager
     def standing_still(self) -> Iterator[None]:
@@ -54,7 +57,7 @@ class Clock(Deadline):
         def interrupt(*_: object) -> None:
             if self.interrupted:
                 raise KeyboardInterrupt
-            self.interrupted = True
+            self.interrupted, self._interrupted_at = True, self.seconds
 
         signal.signal(signal.SIGINT, interrupt)
         try:
@@ -75,3 +78,22 @@ class Share(Deadline):
 
     def expired(self) -> bool:
         return self._whole.expired() or self._whole.remaining() <= self._reserve
+
+    def overdue(self) -> float:
+        return self._whole.overdue() + self._reserve
+
+
+class Extended(Deadline):
+    """Expires some seconds after another deadline, for work without which there is no result."""
+
+    def __init__(self, deadline: Deadline, seconds: float) -> None:
+        self._deadline, self._seconds = deadline, seconds
+
+    def remaining(self) -> float:
+        return max(self._deadline.remaining(), -self.overdue())
+
+    def expired(self) -> bool:
+        return self._deadline.expired() and self.overdue() >= 0
+
+    def overdue(self) -> float:
+        return self._deadline.overdue() - self._seconds

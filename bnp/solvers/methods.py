@@ -10,13 +10,13 @@ import numpy as np
 from bnp.normalise import normalise
 from bnp.options import Options, branches_on_medoids
 from bnp.problem import Clustering, NothingFound, Problem, Unsuitable, evaluate
-from bnp.runtime.clock import Share
+from bnp.runtime.clock import Extended, Share
 from bnp.runtime.progress import Progress
 from bnp.runtime.run import Run
 from bnp.solvers import line
 from bnp.solvers.copies import Merged, merge_if_useful
 from bnp.solvers.heuristics.incumbent import Incumbent
-from bnp.solvers.heuristics.initial import projected_labellings
+from bnp.solvers.heuristics.initial import draw_sample, projected_labellings
 from bnp.solvers.heuristics.kinds import AnyIncumbent, make_incumbent
 from bnp.solvers.heuristics.ruled import RuledIncumbent
 from bnp.solvers.tree.branch_and_price import (
@@ -31,6 +31,11 @@ from pricing.kernels import Floats, Ints
 from pricing.rules import NO_RULES
 
 _EFFORT_ALONE, _ROUGH = 20, 1e-3
+# How long a run may pass its deadline while it has no clustering that obeys the rules.
+_SECONDS_FOR_ANY = 1.0
+# However short the limit, a constructed or a given clustering is improved for so long.
+_SECONDS_FOR_GOOD, _SECONDS_FOR_GIVEN = 0.6, 0.05
+_MOST_WORK_IN_A_PASS, _FAR_FROM_SIZES = 5e7, 0.1
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,7 @@ def run_method(problem: Problem, hints: Hints, run: Run) -> Outcome:
         merged = None if name.startswith("dp") else _merged(problem, run.options)
         if merged is None:
             method.check(problem, run.options)
-            return method.run(problem, _obeying(problem, hints, run), run)
+            return method.run(problem, hints, run)
         method.check(merged.problem, run.options)
         outcome = method.run(merged.problem, _merged_hints(merged, problem, hints), run)
         return _unmerged(outcome, merged, problem, hints)
@@ -93,7 +98,6 @@ def relax_root(problem: Problem, hints: Hints, run: Run) -> tuple[Duals | None, 
     if merged := _merged(problem, run.options):
         problem, hints = merged.problem, _merged_hints(merged, problem, hints)
     check_branch_and_price(problem, run.options)
-    hints = _obeying(problem, hints, run)
     duals, converged = solve_root(problem, _incumbent_for_tree(problem, hints, run).best, run)
     if duals and merged:  # rounding may lift a share of π above its cap
         duals = replace(duals, pi=np.minimum(merged.spread(duals.pi), duals.lam * costs))
@@ -131,24 +135,16 @@ def _unmerged(outcome: Outcome, merged: Merged, problem: Problem, hints: Hints) 
     return replace(outcome, clustering=best, pi=pi, is_merged=True)
 
 
-def _obeying(problem: Problem, hints: Hints, run: Run) -> Hints:
-    """Under rules, start from a clustering that obeys them, so that a tree always has a cutoff."""
-    if not problem.rules:
-        return hints
-    incumbent = RuledIncumbent(problem, run)
-    if hints.init is not None:
-        incumbent.descend(hints.init)
-    unseen = replace(run, deadline=Share(run.deadline, 0.1), progress=Progress())
-    without_rules = _first_incumbent(replace(problem, rules=NO_RULES), Hints(), unseen)
-    incumbent.descend(without_rules.best.centres)
-    incumbent.require_any()
-    if not len(incumbent.best.labels):
-        raise NothingFound.because(was_interrupted=run.deadline.remaining() > 0)
-    return replace(hints, init=incumbent.best.labels)
-
-
-def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) -> AnyIncumbent:
-    """Seed, descend and swap. With no `effort`, only a rough clustering is wanted."""
+def _first_incumbent(
+    problem: Problem, hints: Hints, run: Run, effort: int = 1, share: float = 1.0
+) -> AnyIncumbent:
+    """Seed, descend and swap, in a `share` of the time. With no `effort`, only roughly."""
+    if problem.rules:
+        obeying = _obeying(problem, hints, run)
+        obeying.deadline = Share(run.deadline, share)
+        obeying.search(effort)
+        return obeying
+    run = replace(run, deadline=Share(run.deadline, share)) if share < 1 else run
     incumbent = make_incumbent(problem, run)
     incumbent.tolerance = incumbent.tolerance if effort else _ROUGH
     if hints.init is not None:
@@ -160,12 +156,60 @@ def _first_incumbent(problem: Problem, hints: Hints, run: Run, effort: int = 1) 
     return incumbent
 
 
+def _obeying(problem: Problem, hints: Hints, run: Run) -> RuledIncumbent:
+    """A clustering that obeys the rules, so that there is a result and a tree has a cutoff."""
+    incumbent = RuledIncumbent(problem, run)
+    incumbent.deadline = for_any = Extended(run.deadline, _SECONDS_FOR_ANY)
+    if hints.init is not None and hints.init.ndim == 1:
+        incumbent.offer(hints.init.astype(np.int64))
+    if not (is_given := incumbent.has_any):
+        incumbent.construct()
+    if incumbent.has_any:
+        seconds = _SECONDS_FOR_GIVEN if is_given else _SECONDS_FOR_GOOD
+        incumbent.deadline = Extended(run.deadline, max(seconds - run.deadline.remaining(), 0.0))
+    if hints.init is not None:
+        incumbent.descend(hints.init)
+    unseen = replace(run, deadline=Share(incumbent.deadline, 0.1), progress=Progress())
+    plain = _without_rules(problem, unseen)
+    # Sizes that cut across the natural clusters are nearer to the construction's equal cells.
+    if plain is None or (not is_given and _is_far_from_sizes(plain, problem)):
+        incumbent.descend_from_best()
+    if plain is not None:
+        incumbent.descend(plain.centres)
+    incumbent.deadline = for_any
+    incumbent.require_any()
+    if not incumbent.has_any:
+        raise NothingFound.because(was_interrupted=run.deadline.remaining() > 0)
+    incumbent.deadline = run.deadline
+    incumbent.seed()
+    return incumbent
+
+
+def _without_rules(problem: Problem, run: Run) -> Clustering | None:
+    """A good clustering of the points, or of a sample, unless one pass over them takes too long."""
+    plain = replace(problem, rules=NO_RULES)
+    if plain.points.size * plain.n_clusters > _MOST_WORK_IN_A_PASS:
+        is_matrix = plain.metric is not None and plain.metric.table is not None
+        plain = plain if is_matrix else draw_sample(plain, run.rng, per_cluster=10)
+    work = plain.points.size * plain.n_clusters
+    if run.deadline.expired() or work > _MOST_WORK_IN_A_PASS * max(run.deadline.remaining(), 1):
+        return None
+    return _first_incumbent(plain, Hints(), run).best
+
+
+def _is_far_from_sizes(clustering: Clustering, problem: Problem) -> bool:
+    """The `clustering` may be of a sample."""
+    sizes = np.bincount(clustering.labels + 1)[1:] * len(problem) / len(clustering.labels)
+    allowed = sizes.clip(problem.rules.min_size or 0, problem.rules.max_size)
+    return bool(np.abs(sizes - allowed).sum() > _FAR_FROM_SIZES * len(problem))
+
+
 def _incumbent_for_tree(problem: Problem, hints: Hints, run: Run) -> AnyIncumbent:
     """A first incumbent that leaves most of the time for a bound."""
     if branches_on_medoids(problem, run.options):
         problem = problem.with_metric()
     effort = 0 if may_coarsen(problem, run.options) else 1  # cells are quicker to search
-    return _first_incumbent(problem, hints, replace(run, deadline=Share(run.deadline, 0.3)), effort)
+    return _first_incumbent(problem, hints, run, effort, share=0.3)
 
 
 def _branch_and_price(problem: Problem, hints: Hints, run: Run) -> Outcome:

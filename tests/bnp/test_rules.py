@@ -256,10 +256,6 @@ def test_the_two_bounders_agree_on_larger_data():
         ({"min_size": 3, "max_size": 2}, "above max_size"),
         ({"cannot_link": TRIANGLE}, "no clustering with K = 2 and M = 0 obeys cannot_link"),
         (
-            {"cannot_link": TRIANGLE, "time_limit": 0},
-            "time limit was reached before any clustering",
-        ),
-        (
             {
                 "must_link": [(0, 1)],
                 "cannot_link": [(0, 1)],
@@ -359,9 +355,10 @@ def test_medoids_are_counted_in_balls_of_sites():
     assert bnp.verify(result, points)
 
 
-def test_a_table_that_a_limit_cuts_short_does_not_blame_the_rules():
+def test_a_table_that_a_limit_cuts_short_does_not_blame_the_rules(monkeypatch):
+    monkeypatch.setattr("bnp.solvers.methods._SECONDS_FOR_ANY", 0.0)
     with pytest.raises(ValueError, match="time limit was reached before any clustering"):
-        bnp.tradeoff(LINE, [2, 3], 0, max_size=3, time_limit=0)
+        bnp.tradeoff(LINE, [1, 2], 0, cannot_link=TRIANGLE, time_limit=0)
     with pytest.raises(ValueError, match="cannot be met"):
         bnp.tradeoff(LINE, [2, 3], 0, max_size=2)
 

@@ -1,223 +1,162 @@
-"""The cheapest assignment of the items to given centres that obeys the rules.
+"""A cheap assignment of the items to given centres that obeys the rules.
 
 It is a transportation problem, with side constraints for conflicts and unequal sizes. A price for
-each cluster, and one for the budget, settles most items. An integer programme settles the rest.
+each cluster, and one for the budget, settles most items. A construction settles the rest, and a
+small LP among the items that are nearly tied improves on that.
 """
 
-import math
-from typing import Any
-
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp, minimize
-from scipy.sparse import csr_array
 
-from bnp.problem import OUTLIER, Infeasible, Problem, tree_node
-from pricing.chords import lesser
+from bnp.problem import OUTLIER, NothingFound, Problem, tree_node
+from bnp.solvers.heuristics.bisection import equal_cells
+from bnp.solvers.heuristics.candidates import Candidates, Costs, costs_of, find_candidates
+from bnp.solvers.heuristics.construction import choose_outliers, construct
+from bnp.solvers.heuristics.limits import limits_of
+from bnp.solvers.heuristics.prices import improve_prices, priced_costs
+from bnp.solvers.heuristics.repair import Repair
+from bnp.solvers.heuristics.transportation import MOST_ARCS, solve_transportation
 from pricing.decisions import Decisions
 from pricing.execution import Deadline
-from pricing.kernels import Bools, Floats, Ints, kernel
-from pricing.rules import column_rules
+from pricing.kernels import Floats, Ints
 
 _FEWEST_ARCS, _ARCS_IN_CONFLICT = 150, 3
-_NODES, _GAP = 30, 1e-6
-_PRICING_STEPS, _SMOOTHING = 80, 0.3
-_SOLVED, _INFEASIBLE = 0, 2
+_PRICING_STEPS, _SWEEPS, _QUICK_SWEEPS = 80, 400, 50
+_FIRST_DETAIL, _FIRST_NODES = 32, 50
+# SCIP cannot be stopped within an LP, so a larger programme than this waits for a long search.
+_FIRST_SIZE = 10_000
 
 
 class Assigner:
     """Its labels are by item, with K for an outlier. It keeps its prices from call to call."""
 
-    def __init__(self, problem: Problem, deadline: Deadline) -> None:
-        self._problem, self._deadline = problem, deadline
-        self._root = root = tree_node(problem, Decisions())
-        self.items = root.items
-        self._rules = column_rules(problem.rules, root.items.sizes, root.items.conflicts.edges)
-        k, sizes = problem.n_clusters, self._rules.sizes.astype(np.float64)
-        # The last row is the budget, which an item fills by its outlier cost.
-        self._loads = np.array([sizes] * k + [root.outlier_costs / (root.budget or 1.0)])
-        self._least = np.append(np.full(k, self._rules.least), 0.0)
-        self._most = np.append(np.full(k, self._rules.most), float(root.budget > 0))
-        self._prices = np.zeros(k + 1)
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self._problem, self._rng = problem, rng
+        self.items = tree_node(problem, Decisions()).items
+        self.limits = limits_of(problem, self.items)
+        self._prices = np.zeros(problem.n_clusters + 1)
+        self.was_exact = False  # whether a programme settled the last assignment
 
     def to_points(self, labels: Ints) -> Ints:
         named = np.where(labels == self._problem.n_clusters, OUTLIER, labels)
         return np.append(named, OUTLIER)[self.items.of_point]
 
     def obeys(self, labels: Ints) -> bool:
-        problem, by_point = self._problem, self.to_points(labels)
-        is_broken = problem.rules.broken_by(by_point, problem.n_clusters)
-        return not is_broken and problem.affords(by_point == OUTLIER)
+        if self.limits.excess(labels) or self.limits.has_clash(labels):
+            return False
+        return self._problem.affords(self.to_points(labels) == OUTLIER)
 
-    def costs_at(self, centres: Floats) -> Floats:
-        """(K + 1, items)."""
-        outlier = np.where(self._root.droppable, 0.0, np.inf)
-        return np.vstack([self.items.distance_costs(centres), outlier])
+    def costs_at(self, centres: Floats, n_steps: int, deadline: Deadline) -> Costs | None:
+        """The costs, after some steps towards the best prices. None if time runs out first."""
+        limits = self.limits
+        candidates = find_candidates(self.items, limits.sizes, centres, self._prices, deadline)
+        if candidates is None:
+            return None
+        has_limits = self._problem.rules.has_sizes or limits.droppable.any()
+        if (
+            has_limits
+            and n_steps
+            and candidates.costs.size > _FEWEST_ARCS
+            and not deadline.expired()
+        ):
+            self._prices = improve_prices(limits, candidates, self._prices, n_steps, deadline)
+        return priced_costs(limits, candidates, self._prices)
 
-    def priced(self, costs: Floats, n_steps: int) -> Floats:
-        """The costs with the prices, after some steps of L-BFGS on a smoothed dual."""
-        loads, n_rows, n_items = self._loads, *costs.shape
-        unit = float(np.median(costs[:-1].min(axis=0))) or float(costs[:-1].min(axis=0).mean())
-        if not unit or costs.size <= n_items + _FEWEST_ARCS or self._deadline.expired():
-            return costs
-        # Each price is in units that move an item's cost by about `unit`.
-        scales = unit / np.maximum(np.median(loads, axis=1), 1 / n_items)
-        width, taken = unit * _SMOOTHING * (n_rows / n_items) ** 0.5, np.zeros(n_rows)
-
-        def dual(parts: Floats) -> tuple[float, Floats]:
-            charges, rewards = parts.reshape(2, -1) * scales
-            value = _soft_assignment(costs, loads, charges - rewards, width, taken)
-            value += rewards @ self._least - charges @ self._most
-            slopes = np.concatenate([(taken - self._most) * scales, (self._least - taken) * scales])
-            return -value / (unit * n_items), -slopes / (unit * n_items)
-
-        start = np.concatenate([self._prices / scales, -self._prices / scales]).clip(min=0)
-        options: Any = {"maxfun": n_steps, "maxiter": n_steps, "gtol": 0.2 / n_items, "ftol": 0}
-        parts = minimize(
-            dual, start, method="L-BFGS-B", jac=True, bounds=Bounds(0, 1e6), options=options
-        ).x
-        self._prices = (parts[:n_rows] - parts[n_rows:]) * scales
-        return costs + self._prices[:, None] * loads
-
-    def assign(self, centres: Floats, known: Ints | None = None) -> Ints | None:
+    def assign(
+        self, centres: Floats, known: Ints | None, deadline: Deadline, *, may_branch: bool
+    ) -> Ints | None:
         """Labels that obey the rules, if any are found. `known` ones are among those tried."""
-        costs = self.costs_at(centres)
-        if self.obeys(labels := costs.argmin(axis=0)):
+        if (costs := self.costs_at(centres, _PRICING_STEPS, deadline)) is None:
+            return None
+        plain = self._unpriced(costs.candidates)
+        self.was_exact = True
+        if self.obeys(labels := plain.cheapest()):
             return labels
-        reduced = self.priced(costs, _PRICING_STEPS)
-        labels = reduced.argmin(axis=0)
-        loads = self._loads_of(labels)
-        regrets = reduced - reduced.min(axis=0)
-        arcs = np.zeros(regrets.shape, dtype=np.bool_)
-        in_conflict = self.items.conflicts.items
-        arcs[np.argsort(regrets[:, in_conflict], axis=0)[:_ARCS_IN_CONFLICT], in_conflict] = True
-        if known is not None:
-            arcs[known, np.arange(len(known))] = True
-        excess = np.maximum(loads - self._most, self._least - loads)[:-1].clip(min=0).sum()
-        n_arcs = len(labels) + _FEWEST_ARCS + 4 * int(excess)
-        for _ in range(3):
-            limit = np.partition(regrets.ravel(), (n := min(n_arcs, regrets.size - 1)))[n]
-            arcs = (arcs | (regrets <= limit)) & np.isfinite(regrets)
-            found, is_proved = self._solve(costs, arcs, _NODES)
-            if found is not None or not is_proved or n_arcs >= regrets.size:
-                return found
-            n_arcs = len(labels) + 5 * (n_arcs - len(labels))
-        return None
+        tried = [self.constructed(costs, deadline) if known is None else known]
+        if not deadline.expired():
+            arcs = self._arcs(costs, plain, tried[0])
+            rounded, is_integral = solve_transportation(self.limits, *arcs, may_branch, deadline)
+            if rounded is not None and is_integral and self.obeys(rounded):
+                return rounded
+            if rounded is not None:
+                self._repair().run(self.limits, costs, rounded, _SWEEPS, deadline)
+                tried.append(rounded)
+        self.was_exact = False
+        if known is not None and not deadline.expired():
+            tried.append(self.constructed(costs, deadline))
+        found = [labels.copy() for labels in tried if self.obeys(labels)]
+        for labels in found:
+            self._repair().polish(self.limits, plain, labels)
+        return min(found, key=lambda labels: costs_of(plain, labels).sum(), default=None)
 
-    def any_labels(self) -> Ints | None:
-        """Labels that obey the rules; None if time runs out. Raises `Infeasible` if none do."""
-        arcs = np.vstack(
-            [np.ones((len(self._prices) - 1, len(self.items)), np.bool_), self._root.droppable]
-        )
-        n_nodes = 100
-        while not self._deadline.expired():  # a call cannot be interrupted, so they grow slowly
-            found, is_proved = self._solve(np.zeros(arcs.shape), arcs, n_nodes)
-            if is_proved and found is None:
-                rules, k = self._problem.rules, self._problem.n_clusters
-                raise Infeasible(
-                    f"the rules cannot be met: no clustering with K = {k:,} and "
-                    f"M = {self._problem.budget:.12g} obeys {rules}"
-                )
-            if found is not None:
-                return found
-            n_nodes *= 2
-        return None
+    def constructed(self, costs: Costs, deadline: Deadline) -> Ints:
+        """Labels that follow the costs, and obey the rules unless those are hard to meet."""
+        dropped = choose_outliers(self.limits, costs.priced[:, :-1].min(axis=1))
+        return construct(self.limits, costs, dropped, self._repair(), _SWEEPS, deadline)
 
-    def _loads_of(self, labels: Ints) -> Floats:
-        return np.array([loads[labels == k].sum() for k, loads in enumerate(self._loads)])
+    def quick_labels(self, deadline: Deadline) -> Ints:
+        """Like `constructed`, from cells of equal size, so that no centres are needed."""
+        return self._from_cells(self._repair(weighs_costs=False), deadline)[0]
 
-    def _solve(self, costs: Floats, arcs: Bools, n_nodes: int) -> tuple[Ints | None, bool]:
-        """The best labels found among the `arcs`, and whether the search ran to its end."""
-        is_free = arcs.sum(axis=0) > 1
-        is_free[self.items.conflicts.items] = is_free[0] = True
-        labels = arcs.argmax(axis=0)
-        rows, items = np.nonzero(arcs & is_free)
-        constraints = self._constraints(rows, items, np.where(is_free, -1, labels))
-        objective = (costs - np.where(arcs, costs, np.inf).min(axis=0))[rows, items]
-        objective /= np.median(objective[objective > 0]) if objective.any() else 1.0
-        is_integer = False  # a transportation problem needs only its LP
-        while not self._deadline.expired():
-            # Presolve has called feasible problems infeasible, so a proof does without it.
-            presolve = is_integer and bool(objective.any())
-            options: Any = {"node_limit": n_nodes, "mip_rel_gap": _GAP, "presolve": presolve}
-            if math.isfinite(seconds := self._deadline.remaining()):
-                options["time_limit"] = seconds
-            solved = milp(
-                np.minimum(objective, 1e9),
-                integrality=np.full(len(rows), int(is_integer)),
-                bounds=Bounds(0, 1),
-                constraints=constraints,
-                options=options,
-            )
-            if solved.x is None:
-                return None, solved.status == _INFEASIBLE
-            is_taken = solved.x > 0.5
-            if not is_integer and np.abs(solved.x - is_taken).max() > 1e-9:
-                is_integer = True
-                continue
-            labels[items[is_taken]] = rows[is_taken]
-            if self.obeys(labels):
-                return labels, solved.status == _SOLVED
-            constraints.append(self._cover_cut(labels, np.where(rows == len(arcs) - 1, items, -1)))
-        return None, False
+    def any_labels(self, deadline: Deadline) -> Ints | None:
+        """Labels that obey the rules; None if time runs out. Raises `Infeasible` if none do.
 
-    def _cover_cut(self, labels: Ints, dropping: Ints) -> LinearConstraint:
-        """Rule out outliers that fit the budget only within the solver's tolerance.
-
-        If the costliest of them are dropped, fewer of the rest can be, or of any others that cost
-        as much. `dropping` gives the item that each arc drops, or -1.
+        Repair and the integer programme take turns, each with twice the effort of its last.
         """
-        costs, dropped = self._root.outlier_costs, np.flatnonzero(labels == len(self._prices) - 1)
-        dropped = dropped[np.argsort(-costs[dropped], kind="stable")]
-        n_fitting = np.searchsorted(np.cumsum(costs[dropped]), self._root.budget, side="right")
-        cover = dropped[: n_fitting + 1]
-        terms = (costs >= costs[cover[-1]]).astype(np.float64)
-        terms[cover[costs[cover] > costs[cover[-1]]]] = len(costs)
-        fixed = np.setdiff1d(dropped, dropping)
-        most = terms[cover].sum() - 1 - terms[fixed].sum()
-        return LinearConstraint(np.append(terms, 0)[dropping][None], ub=most)
+        from bnp.solvers.heuristics.feasibility import Relaxation  # SCIP is slow to load
 
-    def _constraints(self, rows: Ints, items: Ints, fixed: Ints) -> list[LinearConstraint]:
-        """On the arcs from `items` to `rows`. The other items have their `fixed` labels."""
-        arcs, n_rows = np.arange(len(rows)), len(self._prices)
-        once = csr_array((np.ones(len(rows)), (np.unique(items, return_inverse=True)[1], arcs)))
-        loads = csr_array((self._loads[rows, items], (rows, arcs)), shape=(n_rows, len(rows)))
-        taken = self._loads_of(fixed)
+        limits, repair, detail = self.limits, self._repair(weighs_costs=False), _FIRST_DETAIL
+        labels, costs = self._from_cells(repair, deadline)
+        n_failures = 0
+        while not self.obeys(labels):
+            if deadline.expired():
+                return None
+            # The conflicts that repair finds hardest are the likeliest to be infeasible.
+            penalties = np.bincount(limits.edges.ravel(), np.repeat(repair.edge_penalties, 2))
+            hardest = np.argsort(-penalties, kind="stable")[: np.count_nonzero(penalties)]
+            relaxation = Relaxation(self._problem, self.items, limits, hardest, detail)
+            found = None
+            if relaxation.size <= _FIRST_SIZE + (_FIRST_NODES << n_failures):
+                found = relaxation.solve(_FIRST_NODES << n_failures, deadline)
+            if found is not None and self.obeys(found):
+                return found
+            if found is not None and detail >= len(labels):
+                raise NothingFound(
+                    "no clustering that obeys the rules was found, since the outliers that they "
+                    "need pass the budget by a rounding error; raise the budget a little"
+                )
+            n_failures, detail = n_failures + (found is None), detail * (1 if found is None else 2)
+            repair.run(
+                limits, costs, labels, _SWEEPS << 3 * bool(n_failures) + n_failures, deadline
+            )
+        return labels
 
-        arc_of = np.full((n_rows, len(fixed)), -1)
-        arc_of[rows, items] = arcs
-        pairs = arc_of[:-1, self._rules.edges].reshape(-1, 2)
-        pairs = pairs[pairs.min(axis=1, initial=len(rows)) >= 0]
-        places = np.repeat(np.arange(len(pairs)), 2), pairs.ravel()
-        apart = csr_array((np.ones(pairs.size), places), shape=(len(pairs), len(rows)))
-        return [
-            LinearConstraint(once, 1, 1),
-            LinearConstraint(loads, self._least - taken, self._most - taken),
-            LinearConstraint(apart, ub=1),
-        ]
+    def _from_cells(self, repair: Repair, deadline: Deadline) -> tuple[Ints, Costs]:
+        limits, k = self.limits, self._problem.n_clusters
+        cells = equal_cells(self.items, k, np.ones(len(self.items), dtype=np.bool_))
+        if (dropped := choose_outliers(limits, cells.costs[:, 0])).any():
+            cells = equal_cells(self.items, k, ~dropped)
+        costs = self._unpriced(cells)
+        return construct(limits, costs, dropped, repair, _QUICK_SWEEPS, deadline), costs
 
+    def _unpriced(self, candidates: Candidates) -> Costs:
+        return priced_costs(self.limits, candidates, np.zeros_like(self._prices))
 
-@kernel
-def _soft_assignment(
-    costs: Floats, loads: Floats, prices: Floats, width: float, taken: Floats
-) -> float:
-    """Sum each item's soft minimum of its priced costs. `taken` gets the load of each row."""
-    n_rows, n_items = costs.shape
-    least, totals = np.full(n_items, np.inf), np.zeros(n_items)
-    for k in range(n_rows):
-        for i in range(n_items):
-            least[i] = lesser(least[i], costs[k, i] + prices[k] * loads[k, i])
-    for is_counting in range(2):
-        for k in range(n_rows):
-            taken[k] = 0.0
-            for i in range(n_items):
-                excess = costs[k, i] + prices[k] * loads[k, i] - least[i]
-                if excess < 20 * width:
-                    share = math.exp(-excess / width) if excess else 1.0
-                    if is_counting:
-                        taken[k] += share / totals[i] * loads[k, i]
-                    else:
-                        totals[i] += share
-    value = 0.0
-    for i in range(n_items):
-        value += least[i] - (width * math.log(totals[i]) if totals[i] > 1 else 0.0)
-    return value
+    def _repair(self, *, weighs_costs: bool = True) -> Repair:
+        return Repair(self.limits, self._rng, weighs_costs=weighs_costs)
+
+    def _arcs(self, costs: Costs, plain: Costs, known: Ints) -> tuple[Ints, Ints, Floats]:
+        """The items, clusters and costs of the `known` arcs, and of those of least regret."""
+        n_items, in_conflict = len(known), self.items.conflicts.items
+        regrets = costs.priced - costs.priced.min(axis=1, keepdims=True)
+        n_extra = _FEWEST_ARCS + 2 * len(self._prices) + 4 * self.limits.excess(costs.cheapest())
+        n_arcs = min(n_items + min(n_extra, MOST_ARCS // 3), regrets.size)
+        is_arc = regrets <= np.partition(regrets.ravel(), n_arcs - 1)[n_arcs - 1]
+        is_arc[in_conflict[:, None], np.argsort(regrets[in_conflict])[:, :_ARCS_IN_CONFLICT]] = True
+        items, slots = np.nonzero(is_arc & np.isfinite(regrets))
+        clusters = costs.clusters_at(items, slots)
+        is_new = clusters != known[items]
+        return (
+            np.append(np.arange(n_items), items[is_new]),
+            np.append(known, clusters[is_new]),
+            np.append(costs_of(plain, known), plain.priced[items, slots][is_new]),
+        )

@@ -9,7 +9,6 @@ from bnp.solvers.heuristics.swap import MedoidIncumbent
 AnyIncumbent = Incumbent | MedoidIncumbent | RuledIncumbent
 
 
-def make_incumbent(problem: Problem, run: Run) -> AnyIncumbent:
-    if problem.rules:
-        return RuledIncumbent(problem, run)
+def make_incumbent(problem: Problem, run: Run) -> Incumbent | MedoidIncumbent:
+    """For a problem without rules."""
     return MedoidIncumbent(problem, run) if problem.metric else Incumbent(problem, run)
