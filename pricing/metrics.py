@@ -61,8 +61,10 @@ class Metric:
             # Unlike a matrix product, this rounds equal rows alike.
             return np.einsum("na,ab->nb", rows - self.origin, self.whitening)
         if self.name == "haversine":
-            latitude, longitude = np.radians(rows.T)
-            across = np.cos(latitude)
+            # One place must have one position, also at a pole and on the date line.
+            turns = np.floor(rows[:, 1] / 360 + 0.5)
+            latitude, longitude = np.radians([rows[:, 0], rows[:, 1] - 360 * turns])
+            across = np.cos(latitude) * (np.abs(rows[:, 0]) < 90)
             axes = across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)
             return np.column_stack(axes)
         if self.name == "jensenshannon":

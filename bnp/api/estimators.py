@@ -101,7 +101,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         rows of X, as for `bnp.solve`.
         """
         fewest_rows = 2 if self.n_outliers or self.trim else 1
-        if self.metric == "precomputed" and len(getattr(X, "shape", ())) == 1:
+        if self.metric == "precomputed" and len(np.shape(X)) == 1:
             X = read_rows(X, self.metric).numbers.values  # as from `pdist`
         rows = read_rows(self._validate(X, reset=True), self.metric)
         n_rows = len(rows.numbers)
@@ -225,7 +225,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         """New rows, in the columns that `fit` read."""
         check_is_fitted(self, "cluster_centers_")
         is_matrix = self.metric == "precomputed"
-        if is_matrix and getattr(X, "shape", ()) == (math.comb(self.n_features_in_, 2),):
+        if is_matrix and np.shape(X) == (math.comb(self.n_features_in_, 2),):
             X = read_rows(X, self.metric).numbers.values
         X = self._validate(X, reset=False)
         if self._columns:
@@ -248,7 +248,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
             is_plain = array.dtype.kind == "O" and not pd.isna(array).any()
         if not is_plain:
             validate_data(self, X, reset=reset, skip_check_array=True)
-            if not is_table or len(X.shape) != 2:
+            if len(np.shape(X)) != 2:
                 check_array(as_finite_array("X", X), estimator=self)
             return X
         # A square matrix may be blank on one side, and any may be below 0 by rounding.

@@ -64,7 +64,8 @@ class RawPoints:
             names = X.column_names if hasattr(X, "column_names") else X.columns
             columns = [np.asarray(X[names[n]]) for n in chosen]
         else:
-            cells = np.asarray(_dense(X), dtype=object if isinstance(X, list | tuple) else None)
+            X = _dense(X)
+            cells = np.asarray(X, dtype=None if hasattr(X, "__array__") else object)
             columns = [cells.reshape(len(cells), -1)[:, n] for n in chosen]
         columns = [c.astype(np.int64) if c.dtype.kind in "mM" else c for c in columns]
         values = np.column_stack([column.astype(np.float64) for column in columns])

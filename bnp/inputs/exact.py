@@ -71,7 +71,7 @@ def _columns(given: Any, columns: list[int]) -> list[NDArray[Any]]:
         is_pandas = hasattr(given, "iloc")
         return [np.asarray(given.iloc[:, n] if is_pandas else given[labels[n]]) for n in columns]
     given = given.toarray() if hasattr(given, "toarray") else given
-    array = np.asarray(given, dtype=object if isinstance(given, list | tuple) else None)
+    array = np.asarray(given, dtype=None if hasattr(given, "__array__") else object)
     return [array.reshape(len(array), -1)[:, n] for n in columns]
 
 

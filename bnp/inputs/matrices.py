@@ -17,6 +17,8 @@ _ROWS_SAMPLED = 300
 def read_matrix(X: Any) -> tuple[Floats, list[int], list[str]]:
     """A checked square matrix, the caller's column for each of its own, and notes."""
     _refuse_sparse(X)
+    if len(shape := getattr(X, "shape", ())) == 2:  # before any column of names is refused
+        _require_square(shape)
     values = as_array("X", X)
     if not values.size:
         raise ValueError("X has no columns" if len(values) else "X has no rows")
@@ -24,8 +26,7 @@ def read_matrix(X: Any) -> tuple[Floats, list[int], list[str]]:
         refuse_non_finite("X", X, values)
         X = values = unfold(values)
     values = values.reshape(len(values), -1)
-    if values.shape[0] != values.shape[1]:
-        raise ValueError(f"metric='precomputed' needs a square matrix, not shape {values.shape}")
+    _require_square(values.shape)
 
     columns, notes = np.arange(len(values)), []
     if (by_name := _columns_by_name(X, values)) is not None:
@@ -61,6 +62,13 @@ def read_distances(X: Any, n_fitted: int) -> Floats:
             f"precomputed distances must not be negative, but X[{i}, {j}] is {values[i, j]:g}"
         )
     return values
+
+
+def _require_square(shape: tuple[int, ...]) -> None:
+    if shape[0] != shape[1] and all(shape):
+        fix = "; make any column of names the index" * (shape[1] == shape[0] + 1)
+        fix += "; pivot a long table that has every pair in both directions" * (shape[1] == 3)
+        raise ValueError(f"metric='precomputed' needs a square matrix, not shape {shape}{fix}")
 
 
 def _refuse_sparse(X: Any) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections import deque
 from decimal import Decimal
 
 import numpy as np
@@ -43,6 +44,7 @@ def frame(rows, **types):
 # Each holds rows of integers exactly, if those of the last column are small.
 CONTAINERS = {
     "list": lambda rows: [[*row[:-1], float(row[-1])] for row in rows],
+    "deque": lambda rows: deque((*row[:-1], float(row[-1])) for row in rows),
     "array": lambda rows: np.array(rows, dtype=np.int64),
     "objects": lambda rows: np.array([[*map(Decimal, row)] for row in rows], dtype=object),
     "pandas": lambda rows: frame(rows, c="float32"),
@@ -229,6 +231,10 @@ def test_longitude_may_come_first_and_beside_other_columns(convert):
         with pytest.warns(UserWarning, match="column"):
             result = assert_solves(convert(table), optimum, "haversine", 3)
         assert result.centers.tolist() == swapped.to_numpy()[result.medoids].tolist()
+
+
+def test_one_place_under_two_names_costs_nothing():
+    assert_solves([[90, 0], [90, 100], [5, 180], [5, -180], [7, 350], [7, -10]], 0, "haversine", 3)
 
 
 def test_radians_draw_a_note():
