@@ -21,6 +21,7 @@ from pricing.kernels import Floats
 
 NEARLY_ALL = 0.95
 _FEWEST_ROWS = 5
+_CELLS_AT_A_TIME = 2**17
 
 
 class Remedies(NamedTuple):
@@ -102,7 +103,7 @@ def prepare(
     names = column_names(X) or names
     names = tuple(names[n] for n in columns) if names and len(names) > max(columns) else None
     return Rows(
-        metric, numbers, columns, names, (*notes, *_doubts(numbers, metric, names, remedies))
+        metric, numbers, columns, names, (*notes, *doubts(numbers, metric, names, remedies))
     )
 
 
@@ -114,9 +115,10 @@ def read_numbers(X: Any) -> Exact:
     return as_exact(X, values.reshape(len(values), -1))
 
 
-def _doubts(
+def doubts(
     numbers: Exact, metric: str, names: Sequence[str] | None, remedies: Remedies
 ) -> list[str]:
+    """Notes on rows that may not be meant as they are."""
     values, (n_rows, width), notes = numbers.values, numbers.values.shape, []
     if metric == "precomputed":
         return []
@@ -141,7 +143,11 @@ def _doubts(
 def shares_of_spread(numbers: Exact) -> Floats:
     """Each column's share of the variance."""
     with np.errstate(all="ignore"):
-        offsets = numbers.minus(numbers[0])
-        sums = np.einsum("na->a", offsets)  # `var` is ten times slower on few columns
-        variances = np.einsum("na,na->a", offsets, offsets) - sums * sums / len(offsets)
+        sums, squares = np.zeros((2, numbers.values.shape[1]))
+        step = _CELLS_AT_A_TIME // len(sums) + 1
+        for start in range(0, len(numbers), step):
+            offsets = numbers[start : start + step].minus(numbers[0])
+            sums += np.einsum("na->a", offsets)  # `var` is ten times slower on few columns
+            squares += np.einsum("na,na->a", offsets, offsets)
+        variances = squares - sums * sums / len(numbers)
         return np.nan_to_num(variances / variances.sum())
