@@ -95,10 +95,9 @@ def _read_again(arguments: Namespace, saved: Entry) -> Points:
     table_in = cache(lambda dialect: parse_table(source, data, dialect))
 
     given, readings, errors = reading_options(arguments), [], []
-    kinds = (Dialect, LegacyDialect) if metric in (None, "sqeuclidean") else (Dialect,)
-    if metric == "precomputed":  # the library saves the names of a matrix as its columns
-        stored.pop("columns", None)
-    for kind, variation in product(kinds, _variations(stored)):
+    if metric == "precomputed" and saved.get("reading").value is None:
+        stored.pop("columns", None)  # the library saves the names of a matrix as its columns
+    for kind, variation in product((Dialect, LegacyDialect), _variations(stored)):
         options = variation | given
         try:
             dialect = {name: options.pop(name, None) for name in DIALECT}
@@ -114,7 +113,7 @@ def _read_again(arguments: Namespace, saved: Entry) -> Points:
         if is_same and not _faults_about_input(saved, points):
             readings = [points]
             if kind.is_legacy and not arguments.quiet:
-                tell("note: read FILE as bnp 0.2 did, since RESULT is about those numbers")
+                tell("note: read FILE as an old release did, since RESULT is about those numbers")
             break
         if not kind.is_legacy:
             readings.insert(0 if is_same else len(readings), points)
