@@ -1,7 +1,8 @@
 """Reading and writing files. The formats are described in docs/files.md.
 
 `source` loads the bytes, `reader` picks the format and returns a `Table` of cells, and `points`
-turns the chosen columns into `Points`, with `distances` for a matrix.
+turns the chosen columns into `Points`, with `distances` for a matrix. `triangles` and
+`long_tables` make square tables of the other ways to list distances.
 """
 
 from importlib import import_module

@@ -1,23 +1,33 @@
 """Weka's ARFF files, which are CSV below a header that declares each column's type.
 
-SciPy reads the header. It would refuse text and skip surplus cells in the rows, and name no line
-for a fault, so those are read as in any table.
+SciPy's reader is not used: it refuses text, comments after a value and instance weights, skips
+surplus cells, and names no line for a fault.
 """
 
-import csv
-import io
 import re
+import reprlib
 from collections.abc import Iterator
 from dataclasses import replace
 
 from bnp.files.layout import Layout, NumberedRow
-from bnp.files.rows import Parsed, gather
-from bnp.files.source import check_size, reading
+from bnp.files.rows import gather
+from bnp.files.source import check_size
 from bnp.files.table import Table
 
 _OPENING = re.compile(r"(?:\s|[%#].*+)*+@(relation|attribute)\s", re.IGNORECASE)
 _DATA = re.compile(r"^[ \t]*@data\b.*", re.IGNORECASE | re.MULTILINE)
-_NOT_NUMERIC = re.compile(r"\{.*|\s(string|date)\s*(%.*)?$", re.IGNORECASE)
+_QUOTED = r"""'(?:\\.|[^\\'])*+'|"(?:\\.|[^\\"])*+\""""
+_ATTRIBUTE = re.compile(
+    rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(?:(numeric|real|integer)\b|\{{|string\b|date\b)",
+    re.IGNORECASE,
+)
+# A quote opens a value only at its start, so that O'Brien needs none.
+_BEFORE_COMMENT = re.compile(rf"(?:(?<![^\s,])(?:{_QUOTED})|[^%])*+")
+_VALUES = {
+    ",": re.compile(rf"(?:^|,)\s*({_QUOTED}|[^,]*)\s*(?=,|$)"),
+    " ": re.compile(rf"{_QUOTED}|\S+"),
+}
+_WEIGHT = re.compile(r"[\s,]\{([^{}'\",]*)\}$")
 
 
 def is_arff(text: str) -> bool:
@@ -28,45 +38,68 @@ def parse_arff(source: str, text: str) -> Table:
     """Only numeric attributes are coordinates, unless others are chosen."""
     if not (section := _DATA.search(text)):
         raise ValueError(f"{source}: this ARFF file has no @data line")
-    names, types = _attributes(source, text[: section.start()])
-    top = text.count("\n", 0, section.end()) + 1
-    numbered = enumerate(map(str.strip, text[section.end() :].split("\n")), top)
-    lines = [(number, line) for number, line in numbered if line and line[0] != "%"]
+    names, roles = _attributes(source, text[: section.start()])
+    top, width = text.count("\n", 0, section.end()) + 1, len(names)
+    numbered = enumerate(map(_without_comment, text[section.end() :].split("\n")), top)
+    lines = [(number, line) for number, line in numbered if line]
     if not lines or not names:
         raise ValueError(f"{source}: there are no data rows")
-    check_size(source, cells=len(names) * len(lines))
-    delimiter = "," if "," in lines[0][1] else " "
+    check_size(source, columns=width, cells=width * len(lines))
+    delimiter = "," if "," in re.sub(_QUOTED, "", _split_weight(lines[0][1])[0]) else " "
+    has_weights = any(line[-1] == "}" and _WEIGHT.search(line) for _, line in lines)
+    if has_weights:
+        names.append("instance_weight")
+        roles[width] = "ARFF's weights, which --weights instance_weight applies"
 
     def rows() -> Iterator[NumberedRow]:
         for number, line in lines:
             if line[0] == "{":
                 raise ValueError(f"{source}, line {number}: this is sparse ARFF; save it as LIBSVM")
-            quote = min("'\"", key=lambda mark: (line + mark).index(mark))
-            style = {"delimiter": delimiter, "quotechar": quote, "escapechar": "\\"}
-            (row,) = csv.reader([line.replace("\t", " ")], skipinitialspace=True, **style)  # type: ignore[arg-type]
-            if any(row[len(names) :]):
-                counts = f"{len(row)} values, but {len(names)} attributes"
+            values, weight = _split_weight(line)
+            row = _split(values, delimiter if width > 1 or "," not in values else ",")
+            if any(row[width:]) or (has_weights and len(row) < width):
+                counts = f"{len(row)} values, but {width} attributes"
                 raise ValueError(f"{source}, line {number}: there are {counts}")
-            yield number, row
+            yield number, row[:width] + [weight] * has_weights
 
-    with reading(source, "ARFF file"):
-        layout = Layout(names, len(names), top, top + 1, [])
-        table = gather(source, layout, rows, parsed=Parsed(), decimal_comma=False, notices=[])
-    return replace(table, roles={n: "nominal" for n, kind in enumerate(types) if kind != "numeric"})
+    layout = Layout(names, len(names), top, top + 1, [])
+    return replace(gather(source, layout, rows, decimal_comma=False, notices=[]), roles=roles)
 
 
-def _attributes(source: str, header: str) -> tuple[list[str], list[str]]:
-    from scipy.io import arff  # slow to load
+def _attributes(source: str, header: str) -> tuple[list[str], dict[int, str]]:
+    """Their names, and the roles of those that are not numeric."""
+    names, roles = list[str](), {}
+    for number, line in enumerate(map(str.strip, header.split("\n")), 1):
+        if line.lower().startswith("@attribute"):
+            if not (attribute := _ATTRIBUTE.match(line)):
+                expected = "a name, and then numeric, string, date or {values}"
+                raise ValueError(
+                    f"{source}, line {number}: the ARFF header is damaged; expected {expected}, "
+                    f"but found {reprlib.repr(line[10:].strip())}"
+                )
+            if not attribute[2]:
+                roles[len(names)] = "nominal"
+            names.append(_unquoted(attribute[1]))
+    return names, roles
 
-    lines = [line.strip() for line in header.split("\n")]
-    attributes = [line.replace('"', "'") for line in lines if line.lower().startswith("@attribute")]
-    check_size(source, columns=len(attributes))
-    # SciPy refuses strings, and many lists of nominal values. Neither kind is a coordinate.
-    plain = [_NOT_NUMERIC.sub(" {any}", line) for line in attributes]
-    longest_cell = csv.field_size_limit()
-    try:
-        with reading(source, "ARFF header"):
-            _, meta = arff.loadarff(io.StringIO("\n".join([*plain, "@data\n"])))
-    finally:
-        csv.field_size_limit(longest_cell)  # SciPy lifts it for the whole process
-    return [name.strip("'") for name in meta.names()], list(meta.types())
+
+def _without_comment(line: str) -> str:
+    kept = "%" in line and _BEFORE_COMMENT.match(line)
+    return (kept[0] if kept else line).strip()
+
+
+def _split_weight(line: str) -> tuple[str, str]:
+    """A row may end in its weight, such as {5}."""
+    weight = line[-1] == "}" and _WEIGHT.search(line)
+    return (line[: weight.start()].rstrip().removesuffix(","), weight[1]) if weight else (line, "1")
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if "'" in line or '"' in line:
+        return list(map(_unquoted, _VALUES[delimiter].findall(line)))
+    return list(map(str.strip, line.split(delimiter.strip() or None)))
+
+
+def _unquoted(value: str) -> str:
+    is_quoted = value[:1] in "'\"" and re.fullmatch(_QUOTED, value)
+    return re.sub(r"\\(.)", r"\1", value[1:-1]) if is_quoted else value.strip()

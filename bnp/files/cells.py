@@ -3,15 +3,19 @@
 import contextlib
 import re
 from collections import Counter
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Numbers = NDArray[Any]
-"""Integers if every cell is one, which keeps the last digits of timestamps; otherwise floats."""
+"""int64 or uint64 if every cell fits, which keeps the last digits of timestamps; else floats."""
+Cells = Iterable[str]
+"""A column's text, which can be gone through any number of times."""
+BATCH = 2**15
+"""So many cells are worked on at a time, since a string takes 50 bytes more than its text."""
 
 _SIGN = "[-+\N{MINUS SIGN}\N{EN DASH}]"
 _SPACE = "[ \xa0\u2009\u202f]"
@@ -21,7 +25,7 @@ _INTEGER = re.compile(r"[-+]?\d+")
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _NOT_A_DIGIT = re.compile(r"\D")
 _EITHER_MARK = re.compile(r"[^\d.,]*[1-9]\d{0,2}[.,]\d{3}[^\d.,]*")
-_MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "<na>", "nan", "-nan", "null", "none"}
+MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "<na>", "nan", "-nan", "null", "none"}
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 # A column's decimal mark is decided by a majority of this many cells.
 _VOTES = 200
@@ -37,6 +41,30 @@ class Stored(str):
     """A number that a workbook holds as a number, so that its point is surely decimal."""
 
     __slots__ = ()
+
+
+class Packed:
+    """The cells of a large file's column, joined into long strings to save memory."""
+
+    def __init__(self) -> None:
+        self._blocks: list[str] = []
+        self._length = 0
+
+    def extend(self, cells: Sequence[str]) -> None:
+        self._blocks += ["\0".join(cells)] * bool(cells)  # text files have no such character
+        self._length += len(cells)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(block.split("\0") for block in self._blocks)
+
+
+def batches(cells: Cells) -> Iterator[list[str]]:
+    rest = iter(cells)
+    while batch := list(islice(rest, BATCH)):
+        yield batch
 
 
 class Number(NamedTuple):
@@ -100,6 +128,8 @@ def fits_either_mark(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether it is a number with either decimal mark, or infinity."""
+    if cell[:1].isalpha():  # most names, which the grammars would take long to refuse
+        return bool(_INFINITY.fullmatch(cell.rstrip()))
     cell = _tidy(cell)
     return bool(
         _GRAMMARS["."].fullmatch(cell)
@@ -108,12 +138,18 @@ def is_number(cell: str) -> bool:
     )
 
 
+def magnitude(cell: str) -> float:
+    """Roughly the absolute value, before the decimal mark is known. NaN if it is no number."""
+    number = parse_number(cell, ".") or parse_number(cell, ",")
+    return abs(float(number.text)) if number else np.nan
+
+
 def is_integer(cell: str) -> bool:
     return bool(_INTEGER.fullmatch(cell.strip()))
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING or bool(SPREADSHEET_ERROR.fullmatch(cell.strip()))
+    return cell.strip().lower() in MISSING or bool(SPREADSHEET_ERROR.fullmatch(cell.strip()))
 
 
 def is_text(cell: str) -> bool:
@@ -128,32 +164,30 @@ def _tidy(cell: str) -> str:
     return f"-{cell[:-1]}" if cell.endswith("-") else cell
 
 
-def own_mark(cells: Sequence[str]) -> str | None:
+def own_mark(cells: Cells) -> str | None:
     """The mark that the column itself shows. A few cells with the other one are mistyped."""
     votes = Counter(islice(filter(None, map(proved_mark, cells)), _VOTES))
     return votes.most_common(1)[0][0] if votes else None
 
 
-def file_marks(columns: Sequence[Sequence[str]]) -> set[str]:
+def file_marks(columns: Iterable[Cells]) -> set[str]:
     """The marks that these columns show, leaving out those that are mostly text."""
-    numeric = (c for c in columns if 2 * sum(map(is_number, c[:_VOTES])) >= len(c[:_VOTES]))
+    opened = ((cells, list(islice(cells, _VOTES))) for cells in columns)
+    numeric = (cells for cells, first in opened if 2 * sum(map(is_number, first)) >= len(first))
     return set(filter(None, map(own_mark, numeric)))
 
 
-def ambiguous_cell(cells: Sequence[str], mark: str) -> str | None:
+def ambiguous_cell(cells: Cells, mark: str) -> str | None:
     """Find a cell like 1,234 among others like 0.567: its comma may be a typing error."""
-    other = "," if mark == "." else "."
-    marked = [cell for cell in cells if other in cell]
-    if any(proved_mark(cell) == mark for cell in marked):
-        return None
-    doubtful = next(filter(fits_either_mark, marked), None)
-    if doubtful is None:
+    other = _GROUP_MARKS[mark]
+    doubtful = next((cell for cell in cells if other in cell and fits_either_mark(cell)), None)
+    if doubtful is None or any(other in cell and proved_mark(cell) == mark for cell in cells):
         return None
     three_decimals = re.compile(rf"[{mark}]\d{{3}}\s*$")
     return doubtful if any(map(three_decimals.search, cells)) else None
 
 
-def points_may_group(cells: Sequence[str], delimiter: str) -> bool:
+def points_may_group(cells: Cells, delimiter: str) -> bool:
     """Whether cells like 1.250 beside 987 may be whole numbers from a European spreadsheet.
 
     A program that writes decimals gives three to every number, or drops the zeros at their end.
@@ -166,13 +200,31 @@ def points_may_group(cells: Sequence[str], delimiter: str) -> bool:
     return delimiter == ";" or any(number and number.text.endswith("0") for number in pointed)
 
 
-def convert(cells: Sequence[str], mark: str) -> Conversion:
+def convert(cells: Cells, mark: str) -> Conversion:
     """Read the cells with this decimal mark. They must agree on a currency or percent sign."""
+    parts, unit, notable = list[Numbers](), None, None
+    for batch in batches(cells):
+        values, unit, row = _convert_batch(batch, mark, unit)
+        if notable is None and row is not None:
+            notable = len(parts) * BATCH + row
+        parts.append(values)
+    are_unsigned = all(part.dtype.kind != "f" and part.min() >= 0 for part in parts)
+    if are_unsigned and any(part.dtype.kind == "u" for part in parts):
+        parts = [part.astype(np.uint64) for part in parts]
+    return Conversion(np.concatenate(parts), notable)
+
+
+def _convert_batch(
+    cells: list[str], mark: str, unit: str | None
+) -> tuple[Numbers, str | None, int | None]:
+    """The values, their unit and a notable row. The first batch with a number settles the unit."""
     group, joined = _GROUP_MARKS[mark], "".join(cells)
-    texts = [cell.replace(group, "").replace(mark, ".") for cell in cells]
-    if "_" not in joined and group not in joined:  # Python would read 2024_01 as 202401
+    if not joined:
+        return np.full(len(cells), np.nan), unit, None
+    texts = [cell.replace(group, "").replace(mark, ".") or "nan" for cell in cells]
+    if not unit and "_" not in joined and group not in joined:  # Python reads 2024_01 as 202401
         with contextlib.suppress(ValueError):
-            return Conversion(_as_array(texts))
+            return _as_array(texts), "", None
 
     is_usual = _USUAL[mark].fullmatch
     unusual = {
@@ -182,7 +234,8 @@ def convert(cells: Sequence[str], mark: str) -> Conversion:
     }
     units = Counter(number.unit for number in unusual.values() if number)
     units[""] += len(cells) - len(unusual)
-    unit = units.most_common(1)[0][0]
+    if unit is None and units.total():
+        unit = units.most_common(1)[0][0]
     if unit:
         texts = ["nan"] * len(cells)
     notable = []
@@ -191,11 +244,11 @@ def convert(cells: Sequence[str], mark: str) -> Conversion:
         if number and number.unit == unit and number.is_notable:
             notable.append(row)
     grouped = (row for row, cell in enumerate(cells) if group in cell and row not in unusual)
-    return Conversion(_as_array(texts), notable[0] if notable else next(grouped, None))
+    return _as_array(texts), unit, notable[0] if notable else next(grouped, None)
 
 
 def _as_array(texts: Sequence[str]) -> Numbers:
-    try:
-        return np.fromiter(map(int, texts), np.int64, len(texts))
-    except (ValueError, OverflowError):
-        return np.fromiter(map(float, texts), np.float64, len(texts))
+    for dtype in np.int64, np.uint64:
+        with contextlib.suppress(ValueError, OverflowError):
+            return np.fromiter(map(int, texts), dtype, len(texts))
+    return np.fromiter(map(float, texts), np.float64, len(texts))

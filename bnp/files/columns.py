@@ -4,10 +4,11 @@ import re
 import reprlib
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
-from bnp.files.cells import is_integer, is_missing, is_number, parse_number
+from bnp.files.cells import batches, is_integer, is_missing, is_number, parse_number
 from bnp.files.table import Column, Table
 from bnp.wording import listed
 
@@ -18,6 +19,17 @@ COUNTER = re.compile(
     r"|\.\.\.1|unnamed: ?\d+(\.\d+)?|column1|",
     re.IGNORECASE,
 )
+# The words that tell apart the names of two columns that hold pairs, such as from_id and to_id.
+_ENDS = [
+    (re.compile(first), re.compile(second))
+    for first, second in [
+        ("from|origins?|orig|source|src|start|input|o", "to|destinations?|dest|dst|target|end|d"),
+        ("rows?", "col(umn)?s?"),
+        ("first|left", "second|right"),
+        *("ij", "uv", "ab", "12", "01"),
+    ]
+]
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _ADDED = re.compile(r"cluster(_\d+|),distance\1")
 _MEASURE = re.compile(r"(\D{0,4}?)[-+]?(\d[\d.,]{0,30}+)(\D{0,12})")
 _CENSORED = re.compile(r"[<>≤≥~]=? ?[-+]?[\d.,]+")
@@ -49,6 +61,24 @@ def choose_columns(table: Table, candidates: Sequence[int]) -> tuple[list[int], 
     return chosen, [f"left out column {reason}" for reason in reasons]
 
 
+def ends_by_name(names: Sequence[str], *, only_routes: bool = False) -> tuple[int, int] | None:
+    """The places of two names such as "from" and "to", or also "row1" and "row2"."""
+    words = [[word.lower() for word in _WORD.findall(name)] for name in names]
+    for first, second in _ENDS[: 1 if only_routes else None]:
+        rests = [
+            {
+                (*name[:slot], *name[slot + 1 :]): n
+                for n, name in reversed(list(enumerate(words)))
+                for slot, word in enumerate(name)
+                if pattern.fullmatch(word)
+            }
+            for pattern in (first, second)
+        ]
+        if ends := [(n, rests[1][rest]) for rest, n in rests[0].items() if rest in rests[1]]:
+            return min(ends)
+    return None
+
+
 def is_row_numbers(table: Table, column: int) -> bool:
     """Whether both the name and the cells are those of an identifier."""
     if table.names is None:
@@ -58,30 +88,39 @@ def is_row_numbers(table: Table, column: int) -> bool:
         # "ID" may also name a measurement, such as an inner diameter.
         if any(is_number(cell) and not is_integer(cell) for cell in table.cells(column, _SAMPLE)):
             return _counts_rows(cells)
-        return name.lower() == "id" or len(set(table.cells(column))) == len(cells)
+        return name.lower() == "id" or _are_distinct(cells)
     return bool(COUNTER.fullmatch(name)) and _counts_rows(cells)
 
 
 def kind_if_not_numeric(cells: Column) -> str | None:
     """Either "text" or "empty", or None for numbers, however many of them are mistyped."""
-    if not isinstance(cells, list):
+    if isinstance(cells, np.ndarray):
         return None
-    if 2 * sum(map(is_number, cells[:_SAMPLE])) > len(cells[:_SAMPLE]):
+    opening = list(islice(cells, _SAMPLE))
+    if 2 * sum(map(is_number, opening)) > len(opening):
         return None
-    counts = Counter(cells)
-    filled = [cell for cell in counts if not is_missing(cell)]
-    numbers = list(filter(is_number, filled))
-    if not numbers:
-        return "text" if filled else "empty"
+    has_numbers, n_cells, n_distinct = False, np.zeros(2), np.zeros(2)
+    for counts in map(Counter, batches(cells)):
+        filled = [cell for cell in counts if not is_missing(cell)]
+        numbers = list(filter(is_number, filled))
+        has_numbers |= bool(numbers)
+        numbers += filter(_CENSORED.fullmatch, filled)
+        n_cells += [sum(counts[cell] for cell in kind) for kind in (numbers, filled)]
+        n_distinct += [len(numbers), len(filled)]
+    if not has_numbers:
+        return "text" if n_cells.any() else "empty"
     # Among many names, a few may be numbers. Among measurements, words are few and repeat.
-    numbers += filter(_CENSORED.fullmatch, filled)
-    is_rare = 5 * sum(counts[cell] for cell in numbers) <= sum(counts[cell] for cell in filled)
-    return "text" if is_rare and 4 * len(numbers) <= len(filled) else None
+    return "text" if 5 * n_cells[0] <= n_cells[1] and 4 * n_distinct[0] <= n_distinct[1] else None
+
+
+def _are_distinct(cells: Column) -> bool:
+    keys = np.sort(cells if isinstance(cells, np.ndarray) else np.fromiter(map(hash, cells), int))
+    return bool((keys[1:] != keys[:-1]).all())
 
 
 def _counts_rows(cells: Column) -> bool:
-    if isinstance(cells, list):
-        start = 0 if _spells(cells[0], 0) else 1
+    if not isinstance(cells, np.ndarray):
+        start = 0 if _spells(next(iter(cells)), 0) else 1
         return all(_spells(cell, n) for n, cell in enumerate(cells, start))
     return cells[0] in (0, 1) and bool((np.diff(cells) == 1).all())
 

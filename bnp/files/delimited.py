@@ -7,19 +7,30 @@ large file are parsed by pandas.
 import csv
 import io
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import dropwhile, islice
 from typing import Any
 
 import numpy as np
 
-from bnp.files.cells import SPREADSHEET_ERROR, is_integer, is_number, is_text, proved_mark
+from bnp.files.cells import (
+    MISSING,
+    SPREADSHEET_ERROR,
+    is_integer,
+    is_missing,
+    is_number,
+    is_text,
+    proved_mark,
+)
 from bnp.files.dialect import NO_DELIMITER, Dialect
-from bnp.files.layout import SAMPLE, Layout, NumberedRow, below_dashes, find_layout, is_header
+from bnp.files.layout import Layout, NumberedRow, below_dashes, find_layout, is_header, sample_of
 from bnp.files.rows import Parsed, gather
-from bnp.files.source import MOST, check_size
-from bnp.files.table import Table
+from bnp.files.source import MOST, Text, check_size
+from bnp.files.table import Table, has_large_floats
+from bnp.files.triangles import find_square
 from bnp.wording import listed
 
 # A smaller file is read in less time than pandas takes to load.
@@ -30,8 +41,10 @@ _QUOTED = re.compile(r'(?<![^\s,;|])(?:"[^"]*")+')
 _QUOTED_COMMA = re.compile(r'"[^",]*\d,\d[^"]*"')
 _PADDED = re.compile(r"0\d")
 _WORD = re.compile(r"[^ \t]+")
-_COMMENT_MARKS = ("#", "%", "//")
-_MARKDOWN_FENCE = re.compile(r"\s*```+\w*\s*")
+_COMMENT = re.compile(rf" *+(?!{SPREADSHEET_ERROR.pattern})(#|%|//)")
+_MARKDOWN_FENCE = re.compile(r"\s*```+\w*\s*$")
+_LONE_QUOTES = re.compile('""$')  # how pandas writes a missing value in a single column
+_PLAIN_NUMBER = re.compile(r"\s*[-+]?\d*[.,]?\d*([eE][-+]?\d+)?\s*")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*')
 _SIZE_LINE = re.compile(r"\s*(\d{1,12})[ \t]+(\d{1,12})\s*")
 _CELL = re.compile(r"[^\s,;]+")
@@ -39,22 +52,24 @@ _CELL = re.compile(r"[^\s,;]+")
 _FEWEST_ROWS_FOR_SIZE_LINE = 10
 
 
-def parse_delimited(source: str, text: str, dialect: Dialect) -> Table:
+def parse_delimited(source: str, lines: Text, dialect: Dialect) -> Table:
     """Work out the delimiter and the layout from the first rows, then read them all."""
-    lines = text.split("\n")
-    for span in dialect.skipped:
-        lines[span.start - 1 : span.stop - 1] = [""] * len(lines[span.start - 1 : span.stop - 1])
-    if "```" in text and not dialect.is_legacy:
-        lines = ["" if _MARKDOWN_FENCE.fullmatch(line) else line for line in lines]
+    lines.blank(*dialect.skipped)
+    if not dialect.is_legacy:
+        _blank(lines, lines.find(_MARKDOWN_FENCE, "`"))
     hint = _take_excel_hint(lines)
-    comments = {} if dialect.comments is False else _find_comments(text, lines)
-    for line in comments:
-        lines[line - 1] = ""
-    _refuse_wide_lines(source, lines)
+    comments = {} if dialect.comments is False else lines.find(_COMMENT, "#%/")
+    comments = {line: comment.strip() for line, comment in comments.items()}
+    _blank(lines, comments)
+    if dialect.is_matrix and (table := _parse_triangle(source, lines, comments, hint, dialect)):
+        return table
+    n_filled = _count_filled_lines(source, lines)
+    if not (dialect.is_matrix or dialect.is_legacy) and n_filled <= MOST["nodes"]:
+        _refuse_triangle(source, lines, comments, hint, dialect)
     size_notice = _take_size_line(source, lines, dialect.header)
     mark = dialect.separator or hint or _find_delimiter(lines, dialect.decimal_comma)
 
-    sample = list(islice(_split_rows(source, lines, comments, mark, 1), SAMPLE))
+    sample = sample_of(_split_rows(source, lines, comments, mark, 1), lambda row: len(row[1]))
     if not sample:
         fix = "; pass --no-comments if its lines are not comments" * bool(comments)
         raise ValueError(f"{source}: there are no data rows{fix}")
@@ -63,13 +78,13 @@ def parse_delimited(source: str, text: str, dialect: Dialect) -> Table:
         header = False
     layout = _find_layout(source, sample, comments, header, mark, bool(dialect.is_matrix))
     layout = layout if dialect.is_legacy else below_dashes(layout, sample)
-    check_size(source, cells=layout.width * (len(lines) - lines.count("")))
+    check_size(source, cells=layout.width * (n_filled - bool(size_notice)))
     notices = _check_comments(source, comments, layout.width, mark, are_sure=bool(dialect.comments))
     if mark == "," and not (dialect.separator or hint or layout.names or dialect.is_matrix):
         notices += _check_commas(source, sample) if dialect.decimal_comma is None else []
 
-    parsed = Parsed()
-    if layout.width * len(lines) >= _CELLS_FOR_PANDAS:
+    parsed = None
+    if layout.width * n_filled >= _CELLS_FOR_PANDAS:
         opening = [row for line, row in sample if line >= layout.start]
         parsed = _read_with_pandas(lines, layout, mark, opening, dialect.decimal_comma)
     return gather(
@@ -83,12 +98,57 @@ def parse_delimited(source: str, text: str, dialect: Dialect) -> Table:
     )
 
 
-def _refuse_wide_lines(source: str, lines: list[str]) -> None:
-    """Count the cells of a very long line before anything splits it."""
-    longest = max(lines, key=len)
-    if len(longest) > MOST["columns"]:
-        most = max(*map(longest.count, "\t;|,"), len(longest.split(None, MOST["columns"])) - 1)
-        check_size(source, columns=most + 1)
+def _parse_triangle(
+    source: str, lines: Text, comments: dict[int, str], hint: str | None, dialect: Dialect
+) -> Table | None:
+    """The short lines of a small triangle may hide that spaces are its delimiter."""
+    given = dialect.separator or hint
+    found = given or _find_delimiter(lines, dialect.decimal_comma)
+    for mark in [found] if given or found in lines.opening else [found, " "]:
+        rows = _split_rows(source, lines, comments, mark, 1)
+        if square := find_square(source, "line", rows, mark, dialect.header):
+            notices = _check_comments(
+                source, comments, square.layout.width, mark, are_sure=bool(dialect.comments)
+            )
+            return gather(
+                source,
+                square.layout,
+                square.rows,
+                parsed=Parsed(),
+                delimiter=mark,
+                decimal_comma=dialect.decimal_comma,
+                notices=notices + square.notices,
+            )
+    return None
+
+
+def _refuse_triangle(
+    source: str, lines: Text, comments: dict[int, str], hint: str | None, dialect: Dialect
+) -> None:
+    """Dropping its short rows, as a table's error would advise, would leave nonsense."""
+    table = None
+    if len({len(_CELL.findall(line)) for line in islice(filter(None, lines), _SAMPLE_LINES)}) > 2:
+        with suppress(ValueError):
+            table = _parse_triangle(source, lines, comments, hint, dialect)
+    if table and len(table) > 3:
+        fault = "this has the shape of a matrix of distances, and not of a table of points"
+        raise ValueError(f"{source}: {fault}; --metric precomputed reads it")
+
+
+def _blank(lines: Text, numbers: Iterable[int]) -> None:
+    lines.blank(*(range(number, number + 1) for number in numbers))
+
+
+def _count_filled_lines(source: str, lines: Text) -> int:
+    """Also count the cells of a very long line, before anything splits it."""
+    count = 0
+    for _, block in lines.blocks():
+        filled = list(filter(None, block.split("\n")))
+        count += len(filled)
+        if len(longest := max(filled, key=len, default="")) > MOST["columns"]:
+            n_spaces = len(longest.split(None, MOST["columns"])) - 1
+            check_size(source, columns=max(*map(longest.count, "\t;|,"), n_spaces) + 1)
+    return count
 
 
 def _find_layout(
@@ -109,10 +169,10 @@ def _find_layout(
 
 
 def _split_rows(
-    source: str, lines: list[str], comments: Mapping[int, str], mark: str, start: int
+    source: str, lines: Text, comments: Mapping[int, str], mark: str, start: int
 ) -> Iterator[NumberedRow]:
     """Each row that is not blank, from line `start`, with its line number."""
-    line = start
+    line, lone_quotes = start, None
     rest: Iterator[str] = islice(lines, start - 1, None)
     if comments:  # inside a quoted cell, a line that looked like a comment is text
         rest = (comments.get(n, text) if n > line else text for n, text in enumerate(rest, start))
@@ -122,9 +182,12 @@ def _split_rows(
     reader = csv.reader(ended, delimiter=mark, skipinitialspace=True, strict=True)
     try:
         for row in reader:
-            # A lone "" is how pandas writes a missing value in a single column.
-            if (row and (row[0].strip() or "".join(row).strip())) or lines[line - 1] == '""':
+            if row and (row[0].strip() or "".join(row).strip()):
                 yield line, row
+            elif row == [""]:
+                lone_quotes = lines.find(_LONE_QUOTES, '"') if lone_quotes is None else lone_quotes
+                if line in lone_quotes:
+                    yield line, row
             line = start + reader.line_num
     except csv.Error as error:
         fault = f"a quote is misplaced or open ({error}); correct it, or pass --skip-lines {line}"
@@ -194,23 +257,11 @@ def _is_one_named_column(lines: list[str]) -> bool:
     return is_one_name and 0 < with_comma < len(below) and all(map(is_number, below))
 
 
-def _find_comments(text: str, lines: list[str]) -> dict[int, str]:
-    """The comments by line number."""
-    if not any(mark in text for mark in _COMMENT_MARKS):
-        return {}
-    bare = ((number, line.lstrip(" ")) for number, line in enumerate(lines, 1))
-    return {
-        number: line.strip()
-        for number, line in bare
-        if line.startswith(_COMMENT_MARKS) and not SPREADSHEET_ERROR.match(line)
-    }
-
-
-def _take_excel_hint(lines: list[str]) -> str | None:
+def _take_excel_hint(lines: Text) -> str | None:
     """Blank a first line such as sep=; and return the delimiter that it names."""
-    hint = _EXCEL_HINT.fullmatch(lines[0])
+    hint = _EXCEL_HINT.fullmatch(next(iter(lines)))
     if hint:
-        lines[0] = ""
+        _blank(lines, [1])
     return hint[1] if hint and hint[1] in "\t;|,: " else None
 
 
@@ -242,19 +293,19 @@ def _comment_cells(comment: str, mark: str) -> list[str]:
     return [cell.strip(' "') for cell in comment.lstrip("#%/").split(mark.strip(" ") or None)]
 
 
-def _take_size_line(source: str, lines: list[str], header: bool | None) -> str | None:
+def _take_size_line(source: str, lines: Text, header: bool | None) -> str | None:
     """Blank the line "N L" in which benchmarks state their size, and return a notice of it."""
-    filled = (index for index, line in enumerate(lines) if line.strip())
-    top, *below = list(islice(filled, 20)) or [0]
-    sizes = _SIZE_LINE.fullmatch(lines[top])
-    if not sizes or not below:
+    filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip())
+    top, first = next(filled, (0, ""))
+    sizes = _SIZE_LINE.fullmatch(first)
+    if not sizes or not (below := [line for _, line in islice(filled, 19)]):
         return None
     n_rows, width = int(sizes[1]), int(sizes[2])
-    rows = [_CELL.findall(lines[index]) for index in below]
-    if width not in (len(rows[-1]), len(lines[below[-1]].split())):
+    rows = list(map(_CELL.findall, below))
+    if width not in (len(rows[-1]), len(below[-1].split())):
         return None
     found = len(below) + sum(1 for _ in filled) - all(map(is_text, rows[0]))
-    where = f"{source}, line {top + 1}"
+    where = f"{source}, line {top}"
     if width == 2 and not header:  # then the line could be a point
         numbers = [cell for row in rows for cell in row if is_number(cell)]
         stands_out = not any(map(is_integer, numbers))
@@ -267,16 +318,33 @@ def _take_size_line(source: str, lines: list[str], header: bool | None) -> str |
     if found != n_rows:
         if width == 2:
             return None
-        fix = f"pass --skip-lines {top + 1} if none is lost"
+        fix = f"pass --skip-lines {top} if none is lost"
         raise ValueError(f"{where}: this promises {n_rows} rows, but {found} follow; {fix}")
-    lines[top] = ""
-    return f"took line {top + 1} for the size: {n_rows} rows of {width}"
+    _blank(lines, [top])
+    return f"took line {top} for the size: {n_rows} rows of {width}"
+
+
+class _Stream(io.TextIOBase):
+    """The lines from `start`, as a file for pandas. It counts the delimiters between cells."""
+
+    def __init__(self, lines: Text, start: int, mark: str) -> None:
+        self._blocks, self._start, self._mark, self.n_marks = lines.blocks(), start, mark, 0
+
+    def read(self, size: int | None = -1) -> str:
+        first, block = next(self._blocks, (0, ""))
+        if 0 < first < self._start:
+            block = "".join(block.split("\n", self._start - first)[self._start - first :])
+        if self._mark == " ":
+            self.n_marks += len(block.split()) - sum(map(bool, map(str.strip, block.split("\n"))))
+        else:
+            self.n_marks += block.count(self._mark)
+        return f"{block}\n" if first else ""
 
 
 def _read_with_pandas(
-    lines: list[str], layout: Layout, mark: str, opening: list[list[str]], comma: bool | None
+    lines: Text, layout: Layout, mark: str, opening: list[list[str]], comma: bool | None
 ) -> Parsed:
-    """Read the columns of plain finite numbers, without making a string for each cell.
+    """Read the columns of plain numbers and missing values, without making a string for each cell.
 
     The `opening` rows show which columns are worth trying.
     """
@@ -290,20 +358,23 @@ def _read_with_pandas(
     decimal = "," if comma or (comma is None and marks.count(",") > marks.count(".")) else "."
     if decimal == mark:
         return Parsed()
-    candidates = [n for n, cells in enumerate(columns) if cells and is_number(cells[0])]
-    is_whole_row = len(candidates) == layout.width
+    candidates = [n for n, cells in enumerate(columns) if _are_plain_numbers(cells)]
+    if not candidates:
+        return Parsed()
+    stream = _Stream(lines, layout.start, mark)
     try:
-        frame = pd.read_csv(
-            io.BytesIO("\n".join(lines[layout.start - 1 :]).encode()),
-            sep=r"\s+" if mark == " " else mark,
-            decimal=decimal,
-            header=None,
-            usecols=None if is_whole_row else candidates,
-            skipinitialspace=True,
-            na_filter=False,
-            low_memory=False,
-            **exactly,
-        )
+        with warnings.catch_warnings(action="ignore"):  # about columns that turn out to hold text
+            frame = pd.read_csv(
+                stream,
+                sep=r"\s+" if mark == " " else mark,
+                decimal=decimal,
+                header=None,
+                usecols=None if len(candidates) == layout.width else candidates,
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=[*MISSING, "NA", "N/A", "#N/A", "NaN", "NULL"],
+                **exactly,
+            )
     except (ValueError, OverflowError):
         return Parsed()  # reading row by row will report the fault
 
@@ -311,8 +382,17 @@ def _read_with_pandas(
     for n in filter(frame.columns.__contains__, candidates):
         values = frame[n].to_numpy()
         is_sure = comma is not None or marks[n] == decimal  # pandas misses that 1.234 is ambiguous
-        if values.dtype == np.int64 or (
-            values.dtype == np.float64 and is_sure and np.isfinite(values).all()
+        if values.dtype.kind in "iu" or (
+            values.dtype == np.float64 and is_sure and not has_large_floats(values)
         ):
-            known[n] = values
-    return Parsed(known, decimal, len(known) == layout.width == frame.shape[1])
+            is_small = values.dtype.kind == "i" and -(2**30) < values.min() <= values.max() < 2**30
+            known[n] = values.astype(np.int32) if is_small else values
+    # pandas fills short rows, and overlooks a long one if it starts one of its chunks.
+    is_even = stream.n_marks == len(frame) * (layout.width - 1)
+    is_whole = len(known) == layout.width == frame.shape[1]
+    return Parsed(known, decimal, is_even and is_whole and not frame.iloc[:, -1].hasnans)
+
+
+def _are_plain_numbers(cells: list[str]) -> bool:
+    filled = [cell for cell in cells[:20] if not is_missing(cell)]
+    return bool(filled) and all(map(_PLAIN_NUMBER.fullmatch, filled))

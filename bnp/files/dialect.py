@@ -65,7 +65,7 @@ class Dialect:
 
 
 class LegacyDialect(Dialect):
-    """Reads a file as bnp 0.2 did, misreadings included, so that its results still verify."""
+    """Reads a file as old releases did, misreadings included, so that their results verify."""
 
     is_legacy = True
 

@@ -4,42 +4,50 @@ import math
 import re
 import reprlib
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from bnp.files.cells import Numbers
 from bnp.files.npy import table_of_nodes
-from bnp.files.source import check_size
+from bnp.files.source import Text, check_size
 from bnp.files.table import Table
 from bnp.wording import counted
 
 _SIZES = re.compile(r"\s*(\d{1,9})[ \t]+(\d{1,9})[ \t]+(\d{1,9})[ \t]*\n")
-_EDGE = re.compile(r"^[ \t]*(\d{1,9})[ \t]+(\d{1,9})[ \t]+\d+[ \t]*$", re.MULTILINE)
+_EDGE = re.compile(r"\s*(\d{1,9})\s+(\d{1,9})\s+(\S+)\s*")
 # What follows the names of three columns, if those are numbers.
 _SMALL_MATRIX = re.compile(r"\s*(\d++\s+)?0[.,]?0*(\s+\S+){8,10}\s*")
 
 
-def is_graph(text: str, *, wants_matrix: bool) -> bool:
+def is_graph(text: Text, *, wants_matrix: bool) -> bool:
     """Whether it has the numbers of nodes, edges and medians, and then just those edges.
 
-    If a matrix is wanted the first line is enough, so that a faulty edge gets its own message.
+    If a matrix is wanted, either the count or the nodes of the edges may be wrong, so that a
+    faulty graph gets its own message. If both are, it may be a long table or a triangle.
     """
-    if not (sizes := _SIZES.match(text)):
+    if not (sizes := _SIZES.match(text.opening)):
         return False
     n_nodes, n_edges, n_medians = map(int, sizes.groups())
     if not 1 <= n_medians <= n_nodes or not n_edges:
         return False
+    n_lines = n_triples = n_fitting = n_whole = 0
+    for edge in map(_EDGE.fullmatch, islice(filter(str.strip, text), 1, None)):
+        n_lines += 1
+        n_triples += bool(edge)
+        n_fitting += bool(edge and 1 <= int(edge[1]) <= n_nodes and 1 <= int(edge[2]) <= n_nodes)
+        n_whole += bool(edge and edge[3].isdecimal())
+        if n_lines > n_edges and n_fitting < n_lines:
+            return False
     if wants_matrix:
-        return not _SMALL_MATRIX.fullmatch(text, sizes.end())
-    if n_edges < max(n_nodes - 1, 3):
-        return False
-    edges = _EDGE.findall(text, sizes.end())
-    return len(edges) == n_edges and all(1 <= int(n) <= n_nodes for edge in edges for n in edge)
+        is_matrix = _SMALL_MATRIX.fullmatch(text.opening, sizes.end())
+        return not is_matrix and n_triples > 0 and n_lines in (n_edges, n_fitting)
+    return max(n_nodes - 1, 3) <= n_edges == n_fitting == n_whole
 
 
-def parse_graph(source: str, text: str) -> Table:
+def parse_graph(source: str, text: Text) -> Table:
     """Edges run both ways. Of a repeated edge the last counts, as the published optima assume."""
-    lines = ((line, row) for line, row in enumerate(text.split("\n"), 1) if row.strip())
+    lines = ((line, row) for line, row in enumerate(text, 1) if row.strip())
     top, sizes = next(lines)
     n_nodes, n_edges, n_medians = map(int, sizes.split())
     check_size(source, nodes=n_nodes)

@@ -1,23 +1,27 @@
 """Find the table among a file's rows: the titles above it, its header, and the notes below it."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from statistics import multimode
+from itertools import chain, islice, pairwise, zip_longest
+from statistics import median, multimode
+from typing import TypeVar
 
-from bnp.files.cells import is_integer, is_missing, is_number, is_text
+from bnp.files.cells import is_integer, is_missing, is_number, is_text, magnitude
 from bnp.files.source import check_size
 
 Row = Sequence[str]
 NumberedRow = tuple[int, list[str]]
+T = TypeVar("T")
 
 SAMPLE = 100
 """The layout is worked out from this many rows."""
+_SAMPLE_CELLS, _FEWEST_SAMPLED = 100_000, 12
 _UNIT = re.compile(r"[(\[].*[)\]]|[kcmµn]?(m[²³23]?|g|s|l|L|V|A|W|Pa|Hz)(/\w+)?|°[CF]?|[%$€£¥-]|")
 _DASHES = re.compile(r":?[-–—]*:?")
 _BRACKETED = re.compile(r"\(\d\)")
 _ZERO = re.compile(r"\W{0,2}(0*[.,]?0+\.?([eE][-+]?\d+)?|[\d.,]+[eE]-[1-9]\d+)\W{0,2}")
+_ROUNDING = 1e-5  # of a usual distance
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,13 @@ class Layout:
     skipped: list[int]
 
 
+def sample_of(rows: Iterator[T], width: Callable[[T], int]) -> list[T]:
+    """The first rows: fewer if they are very wide, to save time and memory."""
+    first = list(islice(rows, _FEWEST_SAMPLED))
+    n_rows = _SAMPLE_CELLS // max([1, *map(width, first)])
+    return list(islice(chain(first, rows), min(max(n_rows, _FEWEST_SAMPLED), SAMPLE)))
+
+
 def find_layout(
     where: str, sample: list[NumberedRow], header: bool | None, mark: str, is_matrix: bool = False
 ) -> Layout:
@@ -38,7 +49,8 @@ def find_layout(
     check_size(where.rpartition(",")[0], columns=max(width_of(row) for _, row in sample))
     n_titles = _count_titles(sample, mark)
     skipped = [line for line, _ in sample[:n_titles]]
-    if is_matrix:
+    width = max(width_of(row) for _, row in sample[n_titles:])
+    if is_matrix and len(sample) - n_titles <= width + min(width, 2):  # else it is a long table
         return _matrix_layout(where, sample[n_titles:], header, skipped)
     (top, first), *below = sample[n_titles:]
     rows = [row for _, row in below]
@@ -48,6 +60,9 @@ def find_layout(
     width = max(width_of(first), min(len(first), _usual_width(rows or [first])))
 
     has_units = len(rows) > 1 and _is_units(rows[0], rows[1]) and not any(map(is_number, first))
+    is_repeated = any({*first} & {*filter(is_text, row)} for row in rows * is_matrix)
+    if header is None and is_repeated and is_number(first[-1]):
+        header = False  # a point's name comes again in a long table
     if header is None:
         header = is_header([first, *rows[has_units:]])
     if header and has_units:
@@ -95,13 +110,13 @@ def _is_matrix_header(first: Row, below: Sequence[Row]) -> bool | None:
     width = max(map(len, [first, *below]))
 
     def has_diagonal(rows: Sequence[Row], start: int) -> bool:
-        cells = (cell for n, row in enumerate(rows, start) for cell in row[n : n + 1])
-        fits = start + len(rows) <= width
-        return fits and all(_ZERO.fullmatch(cell.strip()) or is_missing(cell) for cell in cells)
+        cells = [cell for n, row in enumerate(rows, start) for cell in row[n : n + 1]]
+        return start + len(rows) <= width and all(are_zeros(cells, rows[-1]))
 
     if not below:
         return False
-    has_words = any(map(is_text, first[1:]))
+    heads = zip_longest(first[1:], below[0][1:], fillvalue="")
+    has_words = any(is_text(head) and not is_text(cell) for head, cell in heads)
     # Otherwise a fault in the first cell of a bare matrix would pass for its corner.
     could_name = has_words or all(is_integer(cell) for cell in first[1:] if cell.strip())
     if is_missing(first[0]):  # an empty corner, or the start of a blank diagonal
@@ -112,6 +127,17 @@ def _is_matrix_header(first: Row, below: Sequence[Row]) -> bool | None:
     if is_text(first[0]) and (is_number(below[0][0]) or has_diagonal(below, 1)):
         return could_name or None
     return has_words or has_diagonal(below, 0)
+
+
+def are_zeros(cells: Row, distances: Row) -> list[bool]:
+    """Whether each cell could be on the diagonal of a matrix that has these other `distances`."""
+    usual = median([size for size in map(magnitude, distances[:SAMPLE]) if size > 0] or [0])
+    return [
+        bool(_ZERO.fullmatch(cell.strip()))
+        or is_missing(cell)
+        or magnitude(cell) < _ROUNDING * usual
+        for cell in cells
+    ]
 
 
 def below_dashes(layout: Layout, sample: list[NumberedRow]) -> Layout:
@@ -190,6 +216,8 @@ def _count_titles(sample: list[NumberedRow], mark: str) -> int:
         if not (is_close and may_be_table) and is_names(index):
             header, may_be_table = index, False
         is_full = width_of(row) == width and all(row[n].strip() for n in numeric)
+        # A row of group names leaves blanks above some of the names in the header.
+        is_full &= header != index or all(map(str.strip, row[1:width])) or not all(rows[index + 1])
         if is_full and not row[0].rstrip().endswith(":"):
             if all(is_number(row[n]) for n in numeric):
                 break
@@ -262,8 +290,12 @@ def lacks_label_name(rows: Sequence[Row], delimiter: str) -> bool:
     if len(first) == 1 and delimiter == ",":  # more likely one column with decimal commas
         return False
     labels = [row[0] for row in below]
-    labelled = _counts_from(0, labels) or _counts_from(1, labels) or all(map(is_text, labels))
+    labelled = are_counted(labels) or all(map(is_text, labels))
     return labelled and not any(is_number(cell) or is_missing(cell) for cell in first)
+
+
+def are_counted(cells: Sequence[str]) -> bool:
+    return _counts_from(0, cells) or _counts_from(1, cells)
 
 
 def _counts_from(start: int, cells: Sequence[str]) -> bool:

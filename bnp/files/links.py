@@ -1,21 +1,36 @@
-"""Files of pairs that must or cannot share a cluster: lines `ML i j` and `CL i j`."""
+"""Files of pairs that must or cannot share a cluster: lines such as `ML i j` or `i j -1`."""
 
 import re
 import reprlib
+import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.files.source import decode, load
+from bnp.files.cells import SPREADSHEET_ERROR
+from bnp.files.columns import COUNTER, ends_by_name
+from bnp.files.dialect import Dialect
+from bnp.files.reader import parse_binary
+from bnp.files.source import Text, load
 
 Links = dict[str, NDArray[np.int64]]
 """The keywords `must_link` and `cannot_link`, for those kinds that have a pair."""
+_Line = tuple[str, list[str]]
+"""A line's place in the file, and its fields."""
 
-_KEYWORDS = {"ML": "must_link", "CL": "cannot_link"}
+_KIND = re.compile(r"(?:(ml|must)|cl|cannot|can['’]?t)(?:[ _-]?link)?\.?", re.IGNORECASE)
+_TWO_WORDS = re.compile(r"\b(must|cannot) link\b", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?\d{1,18}(\.\d*)?([eE][-+]?\d\d?)?")
+_IGNORED_LINE = re.compile(rf'\s*(?!{SPREADSHEET_ERROR.pattern})(#|%|//|```|"?sep=)')
 _COMMENT = re.compile(r"#|%|//")
-_WORD = re.compile(r'[^\s,;|"]+')
-_ROW = re.compile(r"(-?\d{1,18})(\.0*)?")
+_FIELD = re.compile(r'(?:^|[,;|\t]) *((?:"[^"]*")+|[^,;|\t]*)')
+_WORD = re.compile(r'"[^"]*"|[^\s,;|"]+')
+_KIND_NAME = re.compile(r"kind|type|link|sign|label|constraint|relation", re.IGNORECASE)
+# A line's shape has k for a kind, n for a number, and t for any other field.
+_SHAPES = [re.compile(shape) for shape in ("k(n)(n)(?!n)", "(?<!n)(n)(n)k", "(?<!n)(n)k(n)(?!n)")]
+_SIGNED = re.compile("t*(n)nnt*")
 
 
 def read_links(path: str | Path, n_rows: int, kept: NDArray[np.intp] | None = None) -> Links:
@@ -25,19 +40,19 @@ def read_links(path: str | Path, n_rows: int, kept: NDArray[np.intp] | None = No
     if kept is not None:
         point_of[:] = -1
         point_of[kept] = np.arange(len(kept))
+    lines = _below_header(list(_lines(source, data)))
+    # A sign stands last, unless only the first of the three numbers is always 1 or -1.
+    triples = [list(map(float, filter(_NUMBER.fullmatch, fields))) for _, fields in lines]
+    are_signs = [all(len(t) == 3 and abs(t[n]) == 1 for t in triples) for n in (0, 2)]
+    sign = 0 if are_signs == [True, False] and any(t[0] < 0 for t in triples) else 2
+
     pairs: dict[str, list[list[int]]] = {}
-    is_first = True
-    for line, text in enumerate(decode(source, data, None)[0].split("\n"), 1):
-        if not (words := _WORD.findall(_COMMENT.split(text, maxsplit=1)[0])):
-            continue
-        keyword, where = _KEYWORDS.get(words[0].upper()), f"{source}, line {line}"
-        rows = [int(match[1]) for match in map(_ROW.fullmatch, words[1:]) if match]
-        is_header, is_first = is_first and len(words) == 3 and not (keyword or rows), False
-        if is_header:
-            continue
-        if not keyword or len(words) != 3 or len(rows) != 2:
-            found = reprlib.repr(text.strip())
-            raise ValueError(f"{where}: expected ML or CL and two row numbers, but found {found}")
+    for where, fields in lines:
+        if not (link := _link(fields, sign)):
+            expected = "ML or CL and two row numbers, or two row numbers and 1 or -1"
+            found = reprlib.repr(" ".join(fields).strip())
+            raise ValueError(f"{where}: expected {expected}, but found {found}")
+        is_must, rows = link
         for row in rows:
             if not 0 <= row < n_rows:
                 known = f"rows count from 0 to {n_rows - 1}"
@@ -45,9 +60,94 @@ def read_links(path: str | Path, n_rows: int, kept: NDArray[np.intp] | None = No
             if point_of[row] < 0:
                 fix = "fill that row, or remove the link"
                 raise ValueError(f"{where}: row {row} was dropped for a missing value; {fix}")
-        if keyword == "cannot_link" and rows[0] == rows[1]:
+        if not is_must and rows[0] == rows[1]:
             raise ValueError(f"{where}: row {rows[0]} cannot be kept apart from itself")
-        pairs.setdefault(keyword, []).append(rows)
+        pairs.setdefault("must_link" if is_must else "cannot_link", []).append(rows)
     if not pairs:
         raise ValueError(f"{source}: there are no links; write lines such as ML 0 5 or CL 2 7")
     return {keyword: point_of[np.array(rows)].astype(np.int64) for keyword, rows in pairs.items()}
+
+
+def _lines(source: str, data: bytes) -> Iterator[_Line]:
+    """Each line that is neither blank nor a comment."""
+    if table := parse_binary(source, data, Dialect(header=False)):
+        yield from [(source, list(table.names))] if table.names else []
+        yield from (
+            (table.place(n), list(map(str.strip, r))) for n, r in enumerate(table.written())
+        )
+        return
+    numbered = enumerate(Text(source, data), 1)
+    for number, text in numbered:
+        if _IGNORED_LINE.match(text):
+            continue
+        while re.search(r'(^|[,;|\t]) *"[^"]*$', text) and text.count('"') % 2:  # a line break
+            if not (following := next(numbered, None)):
+                raise ValueError(f"{source}, line {number}: a quote is open")
+            text += " " + following[1]
+        if any(fields := _fields(text)):
+            yield f"{source}, line {number}", fields
+
+
+def _fields(line: str) -> list[str]:
+    """Split the line so that it is a link, if it can be. Spaces may or may not part its fields."""
+    line = _TWO_WORDS.sub(r"\1", unicodedata.normalize("NFKC", line).replace("\N{MINUS SIGN}", "-"))
+    for text in _COMMENT.split(line, maxsplit=1)[0], line:  # a remark may hold a comment's mark
+        fields = [field.strip('" ') for field in _FIELD.findall(text)]
+        words = [word.strip('" ') for word in _WORD.findall(text)]
+        # Past an empty field, other numbers could be taken for the rows.
+        has_gap = len(fields) > 3 and "" in fields and not _shape(words).startswith("k")
+        for split in [fields] if has_gap else [fields, words]:
+            if _link(split, 0) or _link(split, 2):
+                return split
+    return fields if len(fields) > 2 else words
+
+
+def _below_header(lines: list[_Line]) -> list[_Line]:
+    """Skip the titles and the header. If that names the two rows, other numbers are left out."""
+    top = next((n for n, (_, fields) in enumerate(lines) if _may_be_link(fields)), len(lines))
+    body = lines[top:]
+    for _, names in reversed(lines[:top]):
+        if ends := ends_by_name(names):
+            kinds = [n for n, name in enumerate(names) if _KIND_NAME.search(name)]
+            others = [n for n, name in enumerate(names) if not COUNTER.fullmatch(name)]
+            kinds = [n for n in kinds if n not in ends] or [n for n in others if n not in ends]
+            break
+    else:
+        return body
+
+    def named(fields: list[str]) -> list[str]:
+        if len(fields) != len(names):
+            return fields
+        words = [field for field in fields if _KIND.fullmatch(field)]
+        return [fields[n] for n in ends] + (words or [fields[n] for n in kinds])
+
+    return [(where, named(fields)) for where, fields in body]
+
+
+def _shape(fields: list[str]) -> str:
+    return "".join(
+        "n" if _NUMBER.fullmatch(f) else "k" if _KIND.fullmatch(f) else "t" for f in fields
+    )
+
+
+def _may_be_link(fields: list[str]) -> bool:
+    """A mistyped link must not pass for a title."""
+    shape = _shape(list(filter(None, fields)))
+    return shape.count("n") > 1 or ("k" in shape and ("n" in shape or len(shape) <= 3))
+
+
+def _link(fields: list[str], sign: int) -> tuple[bool, list[int]] | None:
+    """Whether it is a must-link, and its rows. `sign` is the place of ±1 among three numbers."""
+    shape = _shape(fields)
+    found = next(filter(None, (pattern.search(shape) for pattern in _SHAPES)), None)
+    if found and shape.count("k") == 1:
+        kind = _KIND.fullmatch(fields[shape.index("k")])
+        is_must, rows = bool(kind and kind[1]), [float(fields[found.start(n)]) for n in (1, 2)]
+    elif found := _SIGNED.fullmatch(shape):
+        rows = list(map(float, fields[found.start(1) :][:3]))
+        if abs(value := rows.pop(sign)) != 1:
+            return None
+        is_must = value == 1
+    else:
+        return None
+    return (is_must, list(map(int, rows))) if all(row.is_integer() for row in rows) else None

@@ -7,11 +7,13 @@ import io
 import math
 import re
 from decimal import Decimal
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from bnp.files.cells import Numbers, Stored
+from bnp.files.cells import Numbers, Stored, is_integer
+from bnp.files.dialect import Dialect
 from bnp.files.npy import as_column, table_of_columns
 from bnp.files.source import check_size, reading
 from bnp.files.table import Column, Table
@@ -23,11 +25,30 @@ _MATRIX_NAMES, _CLASS_NAMES = ("X", "x", "data", "fea"), ("y", "Y", "gnd", "labe
 _NUMERIC_CLASS = re.compile(r"double|single|u?int\d+|logical|sparse")
 
 
-def is_libsvm(text: str) -> bool:
-    lines = text[:20_000].split("\n")
-    words = [word for line in lines for word in line.partition("#")[0].split()[1:]]
+def is_libsvm(text: str, *, has_delimiter: bool) -> bool:
+    lines = text[:20_000].split("\n")[: -1 if "\n" in text[:20_000] != text else None]
+    rows = [words for line in lines if (words := line.partition("#")[0].split())]
+    words = [word for row in rows for word in row[1:]]
     features = list(filter(_FEATURE.fullmatch, words))
-    return len(features) > 0.8 * len(words) and not all(map(_TIME_OF_DAY.fullmatch, features))
+    if len(features) <= 0.8 * len(words):
+        return False
+    if not all(map(_TIME_OF_DAY.fullmatch, features)):
+        return True
+    return features == words and not has_delimiter and not _are_times(rows)
+
+
+def _are_times(rows: list[list[str]]) -> bool:
+    """Whether words such as 2:25, which follow the first on each row, are times or features."""
+    pairs = [[word.split(":") for word in row[1:]] for row in rows]
+    indices = [[int(index) for index, _ in row] for row in pairs]
+    are_padded = [any(re.match(r"0\d", pair[n]) for row in pairs for pair in row) for n in (0, 1)]
+    if are_padded[0] or any(left >= right for row in indices for left, right in pairwise(row)):
+        return True
+    least, counts = min(row[0] for row in indices if row), set(map(len, indices))
+    if least <= 1 and all(row == list(range(least, least + len(row))) for row in indices):
+        return False
+    has_classes = all(is_integer(row[0]) for row in rows)
+    return are_padded[1] or not (len(counts) > 1 or (counts != {1} and (has_classes or least <= 1)))
 
 
 def parse_libsvm(source: str, text: str) -> Table:
@@ -41,7 +62,7 @@ def parse_libsvm(source: str, text: str) -> Table:
     return _table_of_matrix(source, matrix.toarray(), {"label": classes})
 
 
-def parse_mat(source: str, data: bytes, wanted: str | None) -> Table:
+def parse_mat(source: str, data: bytes, dialect: Dialect) -> Table:
     """One matrix with a point in each row, and the classes if a vector such as `y` has them."""
     from scipy.io import loadmat, whosmat
 
@@ -49,7 +70,7 @@ def parse_mat(source: str, data: bytes, wanted: str | None) -> Table:
     with reading(source, "MATLAB file"):
         contents = whosmat(file)
     shapes = {name: shape for name, shape, kind in contents if _NUMERIC_CLASS.fullmatch(kind)}
-    name = _choose_variable(source, shapes, wanted)
+    name = _choose_variable(source, shapes, dialect)
     shape = shapes[name]
     if len(shape) != 2 or not all(shape):
         raise ValueError(f"{source}: {name} has shape {shape}; save one point in each row")
@@ -64,18 +85,24 @@ def parse_mat(source: str, data: bytes, wanted: str | None) -> Table:
         )
     classes = {n: as_column(source, v[:, 0]) for n, v in zip(beside, vectors, strict=True)}
     table = _table_of_matrix(source, matrix, classes)
-    if wanted is None and len(contents) > 1 + len(beside):
+    if dialect.sheet is None and len(contents) > 1 + len(beside):
         names = listed([name for name, _, _ in contents])
         table.notices.append(f"read the variable {name} of {names}; see --sheet")
     return table
 
 
-def _choose_variable(source: str, shapes: dict[str, Any], wanted: str | None) -> str:
+def _choose_variable(source: str, shapes: dict[str, Any], dialect: Dialect) -> str:
     if not shapes:
         raise ValueError(f"{source}: this MATLAB file has no matrix of numbers at its top level")
     matrices = [name for name, shape in shapes.items() if min(shape) > 1] or list(shapes)
-    usual = [name for name in _MATRIX_NAMES if name in shapes and min(shapes[name]) > 1]
-    candidates = [str(wanted)] if wanted is not None else usual[:1] or matrices
+    usual = [name for name in _MATRIX_NAMES if name in shapes and max(shapes[name]) > 1]
+    if dialect.is_legacy:
+        usual = [name for name in usual if name in matrices]
+    elif "x" in usual and min(shapes["x"]) == 1 and (len(usual) > 1 or "y" in shapes):
+        usual.remove("x")  # it may be an axis, or one of two coordinates
+    if dialect.is_matrix and (squares := [n for n in matrices if len(set(shapes[n])) == 1]):
+        matrices, usual = squares, [name for name in usual if name in squares]
+    candidates = [str(dialect.sheet)] if dialect.sheet is not None else usual[:1] or matrices
     if len(candidates) > 1 or candidates[0] not in shapes:
         known = listed([f"{name} {shape}" for name, shape in shapes.items()], 30)
         raise ValueError(f"{source}: name the variable with --sheet; the matrices are {known}")
@@ -107,10 +134,12 @@ def parse_parquet(source: str, data: bytes, *, is_matrix: bool) -> Table:
         groups = map(about.row_group, range(about.num_row_groups))
         check_size(f"{source}, unpacked", bytes=sum(group.total_byte_size for group in groups))
         # pyarrow's threads can abort a process that exits soon after.
-        frame = file.read(use_threads=False).to_pandas(use_threads=False)
-        if is_matrix and not frame.index.equals(RangeIndex(len(frame))):  # it names the rows
+        frame = file.read(use_threads=False).to_pandas(use_threads=False, integer_object_nulls=True)
+        if is_matrix and frame.index.nlevels > 1:  # origins and destinations
+            frame.index.names = [name or "" for name in frame.index.names]
+        elif is_matrix and not frame.index.equals(RangeIndex(len(frame))):  # it names the rows
             frame.index = frame.index.map(str).rename(frame.index.name or "")
-        levels = [name for name in frame.index.names if name is not None]
+        levels = [n for n, name in enumerate(frame.index.names) if name is not None]
         frame = frame.reset_index(levels, allow_duplicates=True) if levels else frame
     if frame.empty:
         raise ValueError(f"{source}: there are no data rows")
@@ -126,10 +155,13 @@ def _typed_column(source: str, series: Any) -> tuple[Column, str | None]:
     is_absent = series.isna().to_numpy()
     if is_absent.all():
         return [""] * len(series), "empty"
-    if series.dtype.kind in "iuf":
-        values = series.to_numpy(float, na_value=np.nan) if is_absent.any() else series.to_numpy()
-        return as_column(source, values), None
-    is_decimal = series.dtype == object and isinstance(series[~is_absent].iloc[0], Decimal)
-    spell = Stored if is_decimal else str
+    if series.dtype.kind == "f":
+        return as_column(source, series.to_numpy(float, na_value=np.nan)), None
+    if series.dtype.kind in "iu" and not is_absent.any():
+        return as_column(source, series.to_numpy()), None
+    # Integers beside missing values stay text, since floats would round large ones.
+    is_number = series.dtype.kind in "iu" or type(series[~is_absent].iloc[0]) in (int, Decimal)
+    is_number &= series.dtype.name != "category"
+    spell = Stored if is_number else str
     cells = ["" if absent else spell(cell) for cell, absent in zip(series, is_absent, strict=True)]
-    return cells, None if is_decimal else "not numbers"
+    return cells, None if is_number else "not numbers"

@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from tokenize import TokenError
 
@@ -46,12 +46,12 @@ def table_of_columns(
     )
 
 
-def table_of_nodes(source: str, distances: Numbers) -> Table:
-    """A matrix whose rows and columns are named from 1, as the nodes of a graph are."""
-    nodes = range(1, len(distances) + 1)
-    names = list(map(str, nodes))
-    table = table_of_columns(source, ("node", *names), [names, *distances.T], {})
-    return replace(table, places=lambda: nodes, place_name="node", is_matrix=True)
+def table_of_nodes(source: str, distances: Numbers, names: Sequence[str] = ()) -> Table:
+    """A matrix whose rows and columns have these names, or count from 1 as a graph's nodes do."""
+    head, place_name = ("name", "point") if names else ("node", "node")
+    names = list(names or map(str, range(1, len(distances) + 1)))
+    table = table_of_columns(source, (head, *names), [names, *distances.T], {})
+    return replace(table, places=lambda: names, place_name=place_name, is_matrix=True)
 
 
 def _read_array(source: str, data: bytes) -> Numbers:
@@ -79,9 +79,9 @@ def _read_array(source: str, data: bytes) -> Numbers:
 
 def as_column(source: str, values: Numbers) -> Column:
     kind = values.dtype.kind
-    if kind in "biu" and int(values.max()) < 2**63:
-        return values.astype(np.int64)
-    if kind in "uf":
+    if kind in "biu":
+        return values.astype(np.int64 if int(values.max()) < 2**63 else np.uint64)
+    if kind == "f":
         with np.errstate(over="ignore", invalid="ignore"):
             return values.astype(np.float64)
     if kind == "S":

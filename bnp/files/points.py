@@ -12,14 +12,15 @@ from numpy.typing import NDArray
 from bnp.files.cells import Numbers
 from bnp.files.columns import choose_columns, kind_if_not_numeric
 from bnp.files.dialect import DIALECT
-from bnp.files.distances import square_matrix
+from bnp.files.distances import Matrix, note_on_names, square_matrix, unfolded
+from bnp.files.long_tables import check_for_pairs
 from bnp.files.reader import read_table
 from bnp.files.roles import suspect_columns
 from bnp.files.side_files import Place, locate, read_labels, rows_by_name
 from bnp.files.table import Table
 from bnp.inputs.exact import as_exact, side_by_side
 from bnp.inputs.globe import globe_columns
-from bnp.inputs.rows import FLAGS, prepare
+from bnp.inputs.rows import FLAGS, doubts
 from bnp.wording import counted, listed
 
 Names = str | Sequence[str | int]
@@ -139,29 +140,32 @@ def select_points(
     outlier_label
         If this is "NA" or the like, a missing label is no fault.
     """
-    if table.is_matrix:
-        for_points = {"--columns": columns, "--exclude": exclude}
-        switches = {"--standardize": standardize, "--drop-missing": drop_missing}
-        for flag in (flag for flag, given in (for_points | switches).items() if given):
-            raise ValueError(f"{table.source}: {flag} is for points, and not for a distance matrix")
+    if table.is_matrix and (standardize or drop_missing):
+        flag = "--standardize" if standardize else "--drop-missing"
+        raise ValueError(f"{table.source}: {flag} is for points, and not for a distance matrix")
     if metric == "haversine" and standardize:
         raise ValueError("--metric haversine needs degrees, so it cannot go with --standardize")
-    sources = {"--weights": weights, "--outlier-costs": outlier_costs, "LABELS": labels}
-    places = {
-        flag: locate(flag, source, table, label_column)
-        for flag, source in sources.items()
-        if source is not None
-    }
+    given = {"--weights": weights, "--outlier-costs": outlier_costs, "LABELS": labels}
+    sources = {flag: source for flag, source in given.items() if source is not None}
+    excluded = set() if exclude is None else set(_indices(table, exclude))
+    allowed = [n for n in range(table.n_columns) if n not in excluded]
+    wanted = None if columns is None else [n for n in _indices(table, columns) if n not in excluded]
+    if table.is_matrix and (square := unfolded(table, allowed, wanted)):
+        for flag in (flag for flag in sources if str(sources[flag]) in (table.names or ())):
+            raise ValueError(
+                f"{flag} needs a file with a row for each point, and not for each pair"
+            )
+        table, allowed, wanted = square, list(range(square.n_columns)), None
+    places = {flag: locate(flag, source, table, label_column) for flag, source in sources.items()}
+    taken = {place.column for place in places.values() if place.table is table}
+    free = [n for n in allowed if n not in taken]
     if table.is_matrix:
-        return _select_matrix(table, places, outlier_label)
-    excluded = _indices(table, exclude) if exclude is not None else []
-    if columns is None:
-        taken = {*excluded, *(place.column for place in places.values() if place.table is table)}
-        chosen, left_out = choose_columns(table, sorted(set(range(table.n_columns)) - taken))
-    else:
-        chosen, left_out = [n for n in _indices(table, columns) if n not in excluded], []
+        return _select_matrix(table, square_matrix(table, free, wanted), places, outlier_label)
+    chosen, left_out = choose_columns(table, free) if wanted is None else (wanted, [])
     if not chosen:
         raise ValueError(f"{table.source}: no column is left for the coordinates")
+    if not table.is_legacy:
+        left_out += check_for_pairs(table, chosen, are_chosen=wanted is not None)
     if metric == "haversine":
         on_globe, notes = globe_columns([table.name(n) for n in chosen])
         chosen, left_out = [chosen[n] for n in on_globe], left_out + notes
@@ -172,18 +176,27 @@ def select_points(
     if labels is not None:
         texts, faults[places["LABELS"]] = read_labels(places["LABELS"], outlier_label)
     rows, dropped = _valid_rows(table, faults, drop_missing)
+    del faults
 
     def per_point(flag: str) -> NDArray[np.float64] | None:
         place = places.get(flag)
         return None if place is None else place.table.read_column(place.column)[rows].astype(float)
 
     X = side_by_side([table.read_rows(n, rows) for n in chosen])
+    if table.is_legacy and X.dtype.kind != "i":
+        X = X.astype(np.float64)
+    for slot, column in enumerate(chosen):
+        table.share(column, X[:, slot])
+    if metric == "haversine" and table.has_minutes:
+        X = np.trunc(X) + (X - np.trunc(X)) * 100 / 60
+        left_out.append("took the decimals for minutes, as TSPLIB's GEO has them: 48.30 is 48.5°")
     names = tuple(map(table.name, chosen))
     doubtful = suspect_columns(X, names) if columns is None and metric != "haversine" else []
     X, scaling = _standardized(X) if standardize else (X, None)
-    # On the globe the names have been dealt with.
-    unread = None if metric == "haversine" else names
-    doubtful += prepare(X, metric or "sqeuclidean", unread, FLAGS).notes
+    numbers = as_exact(X, np.asarray(X, dtype=np.float64))
+    doubtful += doubts(numbers, metric or "sqeuclidean", names, FLAGS)
+    if not any("--metric precomputed" in doubt for doubt in doubtful):
+        doubtful += note_on_names(table, chosen)
     return Points(
         X,
         per_point("--weights"),
@@ -198,10 +211,9 @@ def select_points(
     )
 
 
-def _select_matrix(table: Table, places: dict[str, Place], outlier_label: str) -> Points:
-    matrix = square_matrix(
-        table, {place.column for place in places.values() if place.table is table}
-    )
+def _select_matrix(
+    table: Table, matrix: Matrix, places: dict[str, Place], outlier_label: str
+) -> Points:
     in_order, notices = np.arange(len(table)), matrix.notices
     found: dict[str, NDArray[Any]] = {}
     for flag, place in places.items():

@@ -51,7 +51,7 @@ def _whole_numbers(table: Table, column: int) -> Numbers | None:
     """The values that the column has, if all are whole."""
     cells = table.columns[column]
     with suppress(ValueError):
-        values = convert(cells, ".").values if isinstance(cells, list) else cells
+        values = cells if isinstance(cells, np.ndarray) else convert(cells, ".").values
         values = values[np.isfinite(values)]
         if 2 * len(values) > len(cells) and _is_whole(values):
             return values

@@ -1,16 +1,19 @@
 """Check the data rows of a text file or a sheet, and collect them into a table."""
 
 import re
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
+from operator import countOf
 from typing import NamedTuple
 
-from bnp.files.cells import Numbers
+from bnp.files.cells import BATCH, Numbers, Packed
 from bnp.files.layout import (
     SAMPLE,
     Layout,
     NumberedRow,
     count_label_columns,
+    sample_of,
     width_of,
     without_footnotes,
 )
@@ -34,35 +37,38 @@ def gather(
     layout: Layout,
     rows: Callable[[], Iterable[NumberedRow]],
     *,
-    parsed: Parsed,
+    parsed: Parsed | None = None,
     place_name: str = "line",
     delimiter: str = ",",
     decimal_comma: bool | None,
     notices: Sequence[str],
 ) -> Table:
-    """Check each of the data `rows`, and keep the cells of the columns not yet `parsed`."""
-    known = parsed.columns
+    """Check each of the data `rows`, and keep the cells of the columns not yet `parsed`.
+
+    Only a large file is `parsed`, and its cells are packed.
+    """
+    known, mark, is_complete = parsed or Parsed()
     where, width = f"{source}, {place_name}", layout.width
     skipped, short = list(layout.skipped), dict[int, int]()
-    places: list[int] = []
+
+    def collect(wanted: list[int], notes: list[int]) -> tuple[Sequence[int], dict[int, Column]]:
+        even = _pad_rows(where, layout, without_footnotes(rows(), width, notes), delimiter, short)
+        return _by_column(where, even, wanted, width, list if parsed is None else Packed)
+
+    places: Sequence[int] = []
     columns: dict[int, Column] = dict(known)
-    if not parsed.is_complete:
-        unknown = [n for n in range(width) if n not in known]
-        even = _pad_rows(where, layout, without_footnotes(rows(), width, skipped), delimiter, short)
-        places, texts = _by_column(even, unknown, width)
-        _refuse_summary(where, texts, places)
+    if not is_complete:
+        places, texts = collect([n for n in range(width) if n not in known], skipped)
         if any(len(values) != len(places) for values in known.values()):  # a footnote, say
-            unknown = list(range(width))
-            even = _pad_rows(where, layout, without_footnotes(rows(), width, []), delimiter, short)
-            places, texts = _by_column(even, unknown, width)
-        columns |= dict(zip(unknown, texts, strict=True))
+            places, texts = collect(list(range(width)), [])
+        columns |= texts
 
     def written() -> Iterator[list[str]]:
         for _, row in without_footnotes(rows(), width, []):
             yield row if len(row) == width else (row + [""] * width)[:width]
 
     ordered = [columns[n] for n in range(width)]
-    opening = list(zip(*(row[:SAMPLE] for row in islice(written(), SAMPLE)), strict=True))
+    opening = list(zip(*(row[:SAMPLE] for row in sample_of(written(), len)), strict=True))
     names = layout.names or []
     n_labels = count_label_columns(names[:SAMPLE], opening) if names else 0
     notices = list(notices)
@@ -75,13 +81,13 @@ def gather(
         source,
         tuple(names[n_labels:]) or None,
         ordered[n_labels:],
-        (lambda: places or [line for line, _ in rows()]),
+        (lambda: places or array("i", (line for line, _ in rows()))),
         written,
         place_name=place_name,
         row_label_names=tuple(names[:n_labels]),
         short_rows={row: count - n_labels for row, count in short.items()},
         delimiter=delimiter,
-        parsed_mark=parsed.mark,
+        parsed_mark=mark,
         decimal_comma=decimal_comma,
         notices=notices,
     )
@@ -108,19 +114,25 @@ def _pad_rows(
 
 
 def _by_column(
-    rows: Iterable[NumberedRow], wanted: list[int], width: int
-) -> tuple[list[int], list[list[str]]]:
-    # One flat list is quicker than many rows, which the garbage collector would keep visiting.
-    places, cells = [], []
-    for line, row in rows:
-        places.append(line)
-        cells += row[:width] if len(wanted) == width else [row[n] for n in wanted]
-    return places, [cells[slot :: len(wanted)] for slot in range(len(wanted))]
-
-
-def _refuse_summary(where: str, columns: list[list[str]], places: Sequence[int]) -> None:
-    """A spreadsheet's row of totals would pass for a far point."""
-    for column in columns:
-        if _SUMMARY.fullmatch(column[-1].strip()) and column.count(column[-1]) == 1:
+    where: str,
+    rows: Iterator[NumberedRow],
+    wanted: list[int],
+    width: int,
+    new_column: Callable[[], list[str] | Packed],
+) -> tuple[Sequence[int], dict[int, Column]]:
+    places, columns, last = array("i"), {n: new_column() for n in wanted}, list[str]()
+    while True:
+        # One flat list is quicker than many rows, which the garbage collector would keep visiting.
+        cells, n_earlier = list[str](), len(places)
+        for line, last in islice(rows, max(BATCH // width, 10)):
+            places.append(line)
+            cells += last[:width] if len(wanted) == width else [last[n] for n in wanted]
+        if len(places) == n_earlier:
+            break
+        for slot, column in enumerate(columns.values()):
+            column.extend(cells[slot :: len(wanted)])
+    for n, column in columns.items():  # a spreadsheet's row of totals would pass for a far point
+        if _SUMMARY.fullmatch(last[n].strip()) and countOf(column, last[n]) == 1:
             fix = f"pass --skip-lines {places[-1]}, or rename the row if it is data"
-            raise ValueError(f"{where} {places[-1]}: {column[-1]!r} looks like a summary; {fix}")
+            raise ValueError(f"{where} {places[-1]}: {last[n]!r} looks like a summary; {fix}")
+    return places, dict(columns)

@@ -11,6 +11,7 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -30,8 +31,9 @@ _COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {
 }
 CODE_PAGE = "cp1252"
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
-_LINE_ENDS = ("\r\r\n", "\r\n", "\r")
+_LINE_ENDS = ("\r\n", "\r\n", "\r")  # twice, since some programs write \r\r\n
 _RARE_LINE_ENDS = ("\x85", "\N{LINE SEPARATOR}")
+_BLOCK = 2**18
 
 
 def load(path: str | Path) -> tuple[str, bytes]:
@@ -58,35 +60,91 @@ def load(path: str | Path) -> tuple[str, bytes]:
 
 
 def _read_within_limit(source: str, stream: io.BufferedIOBase) -> bytes:
-    chunks, size = [], 0
-    while chunk := stream.read(min(2**24, MOST["bytes"] + 1)):
-        chunks.append(chunk)
-        size += len(chunk)
-        check_size(source, bytes=size)
-    return b"".join(chunks)
+    data = io.BytesIO()
+    while chunk := stream.read(min(_BLOCK, MOST["bytes"] + 1)):
+        data.write(chunk)
+        check_size(source, bytes=data.tell())
+    return data.getvalue()
 
 
-def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, str]:
-    """The text, with plain line ends, and the encoding that it had."""
-    used = encoding or _encoding(data)
-    try:
-        text = data.decode(used)
-    except LookupError:
-        raise ValueError(f"--encoding {encoding} is unknown; try utf-8 or cp1252") from None
-    except UnicodeError as error:
-        if encoding or used != "utf-8":
-            raise ValueError(f"{source}: {error}; pass the right --encoding") from None
-        # Code pages agree on digits, so only names can suffer from the guess.
-        text, used = data.decode(CODE_PAGE, errors="replace"), CODE_PAGE
-    if "\0" in text or _CONTROL_CHARACTER.search(text, 0, 10_000):
-        raise ValueError(f"{source}: the file is binary, not text; save it as CSV, xlsx or .npy")
-    for end in _LINE_ENDS + _RARE_LINE_ENDS * ("\n" not in text):
-        text = text.replace(end, "\n")
-    text = text.removesuffix("\x1a").replace("\ufeff", "")
-    if not text or text.isspace():
-        raise ValueError(f"{source}: the file is empty")
-    check_size(source, lines=text.count("\n"))
-    return text, used
+class Text:
+    """A file's lines. They are decoded in blocks when needed, so that memory holds only the bytes.
+
+    Attributes
+    ----------
+    opening
+        The first block, which shows the format.
+    """
+
+    def __init__(self, source: str, data: bytes, encoding: str | None = None) -> None:
+        self._data, self._errors, self._blanks = data, "strict", list[range]()
+        self.encoding = encoding or _encoding(data)
+        try:
+            name = codecs.lookup(self.encoding).name
+            if name in ("utf-16", "utf-32") and not data.startswith(_MARKED_ENCODINGS[name]):
+                self.encoding = f"{name}-le"
+            self._check(source)
+        except LookupError:
+            raise ValueError(f"--encoding {encoding} is unknown; try utf-8 or cp1252") from None
+        except UnicodeError as error:
+            if encoding or self.encoding != "utf-8":
+                raise ValueError(f"{source}: {error}; pass the right --encoding") from None
+            # Code pages agree on digits, so only names can suffer from the guess.
+            self.encoding, self._errors = CODE_PAGE, "replace"
+            self._check(source)
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(block.split("\n") for _, block in self.blocks())
+
+    def __str__(self) -> str:
+        return "\n".join(block for _, block in self.blocks())
+
+    def blank(self, *spans: range) -> None:
+        """Make these lines empty from now on. The others keep their numbers."""
+        self._blanks += spans
+
+    def find(self, line: re.Pattern[str], marks: str) -> dict[int, str]:
+        """The lines, by number, that match. Each must hold one of the ASCII `marks`."""
+        if not any(mark in self._data for mark in marks.encode()):
+            return {}
+        return {
+            number: text
+            for first, block in self.blocks()
+            if any(mark in block for mark in marks)
+            for number, text in enumerate(block.split("\n"), first)
+            if line.match(text)
+        }
+
+    def blocks(self) -> Iterator[tuple[int, str]]:
+        """The number of each block's first line, and its lines, with plain line ends between."""
+        has_feeds = b"\n" in self._data
+        newline, first = "\n" if has_feeds else "\r", 1
+        stream = io.TextIOWrapper(io.BytesIO(self._data), self.encoding, self._errors, newline)
+        while block := stream.read(_BLOCK) + stream.readline():
+            for end in _LINE_ENDS + _RARE_LINE_ENDS * (not has_feeds):
+                block = block.replace(end, "\n") if end[0] in block else block
+            block = block.removesuffix("\x1a").removesuffix("\n").replace("\ufeff", "")
+            stop = first + block.count("\n") + 1
+            if spans := [s for s in self._blanks if s.start < stop and s.stop > first]:
+                lines = block.split("\n")
+                for span in spans:
+                    for number in range(max(span.start, first), min(span.stop, stop)):
+                        lines[number - first] = ""
+                block = "\n".join(lines)
+            yield first, block
+            first = stop
+
+    def _check(self, source: str) -> None:
+        self.opening, n_lines = "", 0
+        for _, block in self.blocks():
+            self.opening = self.opening or (block if block.strip() else "")
+            if "\0" in block or _CONTROL_CHARACTER.search(self.opening, 0, 10_000):
+                fix = "save it as CSV, xlsx or .npy"
+                raise ValueError(f"{source}: the file is binary, not text; {fix}")
+            n_lines += block.count("\n") + 1
+        if not self.opening:
+            raise ValueError(f"{source}: the file is empty")
+        check_size(source, lines=n_lines)
 
 
 def _encoding(data: bytes) -> str:

@@ -4,17 +4,22 @@ import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
+from itertools import compress, islice
+from operator import indexOf
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnp.files.cells import (
+    Cells,
     Numbers,
+    Packed,
     ambiguous_cell,
     convert,
     file_marks,
     fits_either_mark,
+    is_integer,
     is_missing,
     is_number,
     own_mark,
@@ -22,9 +27,10 @@ from bnp.files.cells import (
     points_may_group,
     proved_mark,
 )
+from bnp.inputs.exact import LARGEST_EXACT_INTEGER
 from bnp.wording import listed
 
-Column = list[str] | Numbers
+Column = list[str] | Packed | Numbers
 _MOST_LISTED = 30
 
 
@@ -39,7 +45,7 @@ class Table:
     names
         The header, or None without one.
     columns
-        Each is a list of cells, or an array if they are known to be numbers.
+        Each holds the cells' text, or is an array if they are known to be numbers or missing.
     places, place_name
         A function that returns each row's position in the file, and the word for a position.
     written
@@ -58,12 +64,16 @@ class Table:
         What was skipped or assumed. `read_column` may add to it.
     is_matrix, n_medians
         Whether the cells are distances between the rows, and the K that a graph's file states.
+    has_minutes
+        Whether 48.30 stands for 48 degrees and 30 minutes.
+    is_legacy
+        Whether it was read with `LegacyDialect`.
     """
 
     source: str
     names: tuple[str, ...] | None
-    columns: Sequence[Column]
-    places: Callable[[], Sequence[int]]
+    columns: list[Column]
+    places: Callable[[], Sequence[int | str]]
     written: Callable[[], Iterable[Sequence[str]]]
     place_name: str = "line"
     row_label_names: tuple[str, ...] = ()
@@ -75,6 +85,8 @@ class Table:
     notices: list[str] = field(default_factory=list)
     is_matrix: bool = False
     n_medians: int | None = None
+    has_minutes: bool = False
+    is_legacy: bool = False
     _values: dict[int, Numbers] = field(default_factory=dict, init=False)
     _marks: dict[int, str] = field(default_factory=dict, init=False)
 
@@ -111,9 +123,16 @@ class Table:
 
     def cells(self, column: int, most: int | None = None) -> list[str]:
         """The column's first cells, or all, as the file spells them."""
-        if isinstance(cells := self.columns[column], list):
-            return cells[:most]
-        return [row[len(self.row_label_names) + column] for row in islice(self.written(), most)]
+        return list(islice(self.each_cell(column), most))
+
+    def each_cell(self, column: int) -> Cells:
+        """Like `cells`, one at a time. Negative numbers count back into the row labels."""
+        if column >= 0 and not isinstance(cells := self.columns[column], np.ndarray):
+            return cells
+        return (row[len(self.row_label_names) + column] for row in self.written())
+
+    def cell(self, row: int, column: int) -> str:
+        return next(islice(self.each_cell(column), row, None)).strip()
 
     def read_column(self, column: int) -> Numbers:
         """Convert the column to numbers, with NaN for each cell that has none.
@@ -121,7 +140,7 @@ class Table:
         The first call records the column's decimal mark, and may add to `notices`.
         """
         cells = self.columns[column]
-        if not isinstance(cells, list):
+        if isinstance(cells, np.ndarray):
             self._marks[column] = self.parsed_mark if cells.dtype.kind == "f" else "."
             return cells
         if column not in self._values:
@@ -129,16 +148,38 @@ class Table:
             conversion = convert(cells, self._marks[column])
             values = self._values[column] = conversion.values
             if (row := conversion.notable_row) is not None:
-                reading = f"{cells[row].strip()!r} as {values[row]:.15g}"
+                reading = f"{self.cell(row, column)!r} as {values[row]:.15g}"
                 self.notices.append(f"read {reading} in column {self.name(column)}, and so on")
         return self._values[column]
 
     def read_rows(self, column: int, rows: NDArray[np.intp]) -> Numbers:
         """Read these rows of a column. Large integers stay exact, whatever the other rows hold."""
-        values, cells = self.read_column(column)[rows], self.columns[column]
-        if isinstance(cells, list) and len(rows) < len(cells) and np.abs(values).max() >= 2**53:
-            return convert([cells[row] for row in rows], self._marks[column]).values
+        values, cells = self.read_column(column), self.columns[column]
+        values = values if len(rows) == len(values) else values[rows]
+        if isinstance(cells, np.ndarray) or not has_large_floats(values):
+            return values
+        is_kept = np.zeros(len(cells), dtype=np.bool_)
+        is_kept[rows] = True
+        values = convert(compress(cells, is_kept), self._marks[column]).values
+        whole = filter(is_integer, compress(cells, is_kept)) if values.dtype.kind == "f" else ()
+        if any(int(cell) != float(cell) for cell in whole):
+            reason = "since not all its values fit one type of 64-bit integer"
+            self.notices.append(f"rounded column {self.name(column)} to 16 digits, {reason}")
         return values
+
+    def share(self, column: int, values: Numbers) -> None:
+        """Keep these equal values in place of the column's own, so that memory holds them once."""
+        if values.dtype == self.read_column(column).dtype and len(values) == len(self):
+            held: Any = self._values if column in self._values else self.columns
+            held[column] = values
+
+    def are_mistyped(self, column: int) -> NDArray[np.bool_]:
+        """Which cells hold neither a number nor a missing value."""
+        is_absent, cells = np.isnan(self.read_column(column)), self.columns[column]
+        if isinstance(cells, np.ndarray) or not is_absent.any():
+            return np.zeros_like(is_absent)
+        is_absent[is_absent] = [bool(c) and not is_missing(c) for c in compress(cells, is_absent)]
+        return is_absent
 
     def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
         """Read these 0-based columns as an (N, len(columns)) array of finite values."""
@@ -157,7 +198,7 @@ class Table:
 
     def describe_fault(self, row: int, column: int) -> str:
         """Where a cell without a finite value is, and what is wrong with it."""
-        cell, mark = str(self.columns[column][row]).strip(), self._marks.get(column, ".")
+        cell, mark = self.cell(row, column), self._marks.get(column, ".")
         if is_missing(cell):
             fault = "is a missing value"
         elif cell.startswith("="):
@@ -172,7 +213,7 @@ class Table:
             fault = "is not finite"
         return f"{self.place(row, column)}: {reprlib.repr(cell)} {fault}"
 
-    def _choose_decimal_mark(self, column: int, cells: list[str]) -> str:
+    def _choose_decimal_mark(self, column: int, cells: Cells) -> str:
         if self.decimal_comma is not None:
             return "," if self.decimal_comma else "."
         if mark := own_mark(cells):
@@ -188,16 +229,23 @@ class Table:
         if doubtful is None:
             return mark or "."
         raise ValueError(
-            f"{self.place(cells.index(doubtful), column)}: {doubtful.strip()!r} could have "
+            f"{self.place(indexOf(cells, doubtful), column)}: {doubtful.strip()!r} could have "
             "decimals or thousands; pass --decimal-comma or --no-decimal-comma"
         )
 
     @cached_property
     def _file_marks(self) -> set[str]:
-        texts = [column for column in self.columns if isinstance(column, list)]
-        has_floats = any(not isinstance(c, list) and c.dtype.kind == "f" for c in self.columns)
+        texts = [column for column in self.columns if not isinstance(column, np.ndarray)]
+        has_floats = any(isinstance(c, np.ndarray) and c.dtype.kind == "f" for c in self.columns)
         return file_marks(texts) | ({self.parsed_mark} if has_floats else set())
 
     def _label(self, column: int) -> str:
         name = self.names and self.names[column]
         return f"{column + 1} ({name})" if name else str(column + 1)
+
+
+def has_large_floats(values: Numbers) -> bool:
+    """Whether some are so large that they may be rounded integers."""
+    if values.dtype.kind != "f":
+        return False
+    return bool(max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= LARGEST_EXACT_INTEGER)

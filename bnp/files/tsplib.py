@@ -4,6 +4,7 @@ import re
 import reprlib
 from array import array
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _DISPLAY = re.compile(r"^[ \t]*DISPLAY_DATA_SECTION\b.*\n?", re.MULTILINE)
 _DIMENSION = re.compile(r"^[ \t]*DIMENSION\b[ \t:]*(.*)", re.MULTILINE)
 _WEIGHTS = re.compile(r"^[ \t]*EDGE_WEIGHT_SECTION\b[ \t:]*", re.MULTILINE)
 _FORMAT = re.compile(r"^[ \t]*EDGE_WEIGHT_FORMAT\b[ \t:]*(\S*)", re.MULTILINE)
+_GEOGRAPHIC = re.compile(r"^[ \t]*EDGE_WEIGHT_TYPE\b[ \t:]*(?i:GEO)\b", re.MULTILINE)
 # Whether the weights fill the lower triangle row by row, and whether they include the diagonal.
 # One triangle by columns is the other by rows.
 _TRIANGLES = {
@@ -43,10 +45,12 @@ def parse_tsplib(source: str, text: str, dialect: Dialect) -> Table:
     if weights and (dialect.is_matrix or (dialect.is_matrix is None and not has_coordinates)):
         return _parse_weights(source, text, weights)
     if dialect.is_matrix:
-        fix = "; for its coordinates, pass --metric euclidean" * bool(has_coordinates)
+        metric = "haversine" if _GEOGRAPHIC.search(text) else "euclidean"
+        fix = f"; for its coordinates, pass --metric {metric}" * bool(has_coordinates)
         raise ValueError(f"{source}: this TSPLIB file has no EDGE_WEIGHT_SECTION{fix}")
     hint = "; --metric precomputed reads its edge weights" * bool(weights)
-    return _parse_coordinates(source, text, dialect.decimal_comma, hint)
+    table = _parse_coordinates(source, text, dialect.decimal_comma, hint)
+    return replace(table, has_minutes=bool(_GEOGRAPHIC.search(text)))
 
 
 def _rows_of(text: str, section: re.Match[str]) -> Iterator[tuple[int, list[str]]]:
@@ -87,7 +91,7 @@ def _parse_coordinates(source: str, text: str, decimal_comma: bool | None, hint:
     return Table(
         source,
         ("x", "y", "z")[: width - 1],
-        columns,
+        [*columns],
         lambda: lines,
         lambda: zip(cells[::width], *columns, strict=True),
         row_label_names=("node",),

@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import openpyxl
@@ -14,9 +15,10 @@ from openpyxl.worksheet.formula import ArrayFormula
 from bnp.files.cells import Stored, is_number
 from bnp.files.dialect import NO_DELIMITER, Dialect
 from bnp.files.layout import SAMPLE, NumberedRow, below_dashes, find_layout, width_of
-from bnp.files.rows import Parsed, gather
+from bnp.files.rows import gather
 from bnp.files.source import check_size, reading
 from bnp.files.table import Table
+from bnp.files.triangles import find_square
 from bnp.wording import listed
 
 _ROWS_IN_A_SHEET = 2**20
@@ -64,22 +66,17 @@ def parse_workbook(source: str, data: bytes, dialect: Dialect) -> Table:
     check_size(source, cells=width * len(rows))
     margin = min(next(n for n, cell in enumerate(row) if cell.strip()) for _, row in rows)
     rows = [(line, row[margin:] + [""] * (width - len(row))) for line, row in rows]
+    as_table = partial(gather, source, place_name="row", decimal_comma=dialect.decimal_comma)
     is_matrix = bool(dialect.is_matrix)
+    if is_matrix and (square := find_square(source, "row", rows, NO_DELIMITER, dialect.header)):
+        return as_table(square.layout, square.rows, notices=notices + square.notices)
     layout = find_layout(f"{source}, row", rows[:SAMPLE], dialect.header, NO_DELIMITER, is_matrix)
     layout = layout if dialect.is_legacy else below_dashes(layout, rows[:SAMPLE])
     body = [(line, row) for line, row in rows if line >= layout.start]
     # Cells beside the table cannot shift it, as they could in text.
     width = max(layout.width, *(width_of(row) for _, row in body))
     names = layout.names and layout.names + [""] * (width - layout.width)
-    return gather(
-        source,
-        replace(layout, names=names, width=width),
-        lambda: body,
-        parsed=Parsed(),
-        place_name="row",
-        decimal_comma=dialect.decimal_comma,
-        notices=notices,
-    )
+    return as_table(replace(layout, names=names, width=width), lambda: body, notices=notices)
 
 
 def _settings(source: str, archive: zipfile.ZipFile) -> bytes:

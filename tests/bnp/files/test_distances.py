@@ -3,11 +3,12 @@
 import csv
 import io
 import re
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
@@ -21,6 +22,10 @@ TOWNS = ("Ulm", "New York", "Oslo", "Rome")
 NAMED, PLAIN = pd.DataFrame(D, TOWNS, TOWNS), pd.DataFrame(D)
 FROM_0, FROM_1 = tuple("0123"), tuple("1234")
 COUNTED = pd.DataFrame(D, range(1, 5), range(1, 5))
+PEOPLE = [126_000, 8_300_000, 709_000, 2_750_000]
+PLACES = {"lat": [48.4, 40.7, 59.9, 41.9], "lon": [10.0, -74.0, 10.7, 12.5]}
+KM = [[0, 6370, 1280, 750], [6370, 0, 5910, 6890], [1280, 5910, 0, 2010], [750, 6890, 2010, 0]]
+GLOBE = pd.DataFrame(KM, TOWNS, TOWNS).assign(**PLACES, people=PEOPLE)
 SHUFFLED = [2, 0, 3, 1]
 GRAPH = " 4 5 2 \n 1 2 1\n 2 3 0\n 3 4 9\n 1 4 5\n 2 1 7\n"
 
@@ -87,6 +92,7 @@ def test_every_form_gives_the_matrix_and_its_names(matrix, content, names):
 @settings(max_examples=60)
 @given(st.data(), st.integers(1, 5), st.booleans(), st.booleans(), st.sampled_from(",\t; "))
 def test_small_matrices_full_of_zeros_are_never_misread(matrix, data, n, header, index, mark):
+    assume(n > 1 or mark != " ")  # one name above one row shows no delimiter
     cells = data.draw(st.lists(st.integers(0, 3), min_size=n * n, max_size=n * n))
     values = np.reshape(cells, (n, n)) * (1 - np.eye(n, dtype=int))
     names = data.draw(st.sampled_from([range(n), range(1, n + 1), list("abcde")[:n]]))
@@ -216,9 +222,11 @@ def test_the_published_medians_of_the_first_graph_cost_its_optimum():
 
 
 REFUSED = {
-    "4 rows and 2 columns; if these are points": "x,y\n1,2\n3,4\n5,6\n7,8\n",
+    "4 rows and 2 columns; each row needs its column": "x,y\n1,2\n3,4\n5,6\n7,8\n",
     "3 rows and 4 columns": PLAIN[:3].to_csv(header=False, index=False),
-    "4 rows and 5 columns": NAMED.assign(people=[5, 6, 7, 8]).to_csv(),
+    "4 rows and 5 columns; add any row": NAMED.assign(n=PEOPLE).to_csv(index=False),
+    "column Rome looks like distances, but has no row": GLOBE.iloc[:3, :4].to_csv(),
+    "4 rows and 3 columns; any row may be a medoid, so 'Rome' needs": NAMED.iloc[:, :3].to_csv(),
     "line 1, column 1: the diagonal must be 0, but this is 1": "1,.5,.2\n.5,1,.3\n.2,.3,1\n",
     "line 2, column 1 (Oslo): the diagonal": NAMED.iloc[:, SHUFFLED].to_csv(index=False),
     "line 3, column 3 (Oslo): a distance cannot be negative": NAMED.replace(7, -7).to_csv(),
@@ -254,9 +262,31 @@ def test_a_refusal_names_the_cause(matrix, message, content):
         matrix(content)
 
 
-@pytest.mark.parametrize(
-    "option", [{"columns": "1"}, {"exclude": "1"}, {"standardize": True}, {"drop_missing": True}]
-)
+def test_further_columns_of_numbers_are_left_out(matrix):
+    numbered = GLOBE.set_axis(FROM_1).rename(columns=dict(zip(TOWNS, FROM_1, strict=True)))
+    for table in GLOBE, GLOBE.iloc[:, ::-1], numbered:
+        points = matrix(table.to_csv(index_label="id"), weights="people")
+        assert (points.X.tolist(), points.weights.tolist()) == (KM, PEOPLE)
+        assert re.match(r"left out column (lat, lon|lon, lat) \(no row", points.notices[0])
+    for has_names in True, False:
+        content = GLOBE.to_csv(index=has_names)
+        for option in {"exclude": "lat,lon,people"}, {"columns": "1-4"}:
+            points = matrix(content, **option)
+            assert (points.X.tolist(), points.row_names, points.notices) == (KM, TOWNS, ())
+
+
+def test_columns_named_after_rows_get_a_notice_as_coordinates(read):
+    for table in GLOBE, GLOBE.iloc[:, :3]:
+        assert "a square matrix needs --metric precomputed" in read(table.to_csv()).notices[-1]
+
+
+def test_rounding_on_the_diagonal_does_not_hide_the_names(matrix):
+    frame = pd.DataFrame(KM + np.diag([6e-6, -2e-13, 0, 3e-4]))
+    for header, index in product((True, False), repeat=2):
+        assert matrix(frame.to_csv(header=header, index=index)).X.tolist() == KM
+
+
+@pytest.mark.parametrize("option", [{"standardize": True}, {"drop_missing": True}])
 def test_options_for_points_are_refused(matrix, option):
     flag = "--" + next(iter(option)).replace("_", "-")
     with pytest.raises(ValueError, match=f"{flag} is for points"):

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from bnp.files import delimited, read_points
+from bnp.files import cells, delimited, read_points, source
 from tests.support import DATA, needs_data
 
 POINTS = [[1.5, -2.0], [3.0, 4.25], [1234.5, 6.0]]
@@ -160,6 +160,32 @@ def test_large_integers_keep_their_last_digits(read):
     assert read(f"t\n{times[0]}\n{times[1]}\n", standardize=True).X.tolist() == [[-1], [1]]
     assert read(content, drop_missing=True).X.tolist() == [[times[0], 0.5], [times[1], 2]]
     assert read(f"t\n{10**30 + 1}\n5\n").X.tolist() == [[1e30], [5]]
+
+
+def test_unsigned_integers_keep_their_last_digits(read):
+    counts = [5, 2**63 + 1, 2**64 - 1]
+    content = "t,v\n" + "".join(f"{count},-0.5\n" for count in counts)
+    assert read(content).X[:, 0].tolist() == counts
+    assert read(content + ",1\n", drop_missing=True).X[:, 0].tolist() == counts
+    assert "rounded column t" in read(content + "-1,1\n").notices[0]
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["utf-16", "ends '\\r\\r\\n'", "comments", "row names", "currency", "settings", "footnotes"],
+)
+def test_blocks_and_batches_may_end_anywhere(read, monkeypatch, form):
+    notices = read(NAMED[form]).notices
+    monkeypatch.setattr(source, "_BLOCK", 3)
+    monkeypatch.setattr(cells, "BATCH", 2)
+    points = read(NAMED[form])
+    assert (points.X.tolist(), points.notices) == (POINTS, notices)
+
+
+def test_a_large_file_is_held_without_a_string_for_each_cell(write):
+    points = read_points(write("name,x,y\n" + "Ulm,1.5,2\nRome,NA,3\n" * 9000), drop_missing=True)
+    assert points.X.tolist() == [[1.5, 2]] * 9000
+    assert list(map(type, points.table.columns)) == [cells.Packed, np.ndarray, np.ndarray]
 
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)

@@ -7,6 +7,7 @@ import json
 import lzma
 import sys
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -35,8 +36,8 @@ def lines(form):
     return "".join(form.format(x=x, y=y, c=c, id=i) + "\n" for (x, y), c, i in rows)
 
 
-def mat(**variables):
-    savemat(file := io.BytesIO(), variables, do_compression=True)
+def mat(version="5", **variables):
+    savemat(file := io.BytesIO(), variables, format=version, do_compression=True)
     return file.getvalue()
 
 
@@ -54,12 +55,28 @@ READABLE = {
     "arff, text": (arff("@attribute s string", "{x}, {y}, 'a, b\\'s'"), "column s (nominal)"),
     "arff, spaces": (arff(row="{x}\t{y} {c}"), "left out column class (nominal)"),
     "arff, numeric class": (arff("@attribute CLASS integer"), "left out column CLASS (class)"),
+    "arff, comments": (
+        arff("@attribute c {3,5,9} % the class", "{x},{y},{c} % first, 'and").replace(
+            "REAL", "real %{"
+        ),
+        "left out column c (nominal)",
+    ),
+    "arff, a bare comment mark": (arff("", "{x},{y} %"), None),
+    "arff, quotes": (
+        arff("@attribute 'a {1} %' string", "{x},{y},\"5%, 'b'\" % c").replace("'x'", "'x{1}'"),
+        "left out column a {1} % (nominal)",
+    ),
+    "arff, a date": (
+        arff("@attribute t date \"yyyy-MM-dd'T'HH:mmZ\"", "{x},{y},2020-01-02T03:04+0100"),
+        "left out column t (nominal)",
+    ),
     "keel": (arff("@attribute c {3,5,9}\n@inputs x, y\n@outputs c"), "column c (nominal)"),
     "libsvm": (LIBSVM, "left out column label (class)"),
     "libsvm, from 0": (lines("+1 qid:4 0:{x} 1:{y} # a"), "left out column label (class)"),
     "libsvm, bzip2": (bz2.compress(LIBSVM.encode()), "left out column label (class)"),
     "xz": (lzma.compress(lines("{x},{y}").encode()), None),
     "mat": (mat(X=X, y=np.c_[CLASSES]), "left out column y (class)"),
+    "mat, version 4": (mat("4", X=X, y=np.c_[CLASSES]), "left out column y (class)"),
     "mat, sparse": (mat(fea=sparse.csc_array(X), gnd=CLASSES), "left out column gnd (class)"),
     "mat, any name": (mat(points=X, k=2, about="a"), "read the variable points of"),
     "parquet": (FRAME.to_parquet(), None),
@@ -170,6 +187,69 @@ def test_ordinary_tables_have_neither_class_nor_identifier():
 
 def test_times_of_day_are_not_libsvm(read):
     assert read("1.5 10:30\n2.5 9:15\n4.5 11:00\n").X.ravel().tolist() == [1.5, 2.5, 4.5]
+    for times in "10:30", "08:15 17:30", "8:00 17:30", "22:15 6:30":
+        assert read(f"7 {times}\n9 {times}\n").X.tolist() == [[7], [9]]
+
+
+@pytest.mark.parametrize(
+    ("content", "features"),
+    [
+        ("1 1:10 2:25\n2 1:11 2:05\n", [[10, 25], [11, 5]]),
+        ("0.5 1:10\n1.5 1:12\n", [[10], [12]]),
+        ("1 2:10\n2 2:11 3:30\n", [[0, 10, 0], [0, 11, 30]]),
+        ("1 1:10 3:25\n2 2:11 3:30\n", [[10, 0, 25], [0, 11, 30]]),
+    ],
+)
+def test_features_below_60_are_not_times(read, content, features):
+    assert read(content).X.tolist() == features
+
+
+def test_the_weights_of_arff_instances_are_a_column(read):
+    content = "@attribute x real\n@attribute y real\n@data\n1,2,{0.5}\n3,4\n5,6, {7} % heavy\n"
+    assert read(content).X.tolist() == [[1, 2], [3, 4], [5, 6]]
+    assert "--weights instance_weight" in read(content).notices[0]
+    assert read(content, weights="instance_weight").weights.tolist() == [0.5, 1, 7]
+
+
+def test_a_matlab_vector_named_x_is_the_data(read):
+    for name in "X", "x":
+        assert read(mat(**{name: X[:, 0]}, other=np.eye(3))).X.tolist() == X[:, :1].tolist()
+    assert read(mat(x=X[:, 0], data=X)).X.tolist() == X.tolist()
+
+
+def test_minutes_are_converted_on_the_globe_only(read):
+    content = "NAME: a\nEDGE_WEIGHT_TYPE: GEO\nNODE_COORD_SECTION\n1 48.30 -9.45\n2 -0.15 120.06\n"
+    assert (
+        pytest.approx(np.array([[48.5, -9.75], [-0.25, 120.1]]))
+        == read(content, metric="haversine").X
+    )
+    as_written = [[48.3, -9.45], [-0.15, 120.06]]
+    assert read(content).X.tolist() == as_written
+    assert read(content.replace("GEO", "GEOM"), metric="haversine").X.tolist() == as_written
+
+
+LARGE = np.array([1, 62, 123], dtype=np.uint64) + np.uint64(2**63)
+
+
+def test_unsigned_integers_keep_their_last_digits(read):
+    def saved(save):
+        save(file := io.BytesIO())
+        return file.getvalue()
+
+    for content in saved(lambda file: np.save(file, LARGE)), mat(X=np.c_[LARGE]):
+        assert read(content).X.ravel().tolist() == LARGE.tolist()
+    for beside in [0.5, 1, 2], [-1, 0, 1]:
+        frame = pd.DataFrame({"t": LARGE, "v": beside})
+        for content in (
+            frame.to_parquet(),
+            saved(frame.astype({"t": str}).to_excel),
+            saved(partial(np.save, arr=frame.to_records(index=False))),
+            "@attribute t integer\n@attribute v real\n@data\n"
+            + frame.to_csv(None, header=False, index=False),
+        ):
+            assert read(content).X[:, 0].tolist() == LARGE.tolist()
+    with_gap = pd.DataFrame({"t": pd.array([*LARGE, None], "UInt64")}).to_parquet()
+    assert read(with_gap, drop_missing=True).X.ravel().tolist() == LARGE.tolist()
 
 
 REFUSED = {
@@ -211,6 +291,13 @@ def test_parquet_without_pyarrow_names_the_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(ValueError, match=r"bnp\[parquet\]"):
         read(READABLE["parquet"][0])
+
+
+def test_a_result_that_took_minutes_for_decimals_still_verifies(write, tmp_path):
+    model = {"center": "medoid", "metric": "haversine"}
+    bnp.solve(X, 2, **model, method="heuristic").save(saved := tmp_path / "result.json")
+    content = "NAME: a\nEDGE_WEIGHT_TYPE: GEO\nNODE_COORD_SECTION\n" + lines("{id} {x} {y}")
+    assert main(["verify", str(saved), str(write(content))]) == 0
 
 
 def test_a_range_of_columns(read):
