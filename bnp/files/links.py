@@ -104,7 +104,7 @@ def _fields(line: str) -> list[str]:
 
 def _below_header(lines: list[_Line]) -> list[_Line]:
     """Skip the titles and the header. If that names the two rows, other numbers are left out."""
-    top = next((n for n, (_, fields) in enumerate(lines) if _may_be_link(fields)), len(lines))
+    top = next((n for n, (_, fields) in enumerate(lines) if _may_be_link(fields)), 0)
     body = lines[top:]
     for _, names in reversed(lines[:top]):
         if ends := ends_by_name(names):
