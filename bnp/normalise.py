@@ -67,7 +67,9 @@ def normalise(problem: Problem, incumbent: Clustering, *, margin: float = 1e4) -
     A cluster that spans a closed gap still costs `margin` times the incumbent.
     """
     kept = incumbent.labels >= 0
-    cost_unit = incumbent.cost / len(problem)
+    # If K is near N, few points cost anything, and the duals are as large as the costs of those.
+    n_costly = int(kept.sum()) - len(incumbent.centres)
+    cost_unit = incumbent.cost / min(len(problem), 2 * max(n_costly, 1))
     if problem.metric:  # only the weights change
         return apply_frame(Frame(1.0, _power_of_two(cost_unit), 1.0), problem)
     weight_unit = _power_of_two(np.median(problem.weights[kept]))

@@ -16,7 +16,7 @@ from master.proximal.primal import spend_budget
 from master.proximal.smoothed import Neighbours, list_neighbours
 from master.proximal.step import ProximalStep, duals_between
 from pricing.execution import ONE_THREAD, Deadline
-from pricing.kernels import Bools, Floats, Ints
+from pricing.kernels import Floats, Ints
 from pricing.metrics import Metric
 from pricing.sites import Sites
 
@@ -31,15 +31,15 @@ class MedoidStart(NamedTuple):
     gap: float
 
 
-def first_start(root: MedoidNode, medoids: Ints, outliers: Bools, pi: Floats | None) -> MedoidStart:
-    """From a clustering, and perhaps the duals of a similar problem. Both arrays are by row."""
-    sites = root.sites
+def first_start(root: MedoidNode, medoids: Ints, labels: Ints, pi: Floats | None) -> MedoidStart:
+    """From a clustering, and perhaps the duals of a similar problem. `labels` and `pi` are by row."""
+    sites, labels = root.sites, labels[root.sites.rows]
     if pi is None or pi.mean() > 1e3:  # duals on another scale would only mislead
         costs = (row for batch in sites.batches(medoids) for row in sites.costs(batch))
-        pi = duals_between(costs, sites.weights)
+        pi = duals_between(costs, sites.weights, labels)
     else:
         pi = pi[sites.rows]
-    pi, y = root.lp.cap(pi, np.zeros(0)).pi, outliers[sites.rows].astype(np.float64)
+    pi, y = root.lp.cap(pi, np.zeros(0)).pi, (labels < 0).astype(np.float64)
     pool = np.unique(sites.first_copy[medoids])
     return MedoidStart(pi, y, pool, np.ones(len(pool)), math.inf)
 

@@ -14,7 +14,7 @@ from master.params import ProximalParams
 from master.proximal.sizes import SizedCentres, total_gain
 from master.proximal.smoothed import Maximisers, Neighbours, Smoothed, lagrangian_cost, minimise
 from pricing.execution import Deadline
-from pricing.kernels import WORK_PER_CALL, Floats
+from pricing.kernels import WORK_PER_CALL, Floats, Ints
 
 
 class ProximalStep:
@@ -128,9 +128,17 @@ class ProximalStep:
         return min(max(width, self._params.narrowest), self._params.widest)
 
 
-def duals_between(costs: Iterable[Floats], weights: Floats) -> Floats:
-    """A first π, between the costs at the two nearest centres. `costs` has a row for each."""
+def duals_between(costs: Iterable[Floats], weights: Floats, labels: Ints) -> Floats:
+    """A first π, between the costs at the two nearest centres. `costs` has a row for each.
+
+    An item that is alone in its cluster has a π of σ, and one more centre would save about that
+    much. If K is near N, the master would take very long to raise all those together.
+    """
     nearest, second = np.full((2, len(weights)), np.inf)
     for row in costs:
         nearest, second = np.minimum(nearest, row), np.clip(row, nearest, second)
-    return nearest + 0.3 * np.minimum(second - nearest, 2 * weights / weights.mean())
+    pi = nearest + 0.3 * np.minimum(second - nearest, 2 * weights / weights.mean())
+    sizes, totals = np.bincount(labels + 1), np.bincount(labels + 1, nearest)
+    saving = (totals / np.maximum(sizes - 1, 1))[1:].max(initial=0)
+    is_alone = (labels >= 0) & (sizes[labels + 1] == 1)
+    return np.where(is_alone, np.maximum(pi, saving), pi)

@@ -37,7 +37,8 @@ def start_from_incumbent(search: Search, pi: Floats | None) -> WarmStart:
     centres = column_centres(search.problem, best)
     if pi is None or pi.mean() > 1e3:  # duals on another scale would only mislead
         costs = (root.items.distance_costs(centre[None])[0] for centre in centres)
-        pi = duals_between(costs, root.items.weights) + root.items.inner_costs
+        labels = best.labels[root.items.a_point]
+        pi = duals_between(costs, root.items.weights, labels) + root.items.inner_costs
     else:
         pi = root.items.total(pi)
     pi, _, nu = root.cap(pi, np.zeros(0))

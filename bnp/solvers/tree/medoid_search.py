@@ -126,7 +126,7 @@ class MedoidSearch:
         return goal.bound >= goal.cutoff
 
     def _first_start(self, root: MedoidNode, pi: Floats | None) -> MedoidStart:
-        return first_start(root, self.incumbent.medoids, self.incumbent.best.labels < 0, pi)
+        return first_start(root, self.incumbent.medoids, self.incumbent.best.labels, pi)
 
     def _bound_all(self, chosen: list[tuple[Leaf, int]]) -> list[_Visit]:
         """Each leaf has random numbers of its own, so their order is of no consequence."""
