@@ -199,6 +199,9 @@ def fit_medoids(
     clusters = members_of(labels)[1:]
     medoids, costs = np.zeros(len(clusters), dtype=np.int64), np.zeros(len(clusters))
     for k, members in enumerate(clusters):
+        if len(members) == 1:  # as most are, if K is near N
+            medoids[k] = members[0]
+            continue
         points, weights = np.asfortranarray(problem.points[members]), problem.weights[members]
         if given is not None:
             tried = np.searchsorted(members, given[k : k + 1])

@@ -80,8 +80,10 @@ class Metric:
     def between(self, medoids: Floats, points: Floats) -> Floats:
         """The (medoids, points) distances, in a new array."""
         if self.table is not None:
-            rows = self.table[medoids[:, 0].astype(np.int64)]
-            return rows.take(points[:, 0].astype(np.int64), axis=1)
+            rows, columns = medoids[:, 0].astype(np.int64), points[:, 0].astype(np.int64)
+            if 4 * len(columns) < len(self.table):  # otherwise whole rows are quicker to copy
+                return self.table[np.ix_(rows, columns)]
+            return self.table[rows].take(columns, axis=1)
         if not self.sums_squares:
             return _from_scipy(self.name, medoids, points)
         squares = squared_distances(medoids, points)
