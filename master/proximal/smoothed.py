@@ -38,6 +38,7 @@ class Neighbours(NamedTuple):
 
     @staticmethod
     def joined(parts: "list[Neighbours]") -> "Neighbours":
+        """Empties `parts` as it goes, so that the costs are never held twice."""
         if len(parts) == 1:
             return parts[0]
         starts, n_costs = [np.zeros(1, dtype=np.int64)], 0
@@ -45,8 +46,12 @@ class Neighbours(NamedTuple):
             starts.append(part.starts[1:] + starts[-1][-1])
             part.runs[:, 2] += np.uint64(n_costs)
             n_costs += len(part.costs)
-        _, runs, costs = zip(*parts, strict=True)
-        return Neighbours(np.concatenate(starts), np.concatenate(runs), np.concatenate(costs))
+        runs, costs = np.concatenate([part.runs for part in parts]), np.empty(n_costs, np.float32)
+        while parts:
+            last = parts.pop().costs
+            n_costs -= len(last)
+            costs[n_costs : n_costs + len(last)] = last
+        return Neighbours(np.concatenate(starts), runs, costs)
 
 
 @vectorised
