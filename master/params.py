@@ -105,6 +105,10 @@ class MedoidParams:
     new_per_cluster: int = 2
     new_sites: int = 20
     most_idle_rounds: int = 3
+    # Once the pool's costs are this many, it takes in only `new_sites` a round.
+    most_costs_to_list: int = 2**27
+    # More than any thread prices in a second, on few axes.
+    costs_per_second: float = 1e9
     # A costly proof is due once it would leave no more than this share of the gap.
     gain_for_a_proof: float = 0.005
     # As a share of the cutoff: how far a proof may fall short of its estimate.

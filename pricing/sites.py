@@ -18,6 +18,7 @@ from pricing.kernels import EPSILON, Floats, Ints, kernel, vectorised, vectorise
 from pricing.metrics import Metric
 
 BATCH = 2**20  # costs that are worked out at once
+_FEW_AXES = 8
 _COSTLIEST = 1e250
 _TILE = 256  # points whose coordinates stay in the processor's first cache
 # Sites are bounded in boxes of these many, and those that are left are tried one by one.
@@ -31,10 +32,12 @@ class Sites:
         self.metric = metric
         self.rows = spatial_order(points) if metric.table is None else np.arange(len(points))
         self.of_row = np.argsort(self.rows)
-        self.points, self.weights = np.asfortranarray(points[self.rows]), weights[self.rows]
-        self._table: Floats | None = None
-        if len(self) ** 2 <= BATCH:
-            self._table = self.costs(np.arange(len(self)))
+        # Our own kernel reads the points by axis, and SciPy by row.
+        self.points = np.asarray(points[self.rows], order="F" if metric.sums_squares else "C")
+        self.weights = weights[self.rows]
+        # Few sites keep their costs. On very many axes those take long, so each waits until needed.
+        self._table = np.empty((len(self), len(self))) if len(self) ** 2 <= BATCH else None
+        self._is_missing = np.ones(len(self), dtype=np.bool_)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -58,25 +61,39 @@ class Sites:
             firsts = leaders[group]
         return self.of_row[firsts[self.rows]]
 
-    def costs(self, sites: Ints) -> Floats:
-        """The (sites, points) costs w_i·d_ij."""
-        if self._table is not None:
-            return self._table[sites]
-        costs = self.metric.between(self.points[sites], self.points)
-        _weigh(costs, self.weights)
-        return costs
+    @property
+    def distinct(self) -> Ints:
+        """The sites that stand for their copies."""
+        return np.flatnonzero(self.first_copy == np.arange(len(self)))
+
+    @property
+    def work(self) -> int:
+        """The work of one cost, in units of a cost on few axes."""
+        return -(-self.points.shape[1] // _FEW_AXES) if self._is_missing.any() else 1
+
+    def costs(self, sites: Ints, points: Ints | slice = slice(None)) -> Floats:
+        """The (sites, points) costs w_i·d_ij, for all the points or some."""
+        if self._table is None:
+            return self._work_out(sites, points)
+        self._fill_in(self._table, sites[self._is_missing[sites]])
+        return np.ascontiguousarray(self._table[sites][:, points])
 
     def batches(self, sites: Ints, size: int = BATCH) -> list[Ints]:
-        step = max(size // len(self), 1)
+        """Runs of the sites, each with about `size` units of work."""
+        step = max(size // (len(self) * self.work), 1)
         return [sites[first : first + step] for first in range(0, len(sites), step)]
 
     def nearest(self, centres: Floats) -> Ints:
         return np.array([self.metric.between(at[None], self.points).argmin() for at in centres])
 
-    def near(self, sites: Ints, n_each: int, reach: int, rng: np.random.Generator) -> Ints:
+    def near(
+        self, sites: Ints, n_each: int, reach: int, rng: np.random.Generator, deadline: Deadline
+    ) -> Ints:
         """Some of the `reach` sites that are nearest to each of these, and mostly the nearest."""
         found, reach = [sites[:0]], min(max(reach, n_each), len(self) - 1)
         for batch in self.batches(sites):
+            if deadline.expired():
+                break
             for distances in self.costs(batch) / self.weights:
                 nearest = np.argpartition(distances, reach)[: reach + 1]
                 ranks = np.arange(n_each) + (reach + 1) ** np.sort(rng.random(n_each))
@@ -91,9 +108,13 @@ class Sites:
 
         The `sites` ascend, and π is not negative. Rounding is not allowed for.
         """
-        if self._table is not None:
-            return np.maximum(_sum_gains(self._table, sites, pi), floor)
         profits, places = np.full(len(sites), float(pi.sum())), np.arange(len(sites))
+        if self._table is not None:
+            for batch in self.batches(sites[self._is_missing[sites]]):
+                if deadline.expired():
+                    return np.maximum(profits, floor)
+                self._fill_in(self._table, batch)
+            return np.maximum(_sum_gains(self._table, sites, pi), floor)
         if not self.metric.is_squared_euclidean:
 
             def price(some: Ints) -> None:
@@ -111,9 +132,20 @@ class Sites:
                 deadline, _bound_box, [(*data, box, profits) for box in boxes if len(box) > 6]
             )
             places = places[profits[places] > floor]
-        batches = self.batches(places, 4 * BATCH)
+        # Each batch reads all the points, so it stays as long as the deadline allows.
+        batches = self.batches(places, 4 * BATCH * min(self.work, 4))
         workers.run_until(deadline, _price_sites, [(*data, some, profits) for some in batches])
         return np.maximum(profits, floor)
+
+    def _work_out(self, sites: Ints, points: Ints | slice) -> Floats:
+        costs = self.metric.between(self.points[sites], self.points[points])
+        _weigh(costs, self.weights[points])
+        return costs
+
+    def _fill_in(self, table: Floats, sites: Ints) -> None:
+        if len(sites):
+            table[sites] = self._work_out(sites, slice(None))
+            self._is_missing[sites] = False
 
     @cached_property
     def _tiles(self) -> Blocks:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from master.proximal.step import ProximalStep, duals_between
 from pricing.execution import ONE_THREAD, Deadline
 from pricing.kernels import Floats, Ints
 from pricing.metrics import Metric
-from pricing.sites import Sites
+from pricing.sites import BATCH, Sites
 
 
 class MedoidStart(NamedTuple):
@@ -31,11 +32,15 @@ class MedoidStart(NamedTuple):
     gap: float
 
 
-def first_start(root: MedoidNode, medoids: Ints, labels: Ints, pi: Floats | None) -> MedoidStart:
-    """From a clustering, and perhaps the duals of a similar problem. `labels` and `pi` are by row."""
+def first_start(
+    root: MedoidNode, medoids: Ints, labels: Ints, pi: Floats | None, deadline: Deadline
+) -> MedoidStart:
+    """From a clustering, and perhaps the duals of a similar problem. Labels and π are by row."""
     sites, labels = root.sites, labels[root.sites.rows]
     if pi is None or pi.mean() > 1e3:  # duals on another scale would only mislead
-        costs = (row for batch in sites.batches(medoids) for row in sites.costs(batch))
+        first, *later = sites.batches(medoids)
+        in_time = chain([first], takewhile(lambda _: not deadline.expired(), later))
+        costs = (row for batch in in_time for row in sites.costs(batch))
         pi = duals_between(costs, sites.weights, labels)
     else:
         pi = pi[sites.rows]
@@ -62,7 +67,7 @@ class MedoidBounder:
         self._master = ProximalStep(node.lp, start.pi, np.zeros(0), start.y, start.gap, proximal)
         self._z, self._idle_rounds = np.zeros((2, len(node.sites)))
         self._z[start.pool], self._pool = start.z, start.pool
-        self._work_since_proof = 0
+        self._work_since_proof, self._costs_per_site = 0, 1
         self.restrict(node.free)
 
     @property
@@ -99,6 +104,8 @@ class MedoidBounder:
                 self._z[used] = master.step(
                     self._neighbours(used), self._z[used], context.deadline, len(node.opened)
                 )
+            if context.deadline.expired():
+                return
             with statistics.timing("pricing"):
                 priced, profits = self._price(node.lp.cap(master.pi, np.zeros(0)), goal)
             statistics.rounds += 1
@@ -112,22 +119,34 @@ class MedoidBounder:
         ranked, z = ranked[z > 0], z[z > 0]
         if not len(z) or len(z) * len(lp.items) > self._params.most_costs_to_sort:
             return math.inf
-        costs = self.node.sites.costs(ranked)
-        order = np.argsort(costs, axis=0)
-        filled = np.minimum(np.cumsum((z * lp.n_clusters / z.sum())[order], axis=0), 1)
-        amounts = np.diff(filled, axis=0, prepend=0)
-        ranks, items = np.nonzero(amounts)
-        amounts, costs = amounts[ranks, items], costs[order[ranks, items], items]
+        shares, parts, length = z * lp.n_clusters / z.sum(), [], BATCH // len(z) + 1
+        for first in range(0, len(lp.items), length):
+            if self._context.deadline.expired():
+                return math.inf
+            costs = self.node.sites.costs(ranked, slice(first, first + length)).T.copy()
+            order = np.argsort(costs)
+            amounts = np.diff(np.minimum(np.cumsum(shares[order], axis=1), 1), prepend=0)
+            items, ranks = np.nonzero(amounts)
+            parts.append((first + items, amounts[items, ranks], costs[items, order[items, ranks]]))
+        items, amounts, costs = map(np.concatenate, zip(*parts, strict=True))
         return float((amounts - spend_budget(lp, items, amounts, costs)) @ costs)
 
     def _neighbours(self, used: Ints) -> Neighbours:
-        sites, ceilings = self.node.sites, self._master.ceilings
-        return Neighbours.joined(
-            self._context.workers.run(
-                lambda batch: list_neighbours(sites.costs(batch), ceilings),
-                [(batch,) for batch in sites.batches(used)],
-            )
-        )
+        sites, ceilings, context = self.node.sites, self._master.ceilings, self._context
+
+        def listed(batch: Ints) -> Neighbours:
+            if context.deadline.expired():
+                return Neighbours.none(len(batch))
+            return list_neighbours(sites.costs(batch), ceilings)
+
+        # Two steps, since only large arrays go back to the system as soon as they are freed.
+        parts = [
+            Neighbours.joined(context.workers.run(listed, [(b,) for b in sites.batches(some)]))
+            for some in sites.batches(used, 16 * BATCH * sites.work)
+        ]
+        found = Neighbours.joined(parts)
+        self._costs_per_site = len(found.costs) // len(used) + 1
+        return found
 
     def _price(self, prices: Prices, goal: Goal) -> tuple[Ints, Profits]:
         """Price all free sites if that is cheap or due, and otherwise some likely ones."""
@@ -164,7 +183,8 @@ class MedoidBounder:
         node, rng, params = self.node, self._context.rng, self._params
         k, z = node.lp.n_clusters, self._z[self._pool]
         leaders = self._pool[np.argsort(-z * rng.random(len(z)))[: k + 3]]
-        near = node.sites.near(leaders, params.sites_near, len(node.sites) // k, rng)
+        reach, deadline = len(node.sites) // k, self._context.deadline
+        near = node.sites.near(leaders, params.sites_near, reach, rng, deadline)
         size = params.sites_anywhere * (k + 3) + int(params.share_anywhere * len(node.free))
         anywhere = rng.choice(node.free, size)
         return np.intersect1d(np.concatenate([self._pool, near, anywhere]), node.free)
@@ -172,7 +192,9 @@ class MedoidBounder:
     def _renew_pool(self, priced: Ints, profits: Floats) -> None:
         """Drop sites that are long unused, and take in the most profitable."""
         pool, params = self._pool, self._params
-        n_new = min(params.new_per_cluster * self.node.n_left + params.new_sites, len(priced))
+        room = max(params.most_costs_to_list // self._costs_per_site - len(pool), 0)
+        n_new = min(params.new_per_cluster * self.node.n_left, room) + params.new_sites
+        n_new = min(n_new, len(priced))
         new = priced[np.argsort(-profits, kind="stable")[:n_new]]
         if len(priced) > params.round_work * n_new:  # the best may all stand side by side
             parts = np.array_split(np.arange(len(priced)), n_new)

@@ -135,7 +135,7 @@ class MedoidNode:
 
 def root_of(lp: Node, sites: Sites, step: float) -> MedoidNode:
     """Only one of a site's copies is free, since any medoid can move there at no cost."""
-    return MedoidNode(lp, sites, np.zeros(0, dtype=np.int64), np.unique(sites.first_copy), step)
+    return MedoidNode(lp, sites, np.zeros(0, dtype=np.int64), sites.distinct, step)
 
 
 def greatest(values: Floats, count: int) -> Floats:

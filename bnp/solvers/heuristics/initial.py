@@ -21,13 +21,17 @@ def draw_sample(
     size = max(size, per_cluster * problem.n_clusters)
     if size >= len(problem):
         return problem
-    rows = rng.choice(len(problem), size, replace=False)
+    return sample_of(problem, rng.choice(len(problem), size, replace=False))
+
+
+def sample_of(problem: Problem, rows: Ints) -> Problem:
+    """The problem on some rows, with their share of the budget."""
     return replace(
         problem,
         points=problem.points[rows],
         weights=problem.weights[rows],
         outlier_costs=problem.outlier_costs[rows],
-        budget=problem.budget * size / len(problem),
+        budget=problem.budget * len(rows) / len(problem),
     )
 
 

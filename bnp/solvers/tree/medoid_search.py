@@ -84,6 +84,10 @@ class MedoidSearch:
     def search(self, pi: Floats | None) -> None:
         """Explore the leaves, best first, from the duals `pi` if there are any."""
         run, numbers, first_cost = self.run, itertools.count(1), self.incumbent.best.cost
+        if self._lacks_time_for_a_bound():
+            self.incumbent.resume()
+        if run.deadline.expired():
+            return
         root = root_of(tree_node(self.problem, Decisions()), self.problem.sites, self._step)
         self.leaves.root.warm_start = root, self._first_start(root, pi)
         waiting = [(0.0, 0, 0, self.leaves.root)]
@@ -125,8 +129,17 @@ class MedoidSearch:
                 break
         return goal.bound >= goal.cutoff
 
+    def _lacks_time_for_a_bound(self) -> bool:
+        """Unless distances are squared, the first bound needs the cost of every pair."""
+        sites, run = self.problem.sites, self.run
+        if sites.metric.is_squared_euclidean or not run.options.params.search.local_search:
+            return False
+        work = len(sites.distinct) * len(sites) * sites.work
+        return work > self._params.costs_per_second * run.options.threads * run.deadline.remaining()
+
     def _first_start(self, root: MedoidNode, pi: Floats | None) -> MedoidStart:
-        return first_start(root, self.incumbent.medoids, self.incumbent.best.labels, pi)
+        incumbent = self.incumbent
+        return first_start(root, incumbent.medoids, incumbent.best.labels, pi, self.run.deadline)
 
     def _bound_all(self, chosen: list[tuple[Leaf, int]]) -> list[_Visit]:
         """Each leaf has random numbers of its own, so their order is of no consequence."""
