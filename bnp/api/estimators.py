@@ -25,7 +25,7 @@ from sklearn.utils.validation import (
 from bnp.api.solve import solve
 from bnp.inputs.arrays import as_finite_array, as_per_point, select_columns
 from bnp.inputs.data import Data, read_data
-from bnp.inputs.exact import LARGEST_EXACT_INTEGER, Exact
+from bnp.inputs.exact import Exact
 from bnp.inputs.matrices import read_distances
 from bnp.inputs.metrics import check_rows, comparable, distances_to, nearest_to
 from bnp.inputs.rows import read_numbers, read_rows
@@ -101,7 +101,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         rows of X, as for `bnp.solve`.
         """
         fewest_rows = 2 if self.n_outliers or self.trim else 1
-        if self.metric == "precomputed" and len(np.shape(X)) == 1:
+        if self.metric == "precomputed" and len(_shape(X)) == 1:
             X = read_rows(X, self.metric).numbers.values  # as from `pdist`
         rows = read_rows(self._validate(X, reset=True), self.metric)
         n_rows = len(rows.numbers)
@@ -225,7 +225,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         """New rows, in the columns that `fit` read."""
         check_is_fitted(self, "cluster_centers_")
         is_matrix = self.metric == "precomputed"
-        if is_matrix and np.shape(X) == (math.comb(self.n_features_in_, 2),):
+        if is_matrix and _shape(X) == (math.comb(self.n_features_in_, 2),):
             X = read_rows(X, self.metric).numbers.values
         X = self._validate(X, reset=False)
         if self._columns:
@@ -248,7 +248,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
             is_plain = array.dtype.kind == "O" and not pd.isna(array).any()
         if not is_plain:
             validate_data(self, X, reset=reset, skip_check_array=True)
-            if len(np.shape(X)) != 2:
+            if len(_shape(X)) != 2:
                 check_array(as_finite_array("X", X), estimator=self)
             return X
         # A square matrix may be blank on one side, and any may be below 0 by rounding.
@@ -257,7 +257,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         checked = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=finite)
         if self.metric == "precomputed" and (checked < -1e-3 * np.abs(checked).max()).any():
             check_non_negative(checked, f"{type(self).__name__} with metric='precomputed'")
-        return X if np.abs(checked).max() >= LARGEST_EXACT_INTEGER else checked
+        return X
 
     def _seed(self) -> int:
         source = check_random_state(None) if self.random_state is None else self.random_state
@@ -374,6 +374,10 @@ class PartialKMedoids(_Clusterer):
             verbose=verbose,
         )
         self.metric = metric
+
+
+def _shape(X: Any) -> tuple[int, ...]:
+    return X.shape if hasattr(X, "shape") else np.asarray(X).shape
 
 
 def _lost_digits(result: Result, data: Data) -> Floats | None:

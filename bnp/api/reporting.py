@@ -137,8 +137,8 @@ def _why_open(status: Status, outcome: Outcome, run: Run) -> str:
         sentences.append("A heuristic proves nothing.")
     elif relative_gap(outcome.clustering.cost, outcome.bound) <= run.options.gap:
         sentences.append(
-            "X spans more digits than a float holds, and its clusters are so tight that the last "
-            "ones matter. Bring the clusters nearer to each other, or solve far parts separately."
+            "The clusters are so tight, beside the size of the numbers in X, that a proof needs "
+            "more digits than a float holds."
         )
     elif not sentences and outcome.method == "sdp":
         sentences.append("The search ended at the limit of its memory or its accuracy.")

@@ -31,6 +31,8 @@ _Tree = dict[Decisions, "_Tree"]
 
 # The share of the objective by which a recomputed bound may fall short, for rounding anew.
 LEEWAY = 1e-10
+# Where the points themselves are rounded, another release may have rounded them otherwise.
+_LEEWAY_IF_ROUNDED = 1e-7
 # Among the very smallest floats, rounding is no longer relative.
 _LEAST_PROVABLE = 1e-100
 _REMEDY = "solve with method 'bnp' and save the result (-o) to get one"
@@ -53,7 +55,8 @@ class BoundClaim:
     @property
     def needed(self) -> float:
         """What must be proved. The leeway is small even if the claimed objective is huge."""
-        return self._claimed - min(LEEWAY * abs(self.result.objective), 1e-4 * self._claimed)
+        leeway = _LEEWAY_IF_ROUNDED if self.data.rounding else LEEWAY
+        return self._claimed - min(leeway * abs(self.result.objective), 1e-4 * self._claimed)
 
     @property
     def _claimed(self) -> float:

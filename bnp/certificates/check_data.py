@@ -61,7 +61,9 @@ def require_faithful(data: Data, raw: RawProblem) -> None:
     for origin, own in zip(rows[origins].tolist(), found, strict=True):
         true = raw.rows.distances(rows[some], origin)
         leeway = _AGREEMENT * true + raw.rows.leeway(true) + np.finfo(float).tiny
-        leeway += error * (2 * np.sqrt(true) + error) if data.metric == "sqeuclidean" else error
+        leeway += (
+            error * (2 * np.sqrt(true) + error) if data.measure.is_squared_euclidean else error
+        )
         if not (is_near := np.abs(own - true) <= leeway).all():
             n = is_near.argmin()
             raise Failed(

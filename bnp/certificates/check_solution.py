@@ -77,6 +77,7 @@ class Claims:
     result: Result
     problem: RawProblem
     asked_gap: float | None
+    is_longitude_first: bool  # in the result's centres
 
     @cached_property
     def _labels(self) -> Ints:
@@ -201,13 +202,9 @@ class Claims:
             reaches = np.sqrt([[mean.distances.max()] for mean in self._means])
         else:
             centres, reaches = rows.values[medoids], np.zeros((1, 1))
-        # On the globe a result has its columns in the order in which they were given.
-        is_near = max(
-            (
-                np.isclose(turned, centres, rtol=_LAST_PLACES, atol=_ROUNDING * reaches).all(axis=1)
-                for turned in [claimed, claimed[:, ::-1]][: 1 + (rows.metric == "haversine")]
-            ),
-            key=np.count_nonzero,
+        centres = centres[:, :: -1 if self.is_longitude_first else 1]
+        is_near = np.isclose(claimed, centres, rtol=_LAST_PLACES, atol=_ROUNDING * reaches).all(
+            axis=1
         )
         kind = self.problem.center
         require(is_near.all(), f"centre {is_near.argmin()} is not its cluster's {kind}")

@@ -96,7 +96,9 @@ class RawPoints:
         offsets = self.offsets(rows, medoid)
         if name == "sqeuclidean":
             return np.square(offsets).sum(axis=1)
-        if name in ("seuclidean", "mahalanobis"):
+        if name == "seuclidean":
+            return np.linalg.norm(offsets / self._factors[0], axis=1)
+        if name == "mahalanobis":
             return np.linalg.norm(offsets @ self._whitening, axis=1)
         if name in ("euclidean", "cityblock", "chebyshev", "hamming"):
             return cdist(offsets, np.zeros((1, offsets.shape[1])), name)[:, 0]
@@ -134,8 +136,8 @@ class RawPoints:
         if self.metric == "haversine":  # arcsin is steep near the antipode
             slopes = np.cos(distances / (2 * _EARTH_RADIUS))
             return noise * _EARTH_RADIUS / np.maximum(slopes, math.sqrt(noise))
-        if self.metric == "mahalanobis":
-            return noise * self._condition * distances
+        if self.metric in ("seuclidean", "mahalanobis"):  # a solver may scale before it subtracts
+            return (1e-8 + noise * self._condition) * distances
         return np.zeros(len(distances))
 
     @cached_property
@@ -148,7 +150,7 @@ class RawPoints:
         centred -= centred.mean(axis=0)
         deviations = np.linalg.norm(centred, axis=0) * math.sqrt(2 / (2 * len(self) - 1))
         if self.metric == "seuclidean":
-            return deviations, np.eye(len(deviations))
+            return deviations, np.eye(1)
         return deviations, np.asarray(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), "r"))
 
     @cached_property
@@ -208,12 +210,13 @@ class RawMatrix:
                 by_name = costs[:, [place_of.pop(str(name)) for name in X.index]]
                 costs = min(by_name, costs, key=lambda matrix: np.abs(matrix.diagonal()).max())
         np.fill_diagonal(costs, 0.0)
+        costs.clip(min=0.0, out=costs)
         rows = range(len(costs))
         is_triangle = not all(any(half[n, :n].any() for n in rows) for half in (costs, costs.T))
         is_filled = np.count_nonzero(costs > 0) > max(len(costs) * (len(costs) - 1) / 4, 2)
         if is_triangle and (has_blanks or is_filled):
             costs = costs + costs.T
-        return cls(costs.clip(min=0.0, out=costs))
+        return cls(costs)
 
     def __len__(self) -> int:
         return len(self.values)

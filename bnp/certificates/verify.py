@@ -22,6 +22,7 @@ from bnp.certificates.schema import (
 from bnp.certificates.storage import load, other_fields
 from bnp.certificates.verdict import Findings, Verdict
 from bnp.inputs.data import read_data
+from bnp.inputs.globe import globe_columns
 from bnp.inputs.rows import prepare
 from bnp.options import read_options
 from bnp.result import Result
@@ -135,7 +136,12 @@ def verify(
 
     findings, clock = Findings(), Clock()
     with running(options, clock) as run:
-        claims = Claims(result, raw, statement.gap if statement else None)
+        claims = Claims(
+            result,
+            raw,
+            statement.gap if statement else None,
+            metric == "haversine" and _is_longitude_first(fields),
+        )
         if findings.check("data", lambda: same_data(data, statement)):
             _check_clustering(findings, claims)
             claim = BoundClaim(result, problem, data, raw, clock, run.workers)
@@ -145,6 +151,11 @@ def verify(
         else:
             findings.unchecked.append("the rest: it is about other data")
     return findings.verdict(str(raw), clock.interrupted)
+
+
+def _is_longitude_first(fields: Entry) -> bool:
+    names = fields.get("columns").value
+    return isinstance(names, list) and globe_columns(list(map(str, names)))[0] == [1, 0]
 
 
 def _check_clustering(findings: Findings, claims: Claims) -> None:

@@ -4,7 +4,7 @@ import inspect
 import math
 import reprlib
 import warnings
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,8 +29,8 @@ def refuse_non_finite(name: str, value: Any, array: Floats, if_infinite: str = "
         raise ValueError(f"{name} has {fault} in {_place(value, row, column)}{fix}")
 
 
-def as_array(name: str, value: Any) -> Floats:
-    """A C-ordered float64 copy, with one or two axes. A masked cell becomes NaN."""
+def as_array(name: str, value: Any, order: Literal["C", "F"] = "C") -> Floats:
+    """A float64 copy, with one or two axes. A masked cell becomes NaN."""
     if hasattr(value, "toarray"):
         if math.prod(value.shape) > _MOST_DENSE_CELLS:
             limit = f"the limit is {_MOST_DENSE_CELLS:,} cells when dense"
@@ -46,7 +46,7 @@ def as_array(name: str, value: Any) -> Floats:
         place = f" ({_place(value, 0, 0)})" * hasattr(value, "columns")
         raise ValueError(f"{name} must hold real numbers, not {given.dtype.name}{place}")
     doubts = _check_objects(name, value, given) if given.dtype.kind == "O" else {}
-    array = given.astype(np.float64, order="C")
+    array = given.astype(np.float64, order=order)
 
     if np.ma.is_masked(value):
         array[np.ma.getmaskarray(value)] = np.nan

@@ -1,5 +1,7 @@
 """Numbers with more digits than a float holds, such as timestamps in nanoseconds."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -13,6 +15,7 @@ from bnp.inputs.arrays import labels_of, warn
 from pricing.kernels import Floats
 
 LARGEST_EXACT_INTEGER = 2**53
+_CELLS_SAMPLED = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,18 +58,50 @@ def as_exact(given: Any, values: Floats) -> Exact:
     A table with columns of several types rounds its integers when it becomes one array, so each
     large column is fetched again on its own.
     """
+    if getattr(given, "dtype", None) is not values.dtype:
+        narrow = narrow_columns(values)
+        for column, cells in zip(narrow, _columns(given, narrow), strict=True):
+            if has_more_digits(cells[:_CELLS_SAMPLED]):
+                warn(note_on_digits(column))
     if max(values.max(), -values.min()) < LARGEST_EXACT_INTEGER:
         return Exact(values)
     remainder = np.zeros_like(values)
-    large = np.flatnonzero(np.abs(values).max(axis=0) >= LARGEST_EXACT_INTEGER)
-    for column, cells in zip(large, _columns(given, large.tolist()), strict=True):
+    large = np.flatnonzero(np.abs(values).max(axis=0) >= LARGEST_EXACT_INTEGER).tolist()
+    for column, cells in zip(large, _columns(given, large), strict=True):
         remainder[:, column] = _remainders(cells, values[:, column])
     if np.abs(remainder).max() >= LARGEST_EXACT_INTEGER:
         warn("rounded integers of more than 31 digits; subtract a common offset from them")
     return Exact(values, remainder if remainder.any() else None)
 
 
+def narrow_columns(values: Floats) -> list[int]:
+    """The columns of fractions whose values agree in their first eight digits, in a sample."""
+    sample = values[:: len(values) // _CELLS_SAMPLED + 1] / 2
+    sizes = np.abs(sample).max(axis=0)
+    is_narrow = (np.ptp(sample, axis=0) < 1e-8 * sizes) & (sizes < LARGEST_EXACT_INTEGER / 2)
+    return np.flatnonzero(is_narrow).tolist()
+
+
+def has_more_digits(cells: Iterable[Any]) -> bool:
+    """Whether they differ from each other by other amounts than their nearest floats do."""
+    with suppress(ValueError, TypeError):  # a cell of some other kind
+        numbers = [
+            Fraction(*c.as_integer_ratio()) if hasattr(c, "as_integer_ratio") else Fraction(c)
+            for c in cells
+        ]
+        lost = [number - Fraction(float(number)) for number in numbers]
+        return max(lost) - min(lost) > (max(numbers) - min(numbers)) / 10**6
+    return False
+
+
+def note_on_digits(column: object) -> str:
+    fix = "subtract a common offset, or give whole numbers in a smaller unit"
+    return f"rounded column {column} to 16 digits, though its values differ only in the last; {fix}"
+
+
 def _columns(given: Any, columns: list[int]) -> list[NDArray[Any]]:
+    if not columns:
+        return []
     if (labels := labels_of(given)) is not None:
         is_pandas = hasattr(given, "iloc")
         return [np.asarray(given.iloc[:, n] if is_pandas else given[labels[n]]) for n in columns]

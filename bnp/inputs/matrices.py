@@ -9,8 +9,9 @@ from bnp.inputs.arrays import as_array, refuse_non_finite
 from pricing.kernels import EPSILON, Floats, Ints
 
 _LARGEST_DISTANCE = 1e200
-# As shares of the median distance: the error that other tools may leave, and one too small to note.
-_MOST_ROUNDING, _SILENT_ROUNDING = 1e-4, 1e-6
+# The error that other tools may leave, as shares of the median distance and of that to a nearest
+# neighbour. The second is for a matrix that is mostly a large cost to keep pairs apart.
+_MOST_ROUNDING, _SHARE_OF_NEAREST = 1e-4, 1e-2
 _ROWS_SAMPLED = 300
 
 
@@ -19,12 +20,12 @@ def read_matrix(X: Any) -> tuple[Floats, list[int], list[str]]:
     _refuse_sparse(X)
     if len(shape := getattr(X, "shape", ())) == 2:  # before any column of names is refused
         _require_square(shape)
-    values = as_array("X", X)
+    values = as_array("X", X, order="F")  # the metric reads it by columns
     if not values.size:
         raise ValueError("X has no columns" if len(values) else "X has no rows")
     if values.ndim == 1 and (len(values) > 1 or values[0]):
         refuse_non_finite("X", X, values)
-        X = values = unfold(values)
+        X = values = unfold(values).T
     values = values.reshape(len(values), -1)
     _require_square(values.shape)
 
@@ -113,6 +114,10 @@ def complete(values: Floats) -> list[str]:
     if np.isnan(values.diagonal()).all():
         np.fill_diagonal(values, 0)
         notes.append("took the blank diagonal for zeros")
+    return notes + remove_rounding(values) + _mirror_triangle(values)
+
+
+def _mirror_triangle(values: Floats) -> list[str]:
     rows = range(len(values))
     for side, upper in ("above", values), ("below", values.T):
         is_blank = len(values) > 2 and all(np.isnan(upper[n, n + 1 :]).all() for n in rows)
@@ -125,12 +130,12 @@ def complete(values: Floats) -> list[str]:
                 column = upper[n + 1 :, n]
                 upper[n, n + 1 :] = np.where((column > 0) & (column < np.inf), column, 0)
             kind = "blank" if is_blank else "all zeros"
-            notes.append(f"took the matrix for symmetric, as it is {kind} {side} the diagonal")
-            break
-        if n_positive:
-            fix = "if it is one half of a symmetric matrix, fill in the other"
-            notes.append(f"took the zeros {side} the diagonal for distances of 0; {fix}")
-    return notes + remove_rounding(values)
+            return [f"took the matrix for symmetric, as it is {kind} {side} the diagonal"]
+    # A triangle whose rows were reordered is no longer on one side.
+    if any(((values[n] > 0) & (values[:, n] > 0)).any() for n in rows) or not (values > 0).any():
+        return []
+    fix = "if the matrix is one half of a symmetric one, add its transpose"
+    return [f"took the zeros for distances, though every pair has 0 in one direction; {fix}"]
 
 
 def remove_rounding(values: Floats, has_diagonal: bool = True) -> list[str]:
@@ -140,16 +145,27 @@ def remove_rounding(values: Floats, has_diagonal: bool = True) -> list[str]:
     places = np.append(negative[0], diagonal), np.append(negative[1], diagonal)
     if not len(errors := np.abs(values[places])):
         return []
-    sample = values[:: len(values) // _ROWS_SAMPLED + 1]
-    sample = sample[(sample > 0) & (sample < np.inf)]
-    typical = float(np.quantile(sample, 0.5, method="higher")) if len(sample) else 0.0
+    typical, nearest = _usual_distances(values, has_diagonal)
+    most = min(_MOST_ROUNDING * typical, _SHARE_OF_NEAREST * nearest)
     # One minus a similarity is off by a few ε, however small the distances are.
-    silent = max(_SILENT_ROUNDING * typical, 100 * EPSILON * min(sample.max(initial=0), 1))
-    is_rounding = errors <= max(_MOST_ROUNDING * typical, silent)
+    silent = max(most / 100, 100 * EPSILON * min(np.nanmax(values), 1))
+    is_rounding = errors <= max(most, silent)
     values[places[0][is_rounding], places[1][is_rounding]] = 0.0
     if (largest := errors[is_rounding].max(initial=0)) <= silent:
         return []
     return [f"took errors of up to {largest:.2g} on the diagonal or below 0 for rounding, and so 0"]
+
+
+def _usual_distances(values: Floats, has_diagonal: bool) -> tuple[float, float]:
+    """The medians of the positive distances, and of each row's least, in a sample of the rows."""
+    rows = np.arange(0, len(values), len(values) // _ROWS_SAMPLED + 1)
+    sample = np.where(values[rows] > 0, values[rows], np.inf)
+    if has_diagonal:
+        sample[np.arange(len(rows)), rows] = np.inf
+    if np.isinf(sample).all():
+        return 0.0, 0.0
+    typical, nearest = (np.median(some[some < np.inf]) for some in (sample, sample.min(axis=1)))
+    return float(typical), float(nearest)
 
 
 def first_fault(values: Floats) -> tuple[int, int] | None:

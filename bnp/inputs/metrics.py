@@ -1,7 +1,5 @@
 """The caller's metric: the checks that the data suits it, and distances that lose no digits."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bnp.inputs.exact import Exact
@@ -100,11 +98,12 @@ def exact_centres(
     rows = np.flatnonzero((labels >= 0) & (weights > 0))
     labels, weights, anchors = labels[rows], weights[rows], np.zeros(n_clusters, np.int64)
     anchors[labels] = rows
-    centres, totals = Exact(numbers.values[anchors]), np.bincount(labels, weights)
+    centres, totals = numbers[anchors], np.bincount(labels, weights)
     for _ in range(2):  # the first pass comes near to the mean, from any member
-        offsets = numbers[rows].minus(Exact(centres.values[labels]))
+        offsets = numbers[rows].minus(centres[labels])
         shifts = [np.bincount(labels, weights * column) / totals for column in offsets.T]
-        centres = Exact.sum_of(centres.values, np.column_stack(shifts))
+        lost = 0.0 if centres.remainder is None else centres.remainder
+        centres = Exact.sum_of(centres.values, lost + np.column_stack(shifts))
     return centres
 
 
@@ -112,11 +111,18 @@ def distances_to(centres: Exact, rows: Exact, metric: Metric) -> Floats:
     """(centres, rows), under any metric but "precomputed". Differences are taken first."""
     has_remainders = centres.remainder is not None or rows.remainder is not None
     if metric.name in FREE_OF_THE_ORIGIN and (has_remainders or metric.whitening is not None):
-        metric, zero = replace(metric, origin=0.0), np.zeros((1, rows.values.shape[1]))
-        offsets = (metric.embed(rows.minus(centres[k])) for k in range(len(centres)))
-        return np.concatenate([metric.between(zero, some) for some in offsets])
+        offsets = (rows.minus(centres[k]) for k in range(len(centres)))
+        return np.stack([_lengths(some, metric) for some in offsets])
     medoids, points = (comparable(metric.name, some) for some in (centres, rows))
     return metric.between(metric.embed(medoids), metric.embed(points))
+
+
+def _lengths(offsets: Floats, metric: Metric) -> Floats:
+    if (whitening := metric.whitening) is None:
+        return metric.between(np.zeros((1, offsets.shape[1])), offsets)[0]
+    is_diagonal = metric.name == "seuclidean"
+    offsets = offsets * whitening.diagonal() if is_diagonal else offsets @ whitening
+    return np.sqrt(np.einsum("na,na->n", offsets, offsets))
 
 
 def nearest_to(centres: Exact, rows: Exact, metric: Metric) -> tuple[Ints, Floats]:

@@ -1,7 +1,7 @@
 """What a bound must give up where the solver's points are not quite the caller's.
 
-That happens if integers span more than 2^53, and under a metric that whitens the columns. It
-matters only for clusters that are very tight beside the distances between them.
+That happens if integers span more than 2^53, and under a metric that scales rows or columns.
+It matters only for clusters that are very tight beside the distances between them.
 """
 
 import math
@@ -35,11 +35,11 @@ class Rounding:
         They lose the least on a sum of `n_terms` such costs that comes to about `cost`.
         """
         scale = 1 - 4 * _RELATIVE
-        if not (self.is_squared and self.growth):
-            return scale, self.growth * self.weight
+        if not (self.is_squared and self.growth**2 * self.weight):
+            return scale, 0.0 if self.is_squared else self.growth * self.weight
         # (d + g)² ≤ (1 + t)·d² + (1 + 1/t)·g², for any t > 0.
         square = self.growth**2 * self.weight
-        t = math.sqrt(n_terms * square / max(cost, square))
+        t = max(math.sqrt(n_terms * square / max(cost, square)), EPSILON)
         return scale / (1 + t), square / t
 
     def true_bound(self, bound: float, cost: float) -> float:
@@ -54,6 +54,9 @@ class Rounding:
 
 def find_rounding(numbers: Exact, points: Floats, metric: Metric, weight: float) -> Rounding | None:
     """The `points` are the numbers less their origin. None if the metric sees them exactly."""
+    if metric.name in ("cosine", "correlation"):  # these points are shorter than 1
+        error = (points.shape[1] + 8) * EPSILON
+        return Rounding(error, error, weight, is_squared=True)
     if (whitening := metric.whitening) is None:
         if numbers.remainder is None or metric.name not in NORMS:
             return None

@@ -90,7 +90,7 @@ def prepare(
     notes: list[str] = []
     if metric == "precomputed":
         values, columns, notes = read_matrix(X)
-        numbers = Exact(np.asfortranarray(values))  # the metric reads it by columns
+        numbers = Exact(np.asfortranarray(values))
     elif metric == "haversine" and labels_of(X) and (own := column_names(X)):
         columns, notes = globe_columns(own)  # before reading, since the others may hold text
         numbers = read_numbers(select_columns(X, columns))

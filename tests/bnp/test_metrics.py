@@ -210,6 +210,16 @@ def test_certify_stops_trying_medoids_at_its_limit_and_says_so():
     assert found.objective == pytest.approx(nearly_best.sum(), rel=0.02)
 
 
+@pytest.mark.parametrize("n_calls", range(12))
+def test_a_start_that_repeats_a_medoid_gives_a_clustering(n_calls):
+    points = np.c_[[5, 5, 1, 2, 1, 1, 1, 4.0]]
+    problem = read_data(points, None, None, "medoid", "hamming").posing(4, 1)
+    for start in points[[0, 1, 2, 2]], points[[2, 2, 2, 2]], points[[7, 2, 7, 2]]:
+        run = Run(Options(method="bnp", pricer="medoid", master="proximal"), StopAfter(n_calls))
+        found = run_method(problem, Hints(start), run).clustering
+        assert found.labels[found.medoids].tolist() == list(range(len(found.medoids)))
+
+
 def test_copies_are_merged_under_a_metric():
     points, _ = instance(1, "manhattan")
     result = bnp.solve(np.repeat(points, 6, axis=0), 3, center="medoid", metric="manhattan")

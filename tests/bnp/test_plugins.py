@@ -136,7 +136,7 @@ def test_a_lying_or_malformed_answer_is_an_error(answer, message):
 
 def test_a_lie_that_the_solver_cannot_see_does_not_verify(monkeypatch):
     """With the heuristic blinded, nothing refutes the claim that no column gains anything."""
-    monkeypatch.setattr("bnp.solvers.tree.search._CONTRADICTION", np.inf)
+    monkeypatch.setattr("bnp.result._ROUNDING", np.inf)
 
     def blind(subproblem, starts, deadline):
         return Priced(subproblem, starts[:0], np.zeros(0))

@@ -112,8 +112,8 @@ class SwapSearch:
 
     def clustering(self) -> Clustering:
         of_row, (medoids, _, nearest, _, dropped) = self._sites.of_row, self._state
-        labels = np.where(dropped, OUTLIER, nearest[0])
-        distinct, firsts = np.unique(medoids, return_index=True)
+        distinct, firsts, places = np.unique(medoids, return_index=True, return_inverse=True)
+        labels = np.where(dropped, OUTLIER, firsts[places][nearest[0]])  # a medoid may stand twice
         labels[distinct] = firsts  # another medoid may serve one for nothing too
         return evaluate(self._problem, labels[of_row], self._sites.rows[medoids])
 

@@ -40,7 +40,7 @@ def test_a_bug_in_the_metric(monkeypatch, metric):
 
 @pytest.mark.parametrize("metric", ["cosine", "haversine", "seuclidean", "mahalanobis"])
 def test_a_bug_in_the_embedding(monkeypatch, metric):
-    plant(monkeypatch, Metric, "embed", lambda points: points * (1 + 1e-6))
+    plant(monkeypatch, Metric, "embed", lambda points: points * (1 - 1e-6))
     assert refusals(PLACES, center="medoid", metric=metric)
 
 
@@ -87,6 +87,12 @@ def test_a_bug_that_takes_the_longitude_for_the_latitude(monkeypatch):
     monkeypatch.setattr(rows, "globe_columns", lambda _: ([0, 1], []))
     places = pd.DataFrame(PLACES, columns=["lon", "lat"])
     assert refusals(places, center="medoid", metric="haversine") == ["data"]
+
+
+def test_centres_on_the_globe_must_have_the_order_of_the_columns():
+    result = bnp.solve(PLACES, 2, center="medoid", metric="haversine")
+    turned = replace(result, centers=result.centers[:, ::-1])
+    assert subjects(bnp.verify(turned, PLACES).failed) == ["centers"]
 
 
 def test_the_verdict_states_the_problem():

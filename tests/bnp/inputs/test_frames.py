@@ -27,7 +27,7 @@ def cost(request):
 @pytest.mark.parametrize(
     ("X", "message"),
     [
-        (np.ma.masked_equal(FRAME, 6), "X has NaN in row 4, column 1"),
+        (np.ma.masked_equal(FRAME.to_numpy(), 6), "X has NaN in row 4, column 1"),
         (FRAME.replace(6, np.nan), "X has NaN in row 4, column 'y'"),
         (FRAME.astype("Int64").replace(6, pd.NA), "row 4, column 'y'"),
         (FRAME.assign(town=["1", "2", "Oslo", "4", "5", "6"]), "row 2, column 'town' has 'Oslo'"),
@@ -48,7 +48,7 @@ def test_a_fitted_estimator_refuses_masked_rows_too():
     model = bnp.PartialKMeans(2).fit(FRAME.to_numpy())
     for method in model.predict, model.transform, model.score:
         with pytest.raises(ValueError, match="X has NaN in row 4"):
-            method(np.ma.masked_equal(FRAME, 6))
+            method(np.ma.masked_equal(FRAME.to_numpy(), 6))
 
 
 @pytest.mark.parametrize(

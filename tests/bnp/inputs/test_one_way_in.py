@@ -250,7 +250,7 @@ def blank_above(matrix, k):
     "triangle",
     [
         np.tril(DISTANCES),
-        np.triu(DISTANCES),
+        np.triu(DISTANCES) - 2e-16 * np.eye(6, k=-5),
         blank_above(DISTANCES, 0),
         blank_above(DISTANCES, -1).T,
     ],
@@ -260,9 +260,11 @@ def test_a_triangle_is_mirrored(triangle):
         assert_solves(triangle, 8, "precomputed")
 
 
-def test_a_sparse_triangle_stands_with_a_note():
-    matrix = np.diag([5.0, 5, 5], k=-1)
-    with pytest.warns(UserWarning, match="took the zeros above the diagonal for distances of 0"):
+@pytest.mark.parametrize(
+    "matrix", [np.diag([5.0, 5, 5], k=-1), np.roll(np.tril(DISTANCES), 2, (0, 1))]
+)
+def test_a_sparse_or_reordered_triangle_stands_with_a_note(matrix):
+    with pytest.warns(UserWarning, match="every pair has 0 in one direction"):
         assert_solves(matrix, 0, "precomputed", 1)
 
 
@@ -287,6 +289,37 @@ def test_rounding_below_zero_is_forgiven_between_copies_and_more_is_not():
         bnp.solve(matrix + 0.01 * np.eye(3), 1, **BY_MATRIX)
     with pytest.raises(ValueError, match="no N gives 5 of them"):
         bnp.solve(np.ones(5), 1, **BY_MATRIX)
+
+
+@pytest.mark.parametrize(
+    ("place", "cause"), [((0, 2), "not be negative"), ((1, 1), "zero diagonal")]
+)
+def test_large_costs_that_keep_pairs_apart_do_not_hide_a_fault(place, cause):
+    matrix = np.where(DISTANCES > 2, 1e9, DISTANCES)
+    matrix[place] = -0.5
+    with pytest.raises(ValueError, match=cause):
+        bnp.solve(matrix, 2, **BY_MATRIX)
+
+
+@pytest.mark.parametrize("kind", [Decimal, str])
+def test_decimals_that_a_float_cannot_tell_apart_draw_a_note(kind):
+    with pytest.warns(UserWarning, match="holds text|rounded column 0 to 16 digits") as caught:
+        bnp.solve(np.array([kind(f"1700000000.{t:09}") for t in STEPS], dtype=object), 2)
+    assert "rounded" in str(caught[-1].message)
+
+
+def test_large_integers_that_are_alone_in_their_clusters_cost_nothing():
+    result = bnp.solve([[1], [2], [T0 + 29]], 3, weights=[0.1] * 3)
+    assert (result.status, result.objective) == ("optimal", 0)
+
+
+def test_no_bound_rests_on_angles_that_are_mostly_rounding():
+    rows = np.random.default_rng(0).integers(0, 9, (6, 3))
+    # So far out, an angle is the distance across the diagonal, over the length of a row.
+    across = rows - rows.mean(axis=1, keepdims=True)
+    optimum = truth.optimum(across, 2, center="medoid") / (2 * 3e24)
+    bound = bnp.solve(rows + 1e12, 2, center="medoid", metric="cosine").lower_bound
+    assert 0.9 * optimum < bound <= optimum * (1 + 1e-9)
 
 
 def test_every_entrance_notes_a_column_with_nearly_all_the_spread(tmp_path, capsys, caplog):
