@@ -58,7 +58,8 @@ def price_exactly(
         work += found.work
         if len(found.centres):
             known += columns_at(subproblem, cell.hold(found.centres), deadline)
-    return replace(known, bound=max(known.bound, float(bound - subproblem.allowance)), work=work)
+    bound = float(bound - subproblem.allowance_at(bound))
+    return replace(known, bound=max(known.bound, bound), work=work)
 
 
 def best_columns_at(subproblem: Subproblem, centres: Floats, _: Deadline) -> Priced:

@@ -8,13 +8,15 @@ import numpy as np
 from pricing.execution import Deadline
 from pricing.kernels import TINY, WORK_PER_CALL, Bools, Floats, Ints, kernel
 from pricing.regions import RegionDuals, SiteDuals, improve_placement, placement_cost
-from pricing.ruled_search import Best, Prizes, Stack, new_stack, search
+from pricing.ruled_search import Best, Prizes, Stack, new_stack, rounding_error, search
 from pricing.sites import BATCH
 from pricing.subproblem import Priced, PricerResult, SearchBox, Subproblem
 
 _MAX_STEPS, _NODES_IN_A_DESCENT, _NODES_AT_A_SITE = 12, 20, 100_000
 _CENTRES_AT_ONCE, _SUBTREES_AT_ONCE = 64, 8
 _SITES_KEPT = 64
+# Around a good column, the terms of a bound sum to less than this many times Σ|π|.
+_USUAL_MAGNITUDE = 16
 
 
 def descend_under_rules(subproblem: Subproblem, starts: Floats, deadline: Deadline) -> Priced:
@@ -115,16 +117,22 @@ def price_boxes(subproblem: Subproblem, box: SearchBox, deadline: Deadline) -> P
     share = np.prod((np.ptp(corners, axis=0) + TINY) / (np.ptp(items.extent, axis=0) + TINY))
     # Among few items the search splits on them, and would do so again in every part.
     waiting = _parts(corners, share * subproblem.n_subtrees * (len(items) > 8 * len(box.low)))
-    tolerance, batch = max(subproblem.tolerance, subproblem.allowance), WORK_PER_CALL // 8
+    tolerance, batch = subproblem.usable_tolerance, WORK_PER_CALL // 8
+    # Rounding takes up to `loss` from a bound, and how much depends on the boxes. A check meets
+    # other boxes than the solver did, so the solver gives up all of it and the check aims above it.
+    magnitude = _USUAL_MAGNITUDE * (np.abs(subproblem.pi).sum() + max(box.best, 0.0))
+    loss = 2 * (error := rounding_error(rules, len(box.low), float(magnitude)))
+    to_beat, given_up = (box.best + loss, 0.0) if subproblem.is_check else (box.best, loss)
 
     searching: list[_Subtree] = []
     subtrees, bound, work = [], items.empty_cost, 0
     while (waiting or searching) and work < box.work_limit and not deadline.expired():
         while waiting and len(searching) < _SUBTREES_AT_ONCE:
             best = Best(np.zeros(len(items), dtype=np.bool_), np.zeros(len(box.low)), corners)
-            searching.append(_Subtree(new_stack(rules, waiting.pop(), weakest), best, box.best))
+            searching.append(_Subtree(new_stack(rules, waiting.pop(), weakest), best, to_beat))
         calls = [
-            (problem, rules, s.stack, s.size, s.best, s.value, tolerance, batch) for s in searching
+            (problem, rules, s.stack, s.size, s.best, s.value, tolerance, error, batch)
+            for s in searching
         ]
         for one, answer in zip(searching, subproblem.workers.run(search, calls), strict=True):
             one.size, one.value, own_bound, own_work = answer
@@ -135,7 +143,8 @@ def price_boxes(subproblem: Subproblem, box: SearchBox, deadline: Deadline) -> P
     subtrees += [(one.value, one.best.centre) for one in searching]
     centres = [centre for value, centre in subtrees if value < box.best]
     left_open = [weakest] * bool(waiting) + [s.stack.bounds[: s.size].min() for s in searching]
-    return PricerResult(np.reshape(centres, (-1, len(box.low))), min([bound, *left_open]), work)
+    bound = min([bound, *left_open]) - given_up
+    return PricerResult(np.reshape(centres, (-1, len(box.low))), bound, work)
 
 
 def _parts(corners: Floats, count: float) -> list[Floats]:

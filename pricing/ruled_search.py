@@ -94,7 +94,7 @@ def _search_each(
             Best(members[j], weights[:0], no_corners),
         )
         size, values[j], bounds[j], _ = search(
-            problem, rules, stack, len(values[:1]), best, np.inf, 0.0, work_limit
+            problem, rules, stack, len(values[:1]), best, np.inf, 0.0, np.inf, work_limit
         )
         for box in range(size):
             bounds[j] = lesser(bounds[j], stack.bounds[box])
@@ -109,9 +109,13 @@ def search(
     best: Best,
     to_beat: float,
     tolerance: float,
+    accepted_error: float,
     work_limit: int,
 ) -> tuple[int, float, float, int]:
     """Go on depth first for a while, and put any column that costs less than `to_beat` in `best`.
+
+    A box closes once its bound is within the tolerance of that cost, and within twice its rounding
+    error. No more than `accepted_error` counts for this, since splitting reduces a greater one.
 
     Returns the number of open boxes, the new cost to beat, the least bound of what was closed, and
     the work done.
@@ -119,7 +123,7 @@ def search(
     lows, highs, states, multipliers, bounds = stack
     dimension, n_items = problem.by_axis.shape
     costs, shifted, doubts = np.empty((3, n_items)), np.empty(n_items), np.empty(n_items)
-    gains, step = np.empty(n_items), np.empty(dimension)
+    gains, anchor, step = np.empty(n_items), np.empty(dimension), np.empty(dimension)
     members, n_rows = np.empty(n_items, np.bool_), np.int64(0)
     for i in range(n_items):
         n_rows += rules.sizes[i]
@@ -129,30 +133,32 @@ def search(
         box = size - 1
         work += n_items * (3 * dimension + 1) + 8 * len(rules.edges) + 50
         state, low, high = states[box], lows[box], highs[box]
-        _costs_over(problem, low, high, costs)
+        _place_anchor(problem, state, low, high, anchor)
+        _costs_over(problem, low, high, anchor, costs)
         for i in range(n_items):
             shifted[i] = gains[i] = problem.prizes[i] - costs[0, i]
         if not relax(rules, state, multipliers[box], shifted, keys, slots):
             size -= 1
             continue
-        least, at_middle, error = _bound(
-            problem, rules, state, multipliers[box], low, high, costs, step, doubts
+        least, at_anchor, error = _bound(
+            problem, rules, state, multipliers[box], low, high, anchor, costs, step, doubts
         )
 
         found, rule_gap = np.inf, 0.0
-        if least < to_beat - tolerance - error:
+        slack = tolerance + 2 * lesser(error, accepted_error)
+        if least - error < to_beat - slack:
             found = round_to_column(rules, state, gains, shifted, members)
-            rule_gap = found - at_middle
+            rule_gap = found - at_anchor
             if found < np.inf:
                 to_beat = _keep_if_better(problem, members, best, to_beat)
         bounds[box] = greater(bounds[box], least - error)
         is_full = size + 1 >= len(bounds)
-        if not (least < to_beat - tolerance - error) or is_full:
+        if not (least - error < to_beat - slack) or is_full:
             bound, size = lesser(bound, bounds[box]), size - 1
             continue
 
         item, n_undecided = _most_doubtful(problem, doubts)
-        if rule_gap > at_middle - least or item < 0:
+        if rule_gap > at_anchor - least or item < 0:
             item, n_undecided = most_critical(rules, state, shifted), 0
         _duplicate(stack, box)
         if n_undecided <= _few_items(low, high, best.corners) and item >= 0:
@@ -166,18 +172,39 @@ def search(
 
 
 @subroutine
-def _costs_over(problem: Prizes, low: Floats, high: Floats, costs: Floats) -> None:
-    """Each item's cost at the middle of a box, and its least and greatest over the box."""
+def _place_anchor(
+    problem: Prizes, state: States, low: Floats, high: Floats, anchor: Floats
+) -> None:
+    """Choose the point from which a box's costs are measured: its middle, if no item is in.
+
+    Otherwise it is where those items cost least. Elsewhere in a wide box their costs may be so
+    large that rounding them would hide the bound.
+    """
     by_axis, weights, _ = problem
-    middle, near, far = costs[0], costs[1], costs[2]
+    n_in = 0
+    for i in range(len(state) if len(anchor) else 0):
+        n_in += state[i] == IN
+    for axis in range(len(anchor)):
+        weight = moment = 0.0
+        for i in range(len(state) if n_in else 0):
+            if state[i] == IN:
+                weight, moment = weight + weights[i], moment + weights[i] * by_axis[axis, i]
+        place = moment / weight if n_in else 0.5 * (low[axis] + high[axis])
+        anchor[axis] = lesser(greater(place, low[axis]), high[axis])
+
+
+@subroutine
+def _costs_over(problem: Prizes, low: Floats, high: Floats, anchor: Floats, costs: Floats) -> None:
+    """Each item's cost at the anchor of a box, and its least and greatest over the box."""
+    by_axis, weights, _ = problem
+    at_anchor, near, far = costs[0], costs[1], costs[2]
     for i in range(len(weights)):
-        middle[i] = near[i] = far[i] = 0.0
+        at_anchor[i] = near[i] = far[i] = 0.0
     for axis in range(len(low)):
-        least, most = low[axis], high[axis]
-        centre = 0.5 * (least + most)
+        least, most, centre = low[axis], high[axis], anchor[axis]
         for i in range(len(weights)):
             below, above = least - by_axis[axis, i], by_axis[axis, i] - most
-            middle[i] += weights[i] * (by_axis[axis, i] - centre) ** 2
+            at_anchor[i] += weights[i] * (by_axis[axis, i] - centre) ** 2
             near[i] += weights[i] * greater(greater(below, above), 0.0) ** 2
             far[i] += weights[i] * lesser(below, above) ** 2
 
@@ -190,11 +217,12 @@ def _bound(
     multipliers: Floats,
     low: Floats,
     high: Floats,
+    anchor: Floats,
     costs: Floats,
     step: Floats,
     doubts: Floats,
 ) -> tuple[float, float, float]:
-    """Bounds on the reduced cost over the box and at its middle, and the first one's error.
+    """Bounds on the reduced cost over the box and at its anchor, and the first one's error.
 
     `step` gets the way from the middle to where the chords are least, and `doubts` how far each
     item's chord may be off.
@@ -209,7 +237,7 @@ def _bound(
         constant, magnitude = constant - multipliers[e], magnitude + 3 * multipliers[e]
         shifted[edges[e, 0]] -= multipliers[e]
         shifted[edges[e, 1]] -= multipliers[e]
-    at_middle = constant
+    at_anchor = constant
     for axis in range(len(step)):
         step[axis] = 0.0
     for i in range(len(prizes)):
@@ -219,22 +247,29 @@ def _bound(
             loss = greater(costs[2, i] - prize, 0.0) if state[i] == FREE else 0.0
             slope = gain / (gain + loss) if loss else 1.0
             constant += slope * (costs[0, i] - prize - loss)
-            at_middle += costs[0, i] - prize if state[i] == IN else lesser(costs[0, i] - prize, 0.0)
-            magnitude += abs(prizes[i]) + abs(tau) * sizes[i] + 4 * slope * costs[2, i]
+            at_anchor += costs[0, i] - prize if state[i] == IN else lesser(costs[0, i] - prize, 0.0)
+            # An item that is in has no chord, so its greatest cost plays no part.
+            largest = costs[0, i] if state[i] == IN else slope * costs[2, i]
+            magnitude += abs(prizes[i]) + abs(tau) * sizes[i] + 4 * largest
             curvature, doubts[i] = curvature + slope * weights[i], slope * loss
             for axis in range(len(step)):
-                offset = by_axis[axis, i] - 0.5 * (low[axis] + high[axis])
-                step[axis] += slope * weights[i] * offset
+                step[axis] += slope * weights[i] * (by_axis[axis, i] - anchor[axis])
     for axis in range(len(step)):
-        middle, pull = 0.5 * (low[axis] + high[axis]), step[axis]
+        origin, pull = anchor[axis], step[axis]
         u = pull / curvature if curvature > 0 else 0.0
-        step[axis] = u = lesser(greater(u, low[axis] - middle), high[axis] - middle)
+        u = lesser(greater(u, low[axis] - origin), high[axis] - origin)
         constant += u * (curvature * u - 2 * pull)
+        step[axis] = u + (origin - 0.5 * (low[axis] + high[axis]))
     # An item that rounding left out gains no more than a rounding error of these.
     for i in range(len(prizes)):
         magnitude += greater(prizes[i], 0.0) + abs(tau) * sizes[i]
-    n_terms = len(prizes) + len(edges) + 4 * len(step) + 16
-    return constant, at_middle, 4 * n_terms * EPSILON * magnitude
+    return constant, at_anchor, rounding_error(rules, len(step), magnitude)
+
+
+@kernel
+def rounding_error(rules: ColumnRules, dimension: int, magnitude: float) -> float:
+    """The most that rounding adds to the bound of a box, if its terms have this total size."""
+    return 4 * (len(rules.sizes) + len(rules.edges) + 4 * dimension + 16) * EPSILON * magnitude
 
 
 @subroutine

@@ -71,10 +71,7 @@ def price_spatial(subproblem: Subproblem, search: SearchBox, deadline: Deadline)
     stack = new_stack(balls, corners, live)
     centres = np.full((_CENTRES_KEPT, len(search.low) + 1), np.inf)
     lanes, found = [_Lane(stack, live, centres, 1, search.best)], []
-    tolerance, batch = (
-        max(subproblem.tolerance, subproblem.allowance),
-        max(WORK_PER_CALL // _LANES, 1),
-    )
+    tolerance, batch = subproblem.usable_tolerance, max(WORK_PER_CALL // _LANES, 1)
     limits = BoxLimits(search.best, tolerance, (subproblem.n_subtrees - 1).bit_length(), batch)
     greatest_ratio, total = (subproblem.prizes / items.weights).max(), subproblem.prizes[live].sum()
     extremes = Extremes(corners, greatest_ratio, total, subproblem.rounding)

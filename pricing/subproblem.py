@@ -39,6 +39,8 @@ class Subproblem:
         An exact pricer may stop after this many inner steps, or at a column of this reduced cost.
     n_subtrees
         A pricer that branches may return the best column of each of about this many subtrees.
+    is_check
+        Whether a stored bound is being proved again. A pricer then gives up as little as it can.
     """
 
     items: Items
@@ -49,6 +51,7 @@ class Subproblem:
     work_limit: float = np.inf
     good_enough: float = -np.inf
     n_subtrees: int = 1
+    is_check: bool = False
 
     def __post_init__(self) -> None:
         # Every comparison with a NaN is false, and a search that rests on them could skip anything.
@@ -68,21 +71,31 @@ class Subproblem:
         """The error of a pricer's sum over the items, as a share of the sizes of its terms."""
         return 8 * (len(self.items.of_point) + 256 * self.items.positions.shape[1]) * EPSILON
 
-    @cached_property
+    @property
     def allowance(self) -> float:
-        """How much rounding can add to a computed bound on P. See docs/bounds.md."""
+        """How much rounding can add to any computed bound on P. See docs/bounds.md."""
+        return self.allowance_at(self.items.empty_cost)
+
+    def allowance_at(self, bound: float) -> float:
+        """The allowance for a computed bound that is no greater than this one."""
         items, region_duals = self.items, np.abs(self.region_duals.amounts)
         moved = np.sqrt(items.weights) * items.position_errors
         in_sums = self.rounding * (total := np.abs(self.pi).sum())
-        # In a partition a member may cost more than its π, but no column much more than all of it.
+        # In a partition a member may cost more than its π. But a column that could break the bound
+        # costs less than that bound and all the duals.
         if items.is_partition:
-            length, most = np.linalg.norm(moved), total + items.empty_cost + region_duals.sum()
+            length, most = np.linalg.norm(moved), total + max(bound, 0.0) + region_duals.sum()
             in_positions = length * (2 * np.sqrt(most) + length)
         else:
             in_positions = (moved * (2 * np.sqrt(self.pi) + moved)).sum()
         return float(
             in_sums + in_positions + (len(region_duals) + 2) * EPSILON * region_duals.sum()
         )
+
+    @property
+    def usable_tolerance(self) -> float:
+        """The tolerance, but none finer than rounding warrants, except in a check."""
+        return self.tolerance if self.is_check else max(self.tolerance, self.allowance_at(0.0))
 
     def members_at(self, centres: Floats) -> Bools:
         """The (centres, items) membership of the best column at each centre."""

@@ -140,21 +140,21 @@ class LeafChecker:
         )
 
     def _check_prices(self, node: Node, prices: Prices) -> None:
-        subproblem = node.subproblem(prices, 0.0, self.workers)
+        subproblem = replace(node.subproblem(prices, 0.0, self.workers), is_check=True)
         if isinstance(subproblem.region_duals, RegionDuals):
             _require_few_cells(subproblem.region_duals, self.deadline)
         # The least reduced cost that a column may have. The formula's allowance grows with σ.
         empty_cost = node.items.empty_cost
         sigma = max((node.lagrangian(prices, 0.0).bound - self.aim) / node.n_clusters, -empty_cost)
         sigma += (node.lagrangian(prices, -sigma).bound - self.aim) / node.n_clusters
-        floor = min(subproblem.allowance - sigma, empty_cost)
+        floor = min(subproblem.allowance_at(-sigma) - sigma, empty_cost)
 
         def refute_by(reduced_cost: float) -> None:
             most = node.lagrangian(prices, reduced_cost).bound
             require(most >= self.needed, f"its duals prove at most {most * self.cost_unit:.10g}")
 
         def pricer(_: Subproblem, search: SearchBox, deadline: Deadline) -> PricerResult:
-            proof = PRICERS[fastest_pricer(self.problem)](strict, search, deadline)
+            proof = PRICERS[fastest_pricer(self.problem)](subproblem, search, deadline)
             check_deadline(deadline)
             return proof
 
@@ -164,20 +164,11 @@ class LeafChecker:
         refute_by(descend(subproblem, starts, self.deadline).best)
 
         # With the floor as a known column, the pricer searches no further than the claim needs.
-        strict = _WithoutAllowance(
-            subproblem.items, subproblem.pi, subproblem.region_duals, 0.0, self.workers
-        )
         known = Priced(subproblem, starts[:1], np.array([floor]))
         priced = price_exactly(pricer, known, self.deadline)
         refute_by(priced.best if priced.best < floor else empty_cost)
         if not node.lagrangian(prices, priced.bound).bound >= self.needed:
             raise Unchecked("no column refutes its duals, but rounding hides whether they suffice")
-
-
-class _WithoutAllowance(Subproblem):
-    """Keeps a pricer from stopping an allowance short. `price_exactly` still deducts one."""
-
-    allowance = 0.0
 
 
 class OutOfTime(Exception):

@@ -54,6 +54,20 @@ def test_the_bound_is_true_and_tight_and_a_column_reaches_it(medoids):
         assert least > empty or priced.best == pytest.approx(least, abs=slack), seed
 
 
+def test_far_points_take_no_digits_from_the_bound():
+    for seed in range(300 if FULL else 30):
+        rng = np.random.default_rng(seed)
+        shape, weights = (8, rng.integers(1, 5)), 10 ** rng.uniform(-2, 2, 8)
+        points = 1e5 * rng.integers(3, size=(8, 1)) + rng.normal(size=shape)
+        rules, pi = Rules(seed % 3 or None, 3), rng.exponential(3, 8)
+        items = build_items(points, weights, Decisions(), rules=rules)
+        none = build_regions([], shape[1]).duals(np.zeros(0))
+        costs = truth.subset_costs(points, weights, min_size=seed % 3, max_size=3)
+        least = (costs - truth.subsets(8) @ pi).min()
+        priced = price(PRICERS["spatial"], Subproblem(items, items.total(pi), none))
+        assert least - 1e-5 <= priced.bound <= least, seed
+
+
 @pytest.mark.parametrize("n_calls", [0, 1])
 def test_a_pricer_that_is_stopped_still_has_a_true_bound(n_calls):
     for seed in range(60):
