@@ -12,6 +12,8 @@ from master.sdp.cuts import CutRows, sweep
 from master.sdp.symmetric import Reals, panel_of
 from pricing.kernels import Floats, Ints, vectorised, vectorised_subroutine
 
+_GREATEST_EIGENVALUE = 1.25
+
 
 class Rows(NamedTuple):
     """The rows' data. An outlier cost of −1 marks an item that must be kept.
@@ -114,8 +116,14 @@ def _newton_step(
         wanted[i] = pi[i] + shortfall / slopes[i]
         moves[i] = (_capped(wanted[i], lam, costs[i], least_pi) - pi[i]) / roots[i]
     shared = np.dot(factor, np.dot(moves, factor))
+    # No eigenvalue of a solution is above 1. A much greater one of X would reverse the step, and
+    # π would then grow without limit. The factor's first column has the greatest.
+    greatest = 0.0
     for i in range(len(pi)):
-        wanted[i] -= step_size / 2 * roots[i] * shared[i]
+        greatest += factor[i, 0] * factor[i, 0]
+    share = step_size / 2 / max(greatest / _GREATEST_EIGENVALUE, 1.0)
+    for i in range(len(pi)):
+        wanted[i] -= share * roots[i] * shared[i]
     if budget >= 0:
         lam = _price_budget(wanted, slopes, costs, budget, lam)
     for i in range(len(pi)):

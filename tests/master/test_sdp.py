@@ -182,6 +182,17 @@ def test_parts_alone_give_a_true_bound_that_verifies(seed):
     assert bnp.verify(result, points)
 
 
+def test_admm_does_not_diverge_on_small_clusters_of_unequal_weight():
+    shares = []
+    for seed in range(40 if FULL else 8):
+        rng = np.random.default_rng(seed)
+        points = rng.normal(size=(5, 2))[rng.integers(5, size=9)]
+        options = {"n_clusters": 4, "weights": 10 ** rng.uniform(0, 1, 9), "min_size": 2}
+        if optimum := truth.optimum(points, **options):
+            shares.append(bnp.lower_bound(points, **options, method="sdp").value / optimum)
+    assert 0.3 < np.quantile(shares, 0.2) <= max(shares) <= 1
+
+
 def test_a_clustering_that_costs_nothing_may_turn_up_between_levels():
     points = [[1, 4], [-9, 4], [-1, 8], [-9, -8], [-1, 4], [-8, 8], [4, 0]]
     with with_params("sdp", **SMALL_PARTS):
