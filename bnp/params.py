@@ -54,6 +54,10 @@ class BounderParams:
     pricing_share_in_few_axes: float = 2.0
     pricing_share: float = 0.2
     pricing_share_if_wide: float = 0.03
+    # Under method="sdp", column generation gets so much work at a root that the SDP leaves far
+    # from closed, or leaves open with weights that differ by a greater factor than this.
+    widest_weights_for_sdp: float = 100.0
+    pricing_after_sdp: float = 3e9
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,6 +49,36 @@ def instance(seed, names=None, medoids=False):
     return points, options
 
 
+def random_sizes(rng, n_points, n_clusters, n_outliers):
+    """A least size, a greatest, or both, that some clustering meets."""
+    most = -(-(n_points - n_outliers) // n_clusters) + int(rng.integers(3))
+    least = int(rng.integers(min(n_points // n_clusters, most))) + 1
+    choices = {"min_size": least}, {"max_size": most}, {"min_size": least, "max_size": most}
+    return choices[rng.integers(3)]
+
+
+def tight_clusters(seed, spread=1e-3):
+    """Ten points in groups 10 apart, with weights from 0.01 to 100. Sizes may split a group."""
+    rng = np.random.default_rng(seed)
+    n_groups, dimension = int(rng.integers(2, 6)), rng.choice([1, 1, 2, 2, 3, 3, 4, 6])
+    axes = np.append(1, rng.integers(2, size=dimension - 1))
+    points = 10.0 * rng.integers(n_groups, size=(10, 1)) * axes
+    points += spread * rng.normal(size=points.shape)
+    counts = max(n_groups + int(rng.integers(-1, 2)), 2), int(rng.choice([0, 0, 1, 2]))
+    options = dict(zip(("n_clusters", "n_outliers"), counts, strict=True))
+    return points, options | random_sizes(rng, 10, *counts) | {
+        "weights": 10 ** rng.uniform(-2, 2, 10)
+    }
+
+
+def with_links(options, seed, n_points):
+    """The options with up to two links of each kind, and perhaps unequal outlier costs."""
+    rng = np.random.default_rng([seed, 2])
+    pairs = [tuple(rng.choice(n_points, 2, replace=False).tolist()) for _ in range(4)]
+    links = {"must_link": pairs[: rng.integers(3)], "cannot_link": pairs[2 : rng.integers(2, 5)]}
+    return options | links | {"outlier_costs": rng.integers(1, rng.choice([2, 4]), n_points)}
+
+
 def with_a_root_gap(medoids=False):
     for seed in itertools.count(5000):
         points, options = instance(seed, medoids=medoids)
@@ -98,6 +128,38 @@ def test_each_bounder_and_master_closes_a_root_gap(medoids, parts):
     cases = itertools.islice(with_a_root_gap(medoids), 20 if FULL else 3)
     with with_params("search", local_search=False):
         assert max(check(*case, **parts).stats.nodes for case in cases) > 1
+
+
+def test_tight_clusters_far_apart_are_proved_and_verified():
+    for seed in range(500 if FULL else 10):
+        assert check(*tight_clusters(seed), gap=1e-6 if seed % 2 else 1e-4), seed
+
+
+@pytest.mark.parametrize("spread", [1e-2, 1e-4, 1e-5])
+def test_tight_clusters_with_links_and_medoids(spread):
+    for seed in range(1000, 1040 if FULL else 1003):
+        points, options = tight_clusters(seed, spread)
+        options |= {"center": "mean" if seed % 3 else "medoid"}
+        check(points, with_links(options, seed, 10), gap=1e-6)
+
+
+def test_a_bound_within_rounding_of_the_cost_verifies():
+    """On a line such roots often close to ten digits, which leaves a check little room."""
+    for seed in range(50 if FULL else 6):
+        rng = np.random.default_rng(seed)
+        points = 10.0 * (np.arange(10) % 3) + rng.normal(0, 1e-3, 10)
+        assert check(points, {"n_clusters": 4, "n_outliers": 0, "max_size": 4}, gap=1e-4)
+
+
+@pytest.mark.parametrize("decades", [1, pytest.param(5, marks=slow)])
+def test_the_sdp_proves_copies_of_unequal_weight(decades):
+    for seed in range(50 if FULL else 4):
+        rng = np.random.default_rng(seed)
+        points = rng.normal(size=(5, rng.integers(1, 4)))[rng.integers(5, size=9)]
+        k, m = int(rng.integers(2, 5)), int(rng.integers(3))
+        options = {"n_clusters": k, "n_outliers": m, "weights": 10 ** rng.uniform(0, decades, 9)}
+        options = with_links(options | random_sizes(rng, 9, k, m), seed, 9)
+        check(points, options, gap=1e-4, method="sdp")
 
 
 @settings(max_examples=60 if FULL else 15)

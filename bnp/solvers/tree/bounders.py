@@ -38,7 +38,9 @@ def make_bounders(search: Search, pi: Floats | None) -> list[Bounder]:
             context, params.sdp, lambda: (incumbent.best.centres, incumbent.best.labels)
         )
 
-    if options.method == "sdp":
+    # Elsewhere, column generation takes over a root at which ADMM has stalled.
+    is_in_parts = len(search.problem) > params.sdp.most_items_without_parts
+    if options.method == "sdp" and (is_in_parts or isinstance(search, RootSearch)):
         return [make_sdp()]
     proof_work = ProofWork(params.pricing.first_work_limit)
     first, *later = (

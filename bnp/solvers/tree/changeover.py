@@ -34,11 +34,13 @@ class Plan(NamedTuple):
     pricing_share, sdp_share
         The work that each gets while it is behind, as a share of the other's.
     sdp_may_end
-        Whether the SDP may end the root. If not, it only adds bounds.
+        Whether the SDP may end a root that it leaves open, while column generation goes on.
     waits_for_failure
         Whether column generation, once begun, has all the work until one of its proofs fails.
     has_sdp
         Whether the SDP has any turn. It knows squared Euclidean distance alone.
+    most_pricing_work
+        After this much work without a result, column generation leaves the root to the SDP.
     """
 
     sdp_opening: float
@@ -47,12 +49,20 @@ class Plan(NamedTuple):
     sdp_may_end: bool
     waits_for_failure: bool = True
     has_sdp: bool = True
+    most_pricing_work: float = math.inf
 
 
 def plan_changeover(problem: Problem, best: Clustering, options: Options) -> Plan:
     params = options.params.bounders
     if problem.metric:
         return Plan(0.0, 1.0, 0.0, sdp_may_end=False, has_sdp=False)
+    if options.method == "sdp":
+        plan = Plan(math.inf, 0.0, 1.0, True, False, most_pricing_work=params.pricing_after_sdp)
+        if problem.weights.max() <= params.widest_weights_for_sdp * problem.weights.min():
+            return plan
+        # With very unequal weights, ADMM may crawl or stall at any node.
+        share = params.pricing_share_if_wide
+        return plan._replace(sdp_opening=params.sdp_opening, pricing_share=share, sdp_may_end=False)
     is_free = options.method == "auto" and not problem.medoids
     if problem.dimension <= params.few_axes or len(problem) <= params.most_points_for_simplex:
         return Plan(0.0, params.pricing_share_in_few_axes, params.sdp_share, is_free)
@@ -130,7 +140,8 @@ class Changeover:
             if isinstance(report, NodeResult | Work) and not is_decided:
                 winner = self._winner(pricing, sdp, goal)
                 current, is_decided = winner or self._choose(pricing, sdp), winner is not None
-                if winner and winner.result:
+                # If the cutoff has fallen since its result, it may now close the root.
+                if winner and winner.result and winner.goal.cutoff == goal.cutoff:
                     yield winner.result
 
     def _choose(self, pricing: _Contender, sdp: _Contender) -> _Contender:
@@ -166,4 +177,4 @@ class Changeover:
             has_had_its_turn = pricing.work >= 5 * plan.pricing_share * sdp.work
             if pricing.result or (is_good and has_had_its_turn and plan.pricing_share < 1):
                 return sdp
-        return None
+        return sdp if sdp.result and pricing.work >= plan.most_pricing_work else None
