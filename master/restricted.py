@@ -80,7 +80,8 @@ class WarmStart:
         columns, z = Columns(self.columns.centres, members), self.z.copy()
         slots = np.zeros(len(node.items), dtype=np.int64)
         slots[wanted] = np.arange(len(wanted))
-        for a, b in slots[node.items.conflicts.edges]:
+        edges = slots[node.items.conflicts.edges]
+        for a, b in edges[(members[:, edges[:, 0]] & members[:, edges[:, 1]]).any(axis=0)]:
             broken = columns.members[:, a] & columns.members[:, b]
             if broken.any():
                 copies = columns[broken]

@@ -22,6 +22,8 @@ FREE, IN, OUT = 0, 1, 2
 States = NDArray[np.int8]
 
 _SWEEPS, _TURNS = 25, 4
+# Steps that only improve a proposal stop after about so much work, since a node sees no clock.
+_MOST_WORK = 250_000
 
 
 @subroutine
@@ -47,7 +49,7 @@ def relax(
         for i in range(len(gains) if change else 0):
             gains[i] += change * sizes[i]
         was_settled = True
-        for _ in range(_SWEEPS):
+        for _ in range(min(_SWEEPS, _MOST_WORK // (len(edges) + 1) + 1)):
             is_settled = True
             for e in range(len(edges)):
                 a, b, old = edges[e, 0], edges[e, 1], multipliers[e]
@@ -132,7 +134,9 @@ def round_to_column(
         members[worst], size = False, size - sizes[worst]
 
     is_barred = np.zeros(len(gains) if len(edges) else 0, np.bool_)
-    while size < most:
+    n_left = 10 * _MOST_WORK // (len(gains) + len(edges) + 1) + 1
+    while size < most and (size < least or n_left > 0):
+        n_left -= 1
         for e in range(len(edges)):
             is_barred[edges[e, 0]] |= members[edges[e, 1]]
             is_barred[edges[e, 1]] |= members[edges[e, 0]]

@@ -68,10 +68,16 @@ def _in_batches(
     work: Callable[[Ints], None], count: int, subproblem: Subproblem, deadline: Deadline
 ) -> None:
     """The first batch runs in this thread, where the clock can see a compilation."""
-    step = min(max(BATCH // 8 // max(len(subproblem.items), 1), 1), _CENTRES_AT_ONCE)
+    assert subproblem.items.rules is not None
+    step = min(max(BATCH // 8 // subproblem.items.rules.node_work, 1), _CENTRES_AT_ONCE)
     calls = [(np.arange(first, min(first + step, count)),) for first in range(0, count, step)]
+
+    def work_in_time(rows: Ints) -> None:
+        if not deadline.expired():
+            work(rows)
+
     subproblem.workers.run(work, calls[:1])
-    subproblem.workers.run_until(deadline, work, calls[1:])
+    subproblem.workers.run_until(deadline, work_in_time, calls[1:])
 
 
 @kernel

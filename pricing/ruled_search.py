@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.chords import greater, lesser
-from pricing.kernels import EPSILON, Bools, Floats, Ints, kernel, subroutine
+from pricing.kernels import EPSILON, WORK_PER_CALL, Bools, Floats, Ints, kernel, subroutine
 from pricing.knapsack import FREE, IN, OUT, States, most_critical, relax, round_to_column, take
 from pricing.rules import ColumnRules
 
@@ -62,6 +62,7 @@ def best_columns(
     """
     members, (values, bounds) = np.zeros(gains.shape, dtype=np.bool_), np.zeros((2, len(gains)))
     own = np.full(len(gains), -1) if own is None else own
+    most_nodes = min(most_nodes, 10 * WORK_PER_CALL // (len(gains) * rules.node_work + 1) + 1)
     work_limit = most_nodes * (len(rules.sizes) + 8 * len(rules.edges) + 50)
     stack, gains = new_stack(rules, np.zeros((2, 0)), 0.0), np.ascontiguousarray(gains)
     _search_each(rules, gains, own, stack, work_limit, members, values, bounds)

@@ -15,6 +15,7 @@ from pricing.kernels import Bools, Ints
 
 # Up to here, listing the independent sets is quick, and pricing needs nothing more.
 _MOST_PAIRS_TO_LIST = 8
+_FEW_EDGES, _STEPS_FOR_AN_EDGE = 500, 100
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,11 @@ class ColumnRules(NamedTuple):
     most: int
     edges: Ints
     in_conflict: Bools
+
+    @property
+    def node_work(self) -> int:
+        """About the steps in a node of the search. Each conflict takes part in many sweeps."""
+        return max(len(self.sizes), 1) + _STEPS_FOR_AN_EDGE * max(len(self.edges) - _FEW_EDGES, 0)
 
     def admit(self, members: Bools) -> bool:
         is_independent = not members[self.edges].all(axis=1).any()

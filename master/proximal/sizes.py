@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pricing.chords import greater, lesser
 from pricing.items import Items
 from pricing.kernels import Bools, Floats, Ints, vectorised, vectorised_subroutine
+from pricing.sites import BATCH
 
 FAR = 1e30  # a cost that no item would pay, and that single precision holds
 _GREATEST_TAU, _COSTLIEST_OWN = 1e3, 1e6
@@ -32,15 +33,23 @@ class SizedCentres(NamedTuple):
 def sized_centres(items: Items, centres: Floats, allowed: Bools) -> SizedCentres:
     """`allowed` says which of the items in conflict each centre may take."""
     assert items.rules is not None
-    costs, sizes = items.distance_costs(centres) + items.inner_costs, items.rules.sizes
-    costs[:, items.conflicts.items] += np.where(allowed, 0, FAR)
-    own, own_costs, taken = np.full(len(centres), -1), *np.zeros((2, len(centres)))
+    sizes, own = (
+        items.rules.sizes,
+        items.of_site(centres) if items.metric else np.full(len(centres), -1),
+    )
+    capped = np.empty((len(centres), len(items)), dtype=np.float32)
+    own_costs, taken, taus = np.zeros((3, len(centres)))
+    step = BATCH // 8 // len(items) + 1  # or the temporary arrays would take most of the memory
+    for some in (slice(first, first + step) for first in range(0, len(centres), step)):
+        costs = items.distance_costs(centres[some]) + items.inner_costs
+        costs[:, items.conflicts.items] += np.where(allowed[some], 0, FAR)
+        if items.metric:
+            places = np.arange(len(costs)), own[some]
+            own_costs[some], costs[places] = np.minimum(costs[places], _COSTLIEST_OWN), FAR
+        capped[some] = np.minimum(costs, FAR, out=costs)
     if items.metric:
-        own, rows = items.of_site(centres), np.arange(len(centres))
-        own_costs = np.where(own < 0, _COSTLIEST_OWN, np.minimum(costs[rows, own], _COSTLIEST_OWN))
-        costs[rows, own], taken = FAR, np.where(own < 0, 0.0, sizes[own])
+        own_costs[own < 0], taken = _COSTLIEST_OWN, np.where(own < 0, 0.0, sizes[own])
     limits = items.rules.least - taken, items.rules.most - taken
-    capped, taus = np.minimum(costs, FAR).astype(np.float32), np.zeros(len(centres))
     return SizedCentres(capped, sizes.astype(np.float64), *limits, own, own_costs, taus)
 
 
@@ -94,7 +103,9 @@ def shares(centres: SizedCentres, chosen: Ints, pi: Floats, mu: float) -> Floats
 
 def total_gain(centres: SizedCentres, z: Floats, pi: Floats, mu: float) -> float:
     """Σ z_j Σ share_ij·(π_i − cost_ij)."""
-    used = np.flatnonzero(z > 0)
-    taken, costs = shares(centres, used, pi, mu), centres.costs[used]
-    spent = np.einsum("ji,ji->j", taken, np.where(costs < FAR, costs, 0)) + centres.own_costs[used]
-    return float(z[used] @ (taken @ pi - spent))
+    used, total = np.flatnonzero(z > 0), 0.0
+    for some in np.array_split(used, len(used) * len(pi) // BATCH + 1):
+        taken, costs = shares(centres, some, pi, mu), centres.costs[some]
+        spent = np.einsum("ji,ji->j", taken, np.where(costs < FAR, costs, 0))
+        total += float(z[some] @ (taken @ pi - (spent + centres.own_costs[some])))
+    return total

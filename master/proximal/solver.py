@@ -20,7 +20,7 @@ from master.proximal.step import ProximalStep
 from master.restricted import WarmStart
 from pricing.blocks import block_maxima
 from pricing.execution import Deadline
-from pricing.kernels import Bools, Floats
+from pricing.kernels import WORK_PER_CALL, Bools, Floats
 from pricing.subproblem import Priced
 
 
@@ -113,6 +113,8 @@ class ProximalMaster:
         self._pool.thin(0.1 * min(gap_per_item, state.mu), self._params.most_idle_rounds)
         promising = priced.centres[-priced.reduced_costs > state.sigma - 4 * excess]
         promising = promising[: 4 * n_clusters + 10]
+        if rules := self._node.items.rules:  # adding a centre takes a search, which sees no clock
+            promising = promising[: WORK_PER_CALL // 2 // rules.node_work + 10]
         self._pool.extend(promising, priced.subproblem.prizes)
         return len(promising)
 
