@@ -36,6 +36,8 @@ _SECONDS_FOR_ANY = 1.0
 # However short the limit, a constructed or a given clustering is improved for so long.
 _SECONDS_FOR_GOOD, _SECONDS_FOR_GIVEN = 0.6, 0.05
 _MOST_WORK_IN_A_PASS, _FAR_FROM_SIZES = 5e7, 0.1
+# The most rows × clusters for which "auto" starts a dense tree, for each second and in all.
+_PAIRS_IN_A_SECOND, _PAIRS_AT_ANY_LIMIT = 5e5, (5e6, 3e7)
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ def run_method(problem: Problem, hints: Hints, run: Run) -> Outcome:
 
     if run.options.method != "auto":
         return attempt(run.options.method)
-    for name in ("dp", "bnp"):
+    for name in ("dp", "bnp") if _may_prove_in_time(problem, run.options) else ():
         with suppress(Unsuitable):
             return attempt(name)
     return attempt("dp-heuristic" if problem.is_on_a_line else "heuristic")
@@ -109,6 +111,13 @@ def tree_method(options: Options, is_semidefinite: bool) -> str:
     if options.method != "auto":
         return options.method
     return "sdp" if is_semidefinite else "bnp"
+
+
+def _may_prove_in_time(problem: Problem, options: Options) -> bool:
+    """Under sizes or a metric, each round of the tree holds and scans K × N costs."""
+    is_dense = problem.rules.has_sizes or (problem.rules and problem.metric)
+    most = np.clip(_PAIRS_IN_A_SECOND * options.time_limit, *_PAIRS_AT_ANY_LIMIT)
+    return not is_dense or bool(len(problem) * problem.n_clusters <= most)
 
 
 def _merged(problem: Problem, options: Options) -> Merged | None:
