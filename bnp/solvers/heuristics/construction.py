@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bnp.solvers.heuristics.augmenting_paths import balance
 from bnp.solvers.heuristics.candidates import Costs, cost_in
 from bnp.solvers.heuristics.limits import UNPLACED, Limits
 from bnp.solvers.heuristics.repair import Repair
@@ -29,8 +30,8 @@ def construct(
 ) -> Ints:
     """Label the items in conflict and part them, place the rest around them, and repair all that.
 
-    Among those of one size, the item with the greatest regret goes first: the one that would lose
-    most in its second choice. The labels may still break a rule.
+    Large items go first, and then those with the greatest regret, which would lose most in their
+    second choice. The labels may still break a rule.
     """
     labels, priced = np.where(dropped, limits.n_clusters, UNPLACED), costs.priced[:, :-1]
     regrets = np.partition(priced, 1)[:, 1] - priced.min(1) if priced.shape[1] > 1 else priced[:, 0]
@@ -43,6 +44,9 @@ def construct(
         else:
             _place(limits, costs, _breadth_first(limits), labels, deadline)
         repair.run(limits._replace(least=0), costs, labels, n_sweeps, deadline)
+    _place(limits, costs, order[limits.sizes[order] > 1], labels, deadline)
+    if priced.shape[1] > 1:
+        balance(limits, costs, np.flatnonzero(labels == UNPLACED), labels, deadline)
     _place(limits, costs, order, labels, deadline)
     repair.run(limits, costs, labels, n_sweeps, deadline)
     return labels

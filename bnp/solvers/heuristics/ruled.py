@@ -211,7 +211,7 @@ class RuledIncumbent:
     def _roughly_settled(self, centres: Floats) -> Floats | None:
         """Descend by prices alone, which is quick. None if that ends far above the best."""
         assigner, deadline, cost, latest = self._assigner, self.deadline, math.inf, None
-        for _ in range(_MOST_ROUGH_STEPS):
+        for step in range(1, 1 + _MOST_ROUGH_STEPS):
             latest = assigner.costs_at(centres, _ROUGH_PRICING_STEPS, deadline) or latest
             if latest is None:
                 return None
@@ -222,6 +222,9 @@ class RuledIncumbent:
                 return centres
             before, found = cost, evaluate(self.problem, labels)
             centres, cost = self._completed(found.centres), found.cost
+            is_large = len(self.problem) > _MOST_POINTS_FOR_EFFORT
+            if is_large and step.bit_count() == 1 and cost < self.best.cost * (1 - _NEAR_ENOUGH):
+                self._offer_items(assigner.constructed(latest, deadline))  # with time to do it well
             gain = abs(before - cost)
             reach = cost - _ROUGH_STEPS_TO_EXTRAPOLATE * gain
             if gain <= 1e-5 * cost or reach > self.best.cost * (1 + 2 * _NEAR_ENOUGH):
