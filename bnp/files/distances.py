@@ -125,7 +125,10 @@ def _sort_columns(
     table: Table, candidates: list[int], notices: list[str]
 ) -> tuple[list[int], int | None]:
     """The columns of distances, and the one that names the rows."""
-    if len(candidates) <= len(table):
+    if (
+        len(candidates) == len(table)
+        and kind_if_not_numeric(table.columns[candidates[0]]) != "text"
+    ):
         return candidates, None
     kinds = {n: kind_if_not_numeric(table.columns[n]) for n in candidates}
     texts = [n for n in candidates if kinds[n] == "text"]

@@ -61,7 +61,7 @@ def find_layout(
 
     has_units = len(rows) > 1 and _is_units(rows[0], rows[1]) and not any(map(is_number, first))
     is_repeated = any({*first} & {*filter(is_text, row)} for row in rows * is_matrix)
-    if header is None and is_repeated and is_number(first[-1]):
+    if header is None and is_repeated and any(map(is_number, first)):
         header = False  # a point's name comes again in a long table
     if header is None:
         header = is_header([first, *rows[has_units:]])
@@ -117,6 +117,7 @@ def _is_matrix_header(first: Row, below: Sequence[Row]) -> bool | None:
         return False
     heads = zip_longest(first[1:], below[0][1:], fillvalue="")
     has_words = any(is_text(head) and not is_text(cell) for head, cell in heads)
+    has_words |= len(first) > 1 and all(map(is_text, first))
     # Otherwise a fault in the first cell of a bare matrix would pass for its corner.
     could_name = has_words or all(is_integer(cell) for cell in first[1:] if cell.strip())
     if is_missing(first[0]):  # an empty corner, or the start of a blank diagonal

@@ -18,7 +18,8 @@ from bnp.files.source import check_size
 from bnp.files.table import Table
 from bnp.wording import listed
 
-_MOST_COLUMNS = 20  # that are searched for the origins and destinations
+# So many columns are searched for the origins and destinations; fewer in a table of points.
+_MOST_COLUMNS, _MOST_CHECKED = 20, 6
 _SAME_DISTANCE = 1e-9
 _FIT_OF_A_LIST = 0.7
 
@@ -60,16 +61,14 @@ def find_pairs(table: Table, columns: Sequence[int], least_fit: float) -> Pairs 
 
 def check_for_pairs(table: Table, coordinates: Sequence[int], *, are_chosen: bool) -> list[str]:
     """Refuse to cluster a long table's distances unasked. If it may be one, return a notice."""
-    if len(table) < 3 or len(coordinates) > _MOST_COLUMNS:
+    if len(table) < 3 or len(coordinates) > _MOST_CHECKED:
         return []
-    pairs = find_pairs(table, range(table.n_columns), least_fit=_FIT_OF_A_LIST)
+    pairs = find_pairs(table, range(table.n_columns)[:_MOST_CHECKED], least_fit=_FIT_OF_A_LIST)
     doubt = "this looks like a list of pairs and their distances, which --metric precomputed reads"
     notices = [f"{doubt}, but each row is taken as a point"]
     if not pairs or len(pairs.names) < 3 or pairs.fit < _FIT_OF_A_LIST:
-        is_named = ends_by_name(table.names or (), only_routes=True)
-        return (
-            notices if is_named and len(coordinates) == 1 and coordinates[0] not in is_named else []
-        )
+        ends = ends_by_name(table.names or (), only_routes=True)
+        return notices if ends and len(coordinates) == 1 and coordinates[0] not in ends else []
     others = [n for n in coordinates if n not in pairs.columns]
     is_own = pairs.origins == pairs.destinations
     if all(np.nan_to_num(table.read_column(n)[is_own]).any() for n in others):

@@ -226,7 +226,10 @@ REFUSED = {
     "3 rows and 4 columns": PLAIN[:3].to_csv(header=False, index=False),
     "4 rows and 5 columns; add any row": NAMED.assign(n=PEOPLE).to_csv(index=False),
     "column Rome looks like distances, but has no row": GLOBE.iloc[:3, :4].to_csv(),
-    "4 rows and 3 columns; any row may be a medoid, so 'Rome' needs": NAMED.iloc[:, :3].to_csv(),
+    "4 rows and 2 columns; any row may be a medoid": NAMED.iloc[:, :2].to_csv(index_label="t"),
+    "4 rows and 3 columns; any row may be a medoid, so 'Rome' needs": NAMED.iloc[:, :3].to_csv(
+        index_label="t"
+    ),
     "line 1, column 1: the diagonal must be 0, but this is 1": "1,.5,.2\n.5,1,.3\n.2,.3,1\n",
     "line 2, column 1 (Oslo): the diagonal": NAMED.iloc[:, SHUFFLED].to_csv(index=False),
     "line 3, column 3 (Oslo): a distance cannot be negative": NAMED.replace(7, -7).to_csv(),

@@ -51,6 +51,14 @@ def test_the_smallest_tables(matrix, names):
         assert matrix(content).X.tolist() == SYMMETRIC[:size, :size].tolist()
 
 
+def test_the_distance_may_come_first(matrix):
+    for names, is_listed in (TOWNS[:3], np.less), (TOWNS, np.less_equal):
+        table, size = long_table(SYMMETRIC, names, is_listed)[["km", "from", "to"]], len(names)
+        for header in True, False:
+            content = table.to_csv(index=False, header=header)
+            assert matrix(content).X.tolist() == SYMMETRIC[:size, :size].tolist()
+
+
 def test_what_pandas_stacks(matrix):
     stacked = pd.DataFrame(D, TOWNS, TOWNS).stack().rename("km")
     for content in stacked.to_csv(), stacked.to_frame().to_parquet():
