@@ -25,8 +25,8 @@ ONE_WAY = long_table(SYMMETRIC, is_listed=lambda i, j: i < j)
 
 
 @pytest.fixture(scope="module")
-def matrix(read):
-    return lambda content, **options: read(content, metric="precomputed", **options)
+def matrix(write):
+    return lambda content, **options: read_points(write(content), metric="precomputed", **options)
 
 
 @pytest.mark.parametrize("names", [TOWNS, range(4), range(1, 5), (7, 30, 200, 1000)], ids=str)
@@ -38,9 +38,10 @@ def test_one_or_both_directions_with_or_without_the_diagonal(matrix, names):
 
 
 @pytest.mark.parametrize("names", [TOWNS, range(1, 5)], ids=str)
-def test_columns_in_any_order(matrix, names):
+def test_columns_in_any_order(read, names):
     for order in permutations(["from", "to", "km"]):
-        assert matrix(long_table(D, names)[list(order)].to_csv()).X.tolist() == D.tolist()
+        content = long_table(D, names)[list(order)].to_csv()
+        assert read(content, metric="precomputed").X.tolist() == D.tolist()
 
 
 @pytest.mark.parametrize("names", [TOWNS[:2], TOWNS[:3], (1, 2, 3), (0, 1, 2)], ids=str)
