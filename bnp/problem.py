@@ -168,7 +168,7 @@ def evaluate(problem: Problem, labels: Ints, medoids: Ints | None = None) -> Clu
     used, metric = np.bincount(labels + 1)[1:] > 0, problem.metric
     if not used.all():
         labels = np.append(np.cumsum(used) - 1, OUTLIER)[labels]
-        medoids = None if medoids is None else medoids[np.flatnonzero(used)]
+    medoids = None if medoids is None else medoids[np.flatnonzero(used)]
     if metric is None or metric.is_squared_euclidean:
         centres, medoids, costs = _fit(
             problem.points, problem.weights, labels, int(used.sum()), problem.medoids

@@ -68,7 +68,7 @@ def find_rounding(numbers: Exact, points: Floats, metric: Metric, weight: float)
         reaches = np.abs(points - metric.origin).max(axis=0) * scales
         if numbers.remainder is not None:
             reaches += np.abs(points).max(axis=0) * scales * numbers.remainder.any(axis=0)
-    errors = 4 * EPSILON * reaches
+    errors = (1 if whitening is None else 4) * EPSILON * reaches
     if metric.name == "mahalanobis":  # it mixes the columns, so it is not exact for any of them
         errors = growths = errors * len(errors)
     else:
