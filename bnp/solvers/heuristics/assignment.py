@@ -34,6 +34,7 @@ class Assigner:
         self.items = tree_node(problem, Decisions()).items
         self.limits = limits_of(problem, self.items)
         self._prices = np.zeros(problem.n_clusters + 1)
+        self.uses_prices = len(self.items) * problem.n_clusters > _FEWEST_ARCS  # or the LP has all
         self.was_exact = False  # whether a programme settled the last assignment
 
     def to_points(self, labels: Ints) -> Ints:
@@ -52,12 +53,7 @@ class Assigner:
         if candidates is None:
             return None
         has_limits = self._problem.rules.has_sizes or limits.droppable.any()
-        if (
-            has_limits
-            and n_steps
-            and candidates.costs.size > _FEWEST_ARCS
-            and not deadline.expired()
-        ):
+        if has_limits and self.uses_prices and n_steps and not deadline.expired():
             self._prices = improve_prices(limits, candidates, self._prices, n_steps, deadline)
         return priced_costs(limits, candidates, self._prices)
 

@@ -184,7 +184,7 @@ class RuledIncumbent:
         if deadline.expired():
             return
         centres, before = self._completed(centres), math.inf
-        if not problem.metric and len(assigner.items.conflicts.edges) == 0:
+        if not problem.metric and not len(assigner.limits.edges) and assigner.uses_prices:
             if (settled := self._roughly_settled(centres)) is None:
                 return
             centres, known = settled, None
