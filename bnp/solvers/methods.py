@@ -31,10 +31,10 @@ from pricing.kernels import Floats, Ints
 from pricing.rules import NO_RULES
 
 _EFFORT_ALONE, _ROUGH = 20, 1e-3
-# How long a run may pass its deadline while it has no clustering that obeys the rules.
-_SECONDS_FOR_ANY = 1.0
-# However short the limit, a constructed or a given clustering is improved for so long.
-_SECONDS_FOR_GOOD, _SECONDS_FOR_GIVEN = 0.6, 0.05
+# Under rules, how long a run may pass its deadline: while it has no clustering, to improve one that
+# it has built, and to improve one that it was given.
+_SECONDS_FOR_ANY, _SECONDS_FOR_BUILT, _SECONDS_FOR_GIVEN = 1.0, 0.3, 0.05
+_SECONDS_AT_LEAST = 0.4  # a shorter limit counts as this for a clustering that was built
 _MOST_WORK_IN_A_PASS, _FAR_FROM_SIZES = 5e7, 0.1
 # The most rows × clusters for which "auto" starts a dense tree, for each second and in all.
 _PAIRS_IN_A_SECOND, _PAIRS_AT_ANY_LIMIT = 5e5, (5e6, 3e7)
@@ -173,12 +173,16 @@ def _obeying(problem: Problem, hints: Hints, run: Run) -> RuledIncumbent:
         incumbent.offer(hints.init.astype(np.int64))
     if not (is_given := incumbent.has_any):
         incumbent.construct()
-    if incumbent.has_any:
-        seconds = _SECONDS_FOR_GIVEN if is_given else _SECONDS_FOR_GOOD
-        incumbent.deadline = Extended(run.deadline, max(seconds - run.deadline.remaining(), 0.0))
+    for_starts = Extended(run.deadline, max(_SECONDS_AT_LEAST - run.deadline.remaining(), 0.0))
+    if is_given:
+        incumbent.deadline = for_starts = Extended(run.deadline, _SECONDS_FOR_GIVEN)
+    elif incumbent.has_any:
+        incumbent.deadline = Extended(for_starts, _SECONDS_FOR_BUILT)
+    else:
+        for_starts = for_any
     if hints.init is not None:
         incumbent.descend(hints.init)
-    unseen = replace(run, deadline=Share(incumbent.deadline, 0.1), progress=Progress())
+    unseen = replace(run, deadline=Share(for_starts, 0.1), progress=Progress())
     plain = _without_rules(problem, unseen)
     # Sizes that cut across the natural clusters are nearer to the construction's equal cells.
     if plain is None or (not is_given and _is_far_from_sizes(plain, problem)):
