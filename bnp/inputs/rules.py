@@ -50,8 +50,8 @@ def _read_pairs(name: str, value: object, n_rows: int) -> tuple[Pair, ...]:
             f"{name} names row {pairs[is_bad][0]:.15g} in pair {is_bad.any(axis=1).argmax()}, but "
             f"the rows are numbered from 0 to {n_rows - 1}"
         )
-    distinct = np.unique(np.sort(pairs.astype(np.int64), axis=1), axis=0)
-    return tuple((a, b) for a, b in distinct.tolist())
+    distinct = np.unique(np.sort(pairs.astype(np.int64), axis=1) @ [n_rows, 1])
+    return tuple(zip((distinct // n_rows).tolist(), (distinct % n_rows).tolist(), strict=True))
 
 
 def among_rows(rules: Rules, rows: Ints, n_rows: int) -> Rules:
