@@ -49,8 +49,6 @@ class TradeoffRows:
         places = [
             (i, j) for j in _by_bisection(len(self._budgets)) for i in range(len(self._counts))
         ]
-        # An equal share of a large table's time would be too short for any row.
-        n_shares = 2 * len(self._counts) + 2
         places = [place for place in places if place not in self.reasons]
         while places:
             for n_done, place in enumerate(places):
@@ -58,7 +56,7 @@ class TradeoffRows:
                     places = []
                     break
                 if not self.is_closed(place, run.options.gap):
-                    self._solve(place, 1 / min(len(places) - n_done, n_shares), run)
+                    self._solve(place, self._share(n_done, len(places)), run)
             places = [place for place in places if self.reasons.get(place) == Status.TIME_LIMIT]
             places = [place for place in places if not self.is_closed(place, run.options.gap)]
 
@@ -75,6 +73,14 @@ class TradeoffRows:
     def is_closed(self, place: Place, gap: float) -> bool:
         objective, bound = self.objectives.item(place), self.bounds.item(place)
         return bound == math.inf or relative_gap(objective, bound) <= gap
+
+    def _share(self, n_done: int, n_rows: int) -> float:
+        """Of the time that is left. In a large table, equal shares would be too short for any row.
+
+        So the two ends of each K may take most of it, and each later row a share of the rest.
+        """
+        n_ends = 2 * len(self._counts)
+        return 1 / min(n_rows - n_done, max(n_ends + 2 - n_done, n_ends // 2, 3))
 
     def _from_one_programme(self, run: Run) -> bool:
         """The whole table at once if the data is on a line and the programme fits."""
