@@ -19,17 +19,6 @@ COUNTER = re.compile(
     r"|\.\.\.1|unnamed: ?\d+(\.\d+)?|column1|",
     re.IGNORECASE,
 )
-# The words that tell apart the names of two columns that hold pairs, such as from_id and to_id.
-_ENDS = [
-    (re.compile(first), re.compile(second))
-    for first, second in [
-        ("from|origins?|orig|source|src|start|input|o", "to|destinations?|dest|dst|target|end|d"),
-        ("rows?", "col(umn)?s?"),
-        ("first|left", "second|right"),
-        *("ij", "uv", "ab", "12", "01"),
-    ]
-]
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _ADDED = re.compile(r"cluster(_\d+|),distance\1")
 _MEASURE = re.compile(r"(\D{0,4}?)[-+]?(\d[\d.,]{0,30}+)(\D{0,12})")
 _CENSORED = re.compile(r"[<>≤≥~]=? ?[-+]?[\d.,]+")
@@ -59,24 +48,6 @@ def choose_columns(table: Table, candidates: Sequence[int]) -> tuple[list[int], 
         fix = f", only {'; '.join(reasons)}; see --columns and --delimiter" * bool(reasons)
         raise ValueError(f"{table.source}: there is no column of coordinates{fix}")
     return chosen, [f"left out column {reason}" for reason in reasons]
-
-
-def ends_by_name(names: Sequence[str], *, only_routes: bool = False) -> tuple[int, int] | None:
-    """The places of two names such as "from" and "to", or also "row1" and "row2"."""
-    words = [[word.lower() for word in _WORD.findall(name)] for name in names]
-    for first, second in _ENDS[: 1 if only_routes else None]:
-        rests = [
-            {
-                (*name[:slot], *name[slot + 1 :]): n
-                for n, name in reversed(list(enumerate(words)))
-                for slot, word in enumerate(name)
-                if pattern.fullmatch(word)
-            }
-            for pattern in (first, second)
-        ]
-        if ends := [(n, rests[1][rest]) for rest, n in rests[0].items() if rest in rests[1]]:
-            return min(ends)
-    return None
 
 
 def is_row_numbers(table: Table, column: int) -> bool:

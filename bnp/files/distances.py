@@ -92,6 +92,9 @@ def square_matrix(table: Table, allowed: Sequence[int], chosen: Sequence[int] | 
         columns = _columns_of_rows(table, columns, names, notices)
     if len(columns) != len(table):
         raise ValueError(_not_square(table, columns, names))
+    if len(table) == 1 and len(free) + len(table.row_label_names) > 1 + bool(names):
+        fault = "this could be one point below a header, or a triangle of two points"
+        raise ValueError(f"{table.source}: {fault}; write out the whole square")
 
     heads = _column_names(table, columns)
     if names and heads:
@@ -177,6 +180,13 @@ def _key(name: str) -> str:
 
 def _not_square(table: Table, columns: list[int], names: list[str] | None) -> str:
     shape = f"{counted(len(table), 'row')} and {counted(len(columns), 'column')}"
+    if names and len(set(names)) < len(names) and len(columns) < 3:  # as in a long table
+        empty = [table.name(n) for n in columns if kind_if_not_numeric(table.columns[n])]
+        fault = (
+            f"column {listed(empty)} is empty" if empty else "no two columns here list the pairs"
+        )
+        needs = "a list of pairs needs an origin, a destination and a distance"
+        return f"{table.source}: {needs}, but {fault}"
     heads = {_key(table.name(n)) for n in columns} if table.names else set()
     if names and heads and heads < set(map(_key, names)):
         lone = next(name for name in names if _key(name) not in heads)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnp.files.cells import SPREADSHEET_ERROR
-from bnp.files.columns import COUNTER, ends_by_name
+from bnp.files.columns import COUNTER
 from bnp.files.dialect import Dialect
 from bnp.files.reader import parse_binary
 from bnp.files.source import Text, load
@@ -20,17 +20,17 @@ Links = dict[str, NDArray[np.int64]]
 _Line = tuple[str, list[str]]
 """A line's place in the file, and its fields."""
 
-_KIND = re.compile(r"(?:(ml|must)|cl|cannot|can['’]?t)(?:[ _-]?link)?\.?", re.IGNORECASE)
+_KIND = re.compile(r"(?:ml|must|cl|cannot|can['’]?t)(?:[ _-]?link)?\.?", re.IGNORECASE)
 _TWO_WORDS = re.compile(r"\b(must|cannot) link\b", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?\d{1,18}(\.\d*)?([eE][-+]?\d\d?)?")
 _IGNORED_LINE = re.compile(rf'\s*(?!{SPREADSHEET_ERROR.pattern})(#|%|//|```|"?sep=)')
 _COMMENT = re.compile(r"#|%|//")
 _FIELD = re.compile(r'(?:^|[,;|\t]) *((?:"[^"]*")+|[^,;|\t]*)')
 _WORD = re.compile(r'"[^"]*"|[^\s,;|"]+')
-_KIND_NAME = re.compile(r"kind|type|link|sign|label|constraint|relation", re.IGNORECASE)
-# A line's shape has k for a kind, n for a number, and t for any other field.
-_SHAPES = [re.compile(shape) for shape in ("k(n)(n)(?!n)", "(?<!n)(n)(n)k", "(?<!n)(n)k(n)(?!n)")]
-_SIGNED = re.compile("t*(n)nnt*")
+# A line's shape has k for a kind, n for a number, and t for any other field. A third number
+# beside the two rows would leave in doubt which they are.
+_WITH_KIND = re.compile("(?<=k)nn(?!n)|(?<!n)nn(?=k)")
+_WITH_SIGN = re.compile("t*nnnt*")
 
 
 def read_links(path: str | Path, n_rows: int, kept: NDArray[np.intp] | None = None) -> Links:
@@ -40,15 +40,9 @@ def read_links(path: str | Path, n_rows: int, kept: NDArray[np.intp] | None = No
     if kept is not None:
         point_of[:] = -1
         point_of[kept] = np.arange(len(kept))
-    lines = _below_header(list(_lines(source, data)))
-    # A sign stands last, unless only the first of the three numbers is always 1 or -1.
-    triples = [list(map(float, filter(_NUMBER.fullmatch, fields))) for _, fields in lines]
-    are_signs = [all(len(t) == 3 and abs(t[n]) == 1 for t in triples) for n in (0, 2)]
-    sign = 0 if are_signs == [True, False] and any(t[0] < 0 for t in triples) else 2
-
     pairs: dict[str, list[list[int]]] = {}
-    for where, fields in lines:
-        if not (link := _link(fields, sign)):
+    for where, fields in _below_header(list(_lines(source, data))):
+        if not (link := _link(fields)):
             expected = "ML or CL and two row numbers, or two row numbers and 1 or -1"
             found = reprlib.repr(" ".join(fields).strip())
             raise ValueError(f"{where}: expected {expected}, but found {found}")
@@ -97,31 +91,20 @@ def _fields(line: str) -> list[str]:
         # Past an empty field, other numbers could be taken for the rows.
         has_gap = len(fields) > 3 and "" in fields and not _shape(words).startswith("k")
         for split in [fields] if has_gap else [fields, words]:
-            if _link(split, 0) or _link(split, 2):
+            if _link(split):
                 return split
     return fields if len(fields) > 2 else words
 
 
 def _below_header(lines: list[_Line]) -> list[_Line]:
-    """Skip the titles and the header. If that names the two rows, other numbers are left out."""
+    """Skip the titles and the header, and a first column that the header shows to be an index."""
     top = next((n for n, (_, fields) in enumerate(lines) if _may_be_link(fields)), 0)
-    body = lines[top:]
-    for _, names in reversed(lines[:top]):
-        if ends := ends_by_name(names):
-            kinds = [n for n, name in enumerate(names) if _KIND_NAME.search(name)]
-            others = [n for n, name in enumerate(names) if not COUNTER.fullmatch(name)]
-            kinds = [n for n in kinds if n not in ends] or [n for n in others if n not in ends]
-            break
-    else:
-        return body
-
-    def named(fields: list[str]) -> list[str]:
-        if len(fields) != len(names):
-            return fields
-        words = [field for field in fields if _KIND.fullmatch(field)]
-        return [fields[n] for n in ends] + (words or [fields[n] for n in kinds])
-
-    return [(where, named(fields)) for where, fields in body]
+    names = lines[top - 1][1] if top else []
+    has_index = len(names) > 3 and bool(names[0].lower() == "id" or COUNTER.fullmatch(names[0]))
+    return [
+        (where, fields[1:] if has_index and len(fields) == len(names) else fields)
+        for where, fields in lines[top:]
+    ]
 
 
 def _shape(fields: list[str]) -> str:
@@ -136,18 +119,17 @@ def _may_be_link(fields: list[str]) -> bool:
     return shape.count("n") > 1 or ("k" in shape and ("n" in shape or len(shape) <= 3))
 
 
-def _link(fields: list[str], sign: int) -> tuple[bool, list[int]] | None:
-    """Whether it is a must-link, and its rows. `sign` is the place of ±1 among three numbers."""
+def _link(fields: list[str]) -> tuple[bool, list[int]] | None:
+    """Whether it is a must-link, and its two rows; or None if these fields are no link."""
     shape = _shape(fields)
-    found = next(filter(None, (pattern.search(shape) for pattern in _SHAPES)), None)
-    if found and shape.count("k") == 1:
-        kind = _KIND.fullmatch(fields[shape.index("k")])
-        is_must, rows = bool(kind and kind[1]), [float(fields[found.start(n)]) for n in (1, 2)]
-    elif found := _SIGNED.fullmatch(shape):
-        rows = list(map(float, fields[found.start(1) :][:3]))
-        if abs(value := rows.pop(sign)) != 1:
+    if shape.count("k") == 1 and (found := _WITH_KIND.search(shape)):
+        rows = list(map(float, fields[found.start() : found.end()]))
+        is_must = fields[shape.index("k")].lower().startswith("m")
+    elif _WITH_SIGN.fullmatch(shape):
+        *rows, sign = map(float, filter(_NUMBER.fullmatch, fields))
+        if abs(sign) != 1:
             return None
-        is_must = value == 1
+        is_must = sign == 1
     else:
         return None
     return (is_must, list(map(int, rows))) if all(row.is_integer() for row in rows) else None

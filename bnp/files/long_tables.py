@@ -1,6 +1,7 @@
 """Long tables of distances, with an origin, a destination and their distance in each row."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnp.files.cells import batches, is_integer
-from bnp.files.columns import ends_by_name, is_row_numbers, kind_if_not_numeric
+from bnp.files.columns import is_row_numbers, kind_if_not_numeric
 from bnp.files.npy import table_of_nodes
 from bnp.files.side_files import label_of
 from bnp.files.source import check_size
@@ -22,6 +23,9 @@ from bnp.wording import listed
 _MOST_COLUMNS, _MOST_CHECKED = 20, 6
 _SAME_DISTANCE = 1e-9
 _FIT_OF_A_LIST = 0.7
+_ORIGIN = {"from", "origin", "origins", "orig", "source", "src", "start", "input"}
+_DESTINATION = {"to", "destination", "destinations", "dest", "dst", "target", "end"}
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 
 
 class Pairs(NamedTuple):
@@ -50,7 +54,7 @@ def find_pairs(table: Table, columns: Sequence[int], least_fit: float) -> Pairs 
     heads = {n: table.name(n) if n >= 0 else table.row_label_names[n] for n in coded}
     found: list[tuple[tuple[float, bool, int], Pairs]] = []
     for ends in combinations(coded, 2):
-        is_named = ends_by_name([heads[n] for n in ends])
+        is_named = _ends_by_name([heads[n] for n in ends])
         first, second = (ends[n] for n in is_named or (0, 1))
         if pairs := _paired((first, second), coded[first], coded[second]):
             has_words = not all(map(is_integer, pairs.names))
@@ -60,23 +64,38 @@ def find_pairs(table: Table, columns: Sequence[int], least_fit: float) -> Pairs 
 
 
 def check_for_pairs(table: Table, coordinates: Sequence[int], *, are_chosen: bool) -> list[str]:
-    """Refuse to cluster a long table's distances unasked. If it may be one, return a notice."""
+    """A notice if these points may be a long table. If they are surely one, refuse them."""
     if len(table) < 3 or len(coordinates) > _MOST_CHECKED:
         return []
-    pairs = find_pairs(table, range(table.n_columns)[:_MOST_CHECKED], least_fit=_FIT_OF_A_LIST)
+    ends = _ends_by_name(table.names or ())
+    is_one_value_per_route = bool(ends and len(coordinates) == 1 and coordinates[0] not in ends)
+    lists_pairs = _lists_pairs(table, coordinates)
     doubt = "this looks like a list of pairs and their distances, which --metric precomputed reads"
-    notices = [f"{doubt}, but each row is taken as a point"]
+    if lists_pairs and is_one_value_per_route and not are_chosen:
+        fix = f"--columns {coordinates[0] + 1} would cluster the distances themselves"
+        raise ValueError(f"{table.source}: {doubt}; {fix}")
+    if lists_pairs or is_one_value_per_route:
+        return [f"{doubt}, but each row is taken as a point"]
+    return []
+
+
+def _lists_pairs(table: Table, coordinates: Sequence[int]) -> bool:
+    """Whether two columns list most pairs of some points, and a coordinate may be the distance."""
+    pairs = find_pairs(table, range(table.n_columns)[:_MOST_CHECKED], least_fit=_FIT_OF_A_LIST)
     if not pairs or len(pairs.names) < 3 or pairs.fit < _FIT_OF_A_LIST:
-        ends = ends_by_name(table.names or (), only_routes=True)
-        return notices if ends and len(coordinates) == 1 and coordinates[0] not in ends else []
-    others = [n for n in coordinates if n not in pairs.columns]
-    is_own = pairs.origins == pairs.destinations
-    if all(np.nan_to_num(table.read_column(n)[is_own]).any() for n in others):
-        return []  # a grid has no zeros on its diagonal
-    if are_chosen or len(coordinates) > 1:
-        return notices
-    fix = f"--columns {coordinates[0] + 1} would cluster the distances themselves"
-    raise ValueError(f"{table.source}: {doubt}; {fix}")
+        return False
+    # The response on a grid is not 0 wherever its two factors are equal.
+    is_diagonal = pairs.origins == pairs.destinations
+    others = (table.read_column(n) for n in coordinates if n not in pairs.columns)
+    return any(not np.nan_to_num(values[is_diagonal]).any() for values in others)
+
+
+def _ends_by_name(names: Sequence[str]) -> tuple[int, int] | None:
+    """The places of two names such as "from" and "to", or "SourceId" and "TargetId"."""
+    words = [{word.lower() for word in _WORD.findall(name)} for name in names]
+    origins = [n for n, own in enumerate(words) if own & _ORIGIN]
+    destinations = [n for n, own in enumerate(words) if own & _DESTINATION and n not in origins]
+    return (origins[0], destinations[0]) if origins and destinations else None
 
 
 def _coded(table: Table, column: int, most: int) -> tuple[list[str], NDArray[np.int32]] | None:
@@ -178,22 +197,10 @@ def square_table(table: Table, pairs: Pairs, columns: Sequence[int]) -> Table:
 
 
 def _distance_column(table: Table, pairs: Pairs, columns: Sequence[int]) -> tuple[int, list[str]]:
-    """The one column of numbers that does not merely describe the origin or the destination."""
-
-    def describes_an_end(column: int) -> bool:
-        values = table.read_column(column)
-        for ends in pairs.origins, pairs.destinations:
-            of_end = np.zeros(len(pairs.names), values.dtype)
-            of_end[ends] = values
-            if np.array_equal(of_end[ends], values, equal_nan=True):
-                return True
-        return False
-
+    """The only other column of numbers, and a notice of those that are left out."""
     others = [n for n in columns if n not in pairs.columns]
     numeric = [n for n in others if not kind_if_not_numeric(table.columns[n])]
-    if len(numeric) > 1:
-        kept = [n for n in numeric if not (is_row_numbers(table, n) or describes_an_end(n))]
-        numeric = kept or numeric
+    numeric = [n for n in numeric if not is_row_numbers(table, n)] or numeric
     if not numeric:
         raise ValueError(
             f"{table.source}: this lists pairs, but has no column with their distances"

@@ -18,7 +18,7 @@ from bnp.files.reader import read_table
 from bnp.files.roles import suspect_columns
 from bnp.files.side_files import Place, locate, read_labels, rows_by_name
 from bnp.files.table import Table
-from bnp.inputs.exact import as_exact, side_by_side
+from bnp.inputs.exact import as_exact, narrow_columns, side_by_side
 from bnp.inputs.globe import globe_columns
 from bnp.inputs.rows import FLAGS, doubts
 from bnp.wording import counted, listed
@@ -187,6 +187,8 @@ def select_points(
         X = X.astype(np.float64)
     for slot, column in enumerate(chosen):
         table.share(column, X[:, slot])
+    narrow = narrow_columns(np.asarray(X, dtype=np.float64))
+    left_out += table.notes_on_digits([chosen[slot] for slot in narrow])
     if metric == "haversine" and table.has_minutes:
         X = np.trunc(X) + (X - np.trunc(X)) * 100 / 60
         left_out.append("took the decimals for minutes, as TSPLIB's GEO has them: 48.30 is 48.5°")

@@ -27,7 +27,8 @@ from bnp.files.cells import (
     points_may_group,
     proved_mark,
 )
-from bnp.inputs.exact import LARGEST_EXACT_INTEGER
+from bnp.files.layout import sample_of
+from bnp.inputs.exact import LARGEST_EXACT_INTEGER, has_more_digits, note_on_digits
 from bnp.wording import listed
 
 Column = list[str] | Packed | Numbers
@@ -166,6 +167,22 @@ class Table:
             reason = "since not all its values fit one type of 64-bit integer"
             self.notices.append(f"rounded column {self.name(column)} to 16 digits, {reason}")
         return values
+
+    def notes_on_digits(self, columns: Sequence[int]) -> list[str]:
+        """A notice for each of these columns whose first cells differ in digits that floats lose.
+
+        The columns must have been read.
+        """
+        if self.place_name != "line":  # the arrays of a binary file were never text
+            columns = [n for n in columns if not isinstance(self.columns[n], np.ndarray)]
+        rows = sample_of(iter(self.written()), len) if columns else []
+        notes = []
+        for column in columns:
+            cells = {row[len(self.row_label_names) + column] for row in rows}
+            numbers = (parse_number(cell, self._marks[column]) for cell in cells)
+            if has_more_digits(number.text for number in numbers if number):
+                notes.append(note_on_digits(self.name(column)))
+        return notes
 
     def share(self, column: int, values: Numbers) -> None:
         """Keep these equal values in place of the column's own, so that memory holds them once."""

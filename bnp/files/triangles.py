@@ -194,7 +194,7 @@ def _square(
     if first_row == heads[1][1:]:  # it is a header of numbers
         return None
     is_counted = are_counted(first_column) or (side == "upper" and are_counted(first_row))
-    if is_counted and len(rows) > 2 and not (heads[1] or has_diagonal or size or header is False):
+    if is_counted and not (heads[1] or has_diagonal or size or header is False):
         if header:
             return None
         doubt = "the numbers that count the rows or columns could be names or distances"

@@ -76,7 +76,7 @@ def test_a_melted_triangle_has_missing_values(matrix):
 
 
 def test_further_columns(matrix):
-    table = long_table().assign(minutes=D.ravel() * 2, people=np.repeat([5, 6, 7, 9], 4), by="car")
+    table = long_table().assign(minutes=D.ravel() * 2, by="car")
     content = table.to_csv(index=False)
     with pytest.raises(
         ValueError, match=r"which of km, minutes has the distances\? Pass --columns"
@@ -85,7 +85,7 @@ def test_further_columns(matrix):
     for options in {"columns": "minutes"}, {"columns": "from,to,minutes"}, {"exclude": "km"}:
         assert matrix(content, **options).X.tolist() == (2 * D).tolist()
     with pytest.raises(ValueError, match="--weights needs a file with a row for each point"):
-        matrix(content, columns="km", weights="people")
+        matrix(content, columns="km", weights="minutes")
 
 
 def test_weights_come_by_name_from_a_file(matrix, write):
@@ -105,6 +105,9 @@ REFUSED = {
     "(Oslo): a distance cannot be negative": TEXT.replace("Oslo,6", "Oslo,-6"),
     "(Ulm): the diagonal must be 0": TEXT + "Ulm,Ulm,3\n",
     "no column with their distances": ONE_WAY[["from", "to"]].to_csv(index=False),
+    "this lists pairs, but has no column": ONE_WAY.assign(km="").to_csv(index=False),
+    "but column from is empty": ONE_WAY.assign(**{"from": ""}).to_csv(index=False),
+    "but no two columns here list the pairs": ONE_WAY[["to", "km"]].to_csv(index=False),
     "no distance between 'a' and 'b'": "from,to,km\na,x,1\na,y,2\nb,x,3\nb,y,4\n",
 }
 
@@ -130,3 +133,16 @@ def test_numbered_pairs_may_be_points_and_get_a_notice(read):
     assert "--metric precomputed" in read(ONE_WAY[:3].to_csv(index=False)).notices[-1]
     grid = long_table(D + 1, range(4)).to_csv(index=False, header=["x", "y", "z"])
     assert not read(grid).notices
+
+
+def test_tables_of_points_that_resemble_a_long_table_are_still_read(write):
+    levels, routes = ("low", "mid", "high", "top"), long_table(is_listed=np.not_equal)
+    tables = {
+        "yield": long_table(D, levels).set_axis(["heat", "water", "yield"], axis=1),
+        "x y z": long_table(D, range(4)).set_axis(["x", "y", "z"], axis=1),
+        "goals": routes.set_axis(["home", "away", "goals"], axis=1),
+        "km fare": routes.assign(fare=routes.km * 3),
+    }
+    for columns, table in tables.items():
+        points = read_points(write(table.to_csv(index=False)))
+        assert points.X.tolist() == table[columns.split()].to_numpy().tolist()

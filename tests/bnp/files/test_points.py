@@ -184,3 +184,14 @@ def test_a_start_follows_the_points(read, write):
     points = read("x,y\n0,0\n,1\n2,8\n", drop_missing=True, standardize=True)
     assert read_start(write("1\n7\n0\n", "start.csv"), points, 2).tolist() == [1, 0]
     assert read_start(write("y,x\n4,2\n", "start.csv"), points, 2).tolist() == [[1, 0]]
+
+
+def test_digits_that_a_float_loses_get_a_notice(read, write):
+    times = [f"1700000000.{n:09}" for n in (60, 0, 20, 90)]
+    for mark in ".,":
+        content = "".join(f"{n};7{mark}5;{t.replace('.', mark)}\n" for n, t in enumerate(times))
+        (notice,) = read(f";level;time\n{content}").notices[1:]
+        assert notice.startswith("rounded column time to 16 digits")
+    assert not read("time\n1700000000.5\n1700000000.25\n1700000001.75\n").notices
+    np.save(path := write(b"", "floats.npy"), 1.7e9 + np.arange(4) * 1e-6)
+    assert not read(path.read_bytes()).notices

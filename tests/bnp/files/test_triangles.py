@@ -171,6 +171,8 @@ REFUSED = {
     "line 4: expected a name and 7 distances, but found 8": WRAPPED.replace("Oslo ", "Oslo 1.5"),
     "line 8, column 3 (Oslo): a distance cannot be negative": LOWER.replace(f"{D[6, 1]}", "-5"),
     "'7x' is not a number": "0\n5,0\n6,7,0\n8,7x,9,0\n",
+    "could be names or distances": "1,,\n2,8,\n",
+    "or a triangle of two points": "a 0\nb 27 0\n",
     "no N gives 4": "5\n6\n7\n8\n",
     "line 2, column 1: 'NA' is a missing value": "5\nNA\n7\n",
 }
