@@ -156,6 +156,11 @@ def is_text(cell: str) -> bool:
     return not (is_number(cell) or is_missing(cell))
 
 
+def letters_of(name: str) -> str:
+    """The same for New York and new.york, since R and spreadsheets respell the names of columns."""
+    return "".join(filter(str.isalnum, name)).casefold()
+
+
 def _tidy(cell: str) -> str:
     """Rewrite an accountant's (5) or 5- as -5, and full-width marks as plain ones."""
     cell = cell.strip() if cell.isascii() else cell.strip().translate(_FULL_WIDTH)

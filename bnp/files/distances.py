@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.files.cells import is_text
+from bnp.files.cells import is_text, letters_of
 from bnp.files.columns import kind_if_not_numeric
 from bnp.files.layout import are_zeros
 from bnp.files.long_tables import find_pairs, square_table
@@ -174,8 +174,7 @@ def _columns_of_rows(
 
 
 def _key(name: str) -> str:
-    """The same for New York and new.york."""
-    return "".join(filter(str.isalnum, label_of(name))).casefold()
+    return letters_of(label_of(name))
 
 
 def _not_square(table: Table, columns: list[int], names: list[str] | None) -> str:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bnp.files.cells import SPREADSHEET_ERROR
 from bnp.files.columns import COUNTER
 from bnp.files.dialect import Dialect
+from bnp.files.layout import are_counted
 from bnp.files.reader import parse_binary
 from bnp.files.source import Text, load
 
@@ -100,7 +101,10 @@ def _below_header(lines: list[_Line]) -> list[_Line]:
     """Skip the titles and the header, and a first column that the header shows to be an index."""
     top = next((n for n, (_, fields) in enumerate(lines) if _may_be_link(fields)), 0)
     names = lines[top - 1][1] if top else []
-    has_index = len(names) > 3 and bool(names[0].lower() == "id" or COUNTER.fullmatch(names[0]))
+    if len(names) < 4:
+        return lines[top:]
+    is_counter = names[0].lower() == "id" or COUNTER.fullmatch(names[0])
+    has_index = not names[0] or (is_counter and are_counted([row[0] for _, row in lines[top:]]))
     return [
         (where, fields[1:] if has_index and len(fields) == len(names) else fields)
         for where, fields in lines[top:]

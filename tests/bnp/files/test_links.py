@@ -28,6 +28,7 @@ def as_lists(links):
         'note,kind,i,j\ncase #3,ML,0,4\n"seen 2, 3\ntimes",CL,1,2\n,ML,3,3\n',
         "ML 0 4 twins since 2019\nCL 1 2\nML 3 3\n",
         ",row1,row2,sign\n0,0,4,1\n1,1,2,-1\n2,3,3,1\n",
+        "id,i,j,kind\n1,0,4,ML\n2,1,2,CL\n3,3,3,ML\n",
         "```\n" + PLAIN + "```\n",
     ],
 )
@@ -62,6 +63,7 @@ def test_rows_are_those_of_the_file_when_some_are_dropped(write):
         ("ML,0,1\nCL,,2\n", "line 2: expected"),
         ("1 0 1\n-1 2 1\n", "line 2: the data has no row -1"),
         ("i,j,sign,year\n0,4,1,2019\n", "line 2: expected"),
+        ("row,col,sign,weight\n3,4,-1,1\n", "line 2: expected"),
         ("ML a b\n", "line 1: expected"),
         ("ML 0 1\nkind i j\n", "line 2: expected"),
         ("ML 0 1 2\n", "line 1: expected"),

@@ -71,6 +71,11 @@ def test_phylip_in_every_shape(matrix, names):
         assert (points.X.tolist(), points.row_names) == (D.tolist(), names), (shape, per_line)
 
 
+def test_a_wrapped_row_may_go_on_with_a_whole_number(matrix):
+    content = "3\nSite 1  0 5\n  6\nSite 2  5 0\n  7\nSite 3  6 7\n  0\n"
+    assert matrix(content).X.tolist() == [[0, 5, 6], [5, 0, 7], [6, 7, 0]]
+
+
 @pytest.mark.parametrize("names", NAMES.values(), ids=NAMES)
 def test_what_r_prints(matrix, names):
     shapes = SHAPES["lower"], SHAPES["lower and diagonal"], SHAPES["square"], lambda i, j: i != j
@@ -173,6 +178,7 @@ REFUSED = {
     "'7x' is not a number": "0\n5,0\n6,7,0\n8,7x,9,0\n",
     "could be names or distances": "1,,\n2,8,\n",
     "or a triangle of two points": "a 0\nb 27 0\n",
+    "line 2, column 1: '' is a missing value": "0 2\n  0\n",
     "no N gives 4": "5\n6\n7\n8\n",
     "line 2, column 1: 'NA' is a missing value": "5\nNA\n7\n",
 }
