@@ -105,6 +105,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
             X = read_rows(X, self.metric).numbers.values  # as from `pdist`
         rows = read_rows(self._validate(X, reset=True), self.metric)
         n_rows = len(rows.numbers)
+        # Too few rows must draw scikit-learn's own error.
         check_array(np.zeros((n_rows, 1)), estimator=self, ensure_min_samples=fewest_rows)
         weights = as_per_point("sample_weight", sample_weight, X, n_rows)
         rules = read_rules(n_rows, self.min_size, self.max_size, must_link, cannot_link)
@@ -228,12 +229,10 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         if is_matrix and _shape(X) == (math.comb(self.n_features_in_, 2),):
             X = read_rows(X, self.metric).numbers.values
         X = self._validate(X, reset=False)
-        if self._columns:
-            X = (
-                select_columns(X, self._columns)
-                if hasattr(X, "columns")
-                else np.take(X, self._columns, 1)
-            )
+        if self._columns and hasattr(X, "columns"):
+            X = select_columns(X, self._columns)
+        elif self._columns:
+            X = np.asarray(X)[:, self._columns]
         if is_matrix:
             return Exact(read_distances(X, self.n_features_in_))
         rows = read_numbers(X)
@@ -241,7 +240,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         return rows
 
     def _validate(self, X: Any, *, reset: bool) -> Any:
-        """X after scikit-learn's checks, but for those that would round it or make it numbers."""
+        """Run scikit-learn's checks, and return X as it was, since they would round it."""
         is_table = hasattr(X, "columns") or hasattr(X, "toarray")
         is_plain = not (is_table or np.ma.is_masked(X))
         if is_plain and (array := np.asarray(X)).dtype.kind in "mMO":

@@ -27,11 +27,9 @@ def make_result(data: Data, problem: Problem, outcome: Outcome, run: Run, clock:
     centres = clustering.centres
     if medoids is not None or data.origin.any():
         centres = data.centres(labels, medoids).values
-    keys = (
-        clustering.centres
-        if medoids is None or data.measure.table is not None
-        else data.points[medoids]
-    )
+    keys = clustering.centres  # for a matrix, these are the medoids' numbers
+    if medoids is not None and data.metric != "precomputed":
+        keys = data.points[medoids]
     order = np.lexsort(keys.T[::-1])
     centres, medoids = centres[order], None if medoids is None else medoids[order]
     labels = np.append(np.argsort(order), OUTLIER)[labels]
@@ -98,10 +96,8 @@ def make_bound(
     pi, lam, sigma = np.zeros(len(data.points)), 0.0, 0.0
     if duals:
         pi[data.rows], lam, sigma = duals.pi, duals.lam, duals.sigma
-    k, value = (
-        problem.n_clusters,
-        float(pi.sum() - problem.n_clusters * sigma - problem.budget * lam),
-    )
+    k = problem.n_clusters
+    value = float(pi.sum() - k * sigma - problem.budget * lam)
     checked_bound(value, run.progress.incumbent)
     if data.rounding and duals:
         scale, offset = data.rounding.allowance(value, k)

@@ -21,7 +21,7 @@ from bnp.certificates.schema import (
 )
 from bnp.certificates.storage import load, other_fields
 from bnp.certificates.verdict import Findings, Verdict
-from bnp.inputs.data import read_data
+from bnp.inputs.data import Data, read_data
 from bnp.inputs.globe import globe_columns
 from bnp.inputs.rows import prepare
 from bnp.options import read_options
@@ -91,20 +91,12 @@ def verify(
     if metric is None:
         metric = statement.metric if statement else "sqeuclidean"
     data = read_data(prepare(X, metric), weights, outlier_costs, center, metric)
-    rules: dict[str, Any] = dict(vars(NO_RULES))
-    with suppress(ValueError):  # rules that do not fit the data fail its check
-        if statement and data.under_rules(**vars(statement.rules)):
-            rules |= vars(statement.rules)
-    given = zip(vars(NO_RULES), (min_size, max_size, must_link, cannot_link), strict=True)
-    rules.update((name, value) for name, value in given if value is not None)
-    for name in "must_link", "cannot_link":  # they are read twice
-        rules[name] = list(rules[name]) if isinstance(rules[name], Iterator) else rules[name]
+    rules = _rules_to_check(statement, data, (min_size, max_size, must_link, cannot_link))
     data = data.under_rules(**rules)
     problem = data.problem
+    is_matrix = metric == "precomputed"
     raw = RawProblem(
-        RawMatrix.read(X)
-        if metric == "precomputed"
-        else RawPoints.read(X, metric, data.source.columns),
+        RawMatrix.read(X) if is_matrix else RawPoints.read(X, metric, data.source.columns),
         per_row(weights, len(data.points)),
         None if outlier_costs is None else per_row(outlier_costs, len(data.points)),
         statement.n_clusters if statement else None,
@@ -151,6 +143,21 @@ def verify(
         else:
             findings.unchecked.append("the rest: it is about other data")
     return findings.verdict(str(raw), clock.interrupted)
+
+
+def _rules_to_check(
+    statement: Statement | None, data: Data, given: tuple[Any, ...]
+) -> dict[str, Any]:
+    """Each rule as the caller gave it, or else as the result states it."""
+    rules = dict(vars(NO_RULES))
+    with suppress(ValueError):  # rules that do not fit the data fail its check
+        if statement:
+            data.under_rules(**vars(statement.rules))
+            rules |= vars(statement.rules)
+    for name, value in zip(vars(NO_RULES), given, strict=True):
+        if value is not None:  # links are read twice, which would exhaust an iterator
+            rules[name] = list(value) if isinstance(value, Iterator) else value
+    return rules
 
 
 def _is_longitude_first(fields: Entry) -> bool:

@@ -1,7 +1,7 @@
 """The one way from a caller's table to the rows that a metric measures.
 
-The library, the estimators, the command and studies all call `prepare`, so they solve the same
-numbers and give the same notes.
+The library, the estimators, the command and studies all go through `prepare`, so they solve the
+same numbers and give the same notes.
 """
 
 from collections.abc import Sequence
@@ -31,11 +31,10 @@ class Remedies(NamedTuple):
     for_matrix: str = "metric='precomputed' reads it as one"
 
 
-_IN_PYTHON, FLAGS = (
-    Remedies(),
-    Remedies(
-        "--standardize gives the columns equal spread", "--metric precomputed reads it as one"
-    ),
+_IN_PYTHON = Remedies()
+FLAGS = Remedies(
+    for_spread="--standardize gives the columns equal spread",
+    for_matrix="--metric precomputed reads it as one",
 )
 
 
