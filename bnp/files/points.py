@@ -166,7 +166,9 @@ def select_points(
         raise ValueError(f"{table.source}: no column is left for the coordinates")
     if not table.is_legacy:
         left_out += check_for_pairs(table, chosen, are_chosen=wanted is not None)
-    if metric == "haversine":
+    if metric == "haversine" and table.has_minutes:
+        chosen = sorted(chosen)  # TSPLIB has the latitude first
+    elif metric == "haversine":
         on_globe, notes = globe_columns([table.name(n) for n in chosen])
         chosen, left_out = [chosen[n] for n in on_globe], left_out + notes
 

@@ -19,8 +19,8 @@ from pricing.kernels import Floats
 _MOST_POINTS_TIMES_CLUSTERS = 100_000_000
 # A larger model would keep SCIP from the deadline for over a second.
 _MOST_POINTS_FOR_TEXTBOOK = 5000
-# In a frame, the first incumbent costs 1 a point. Below this, the solvers' tolerances are too wide.
-_LEAST_COST_PER_POINT = 0.1
+# A frame suits its first incumbent. Below this share of that cost, tolerances are too wide.
+_OUT_OF_SCALE = 0.1
 
 
 @dataclass(frozen=True)
@@ -139,9 +139,9 @@ def _search_tree(search: Search, pi: Floats | None) -> None:
 
         search_from_root(search)
         return
-    bounders = make_bounders(search, pi)
+    first_cost, bounders = search.incumbent.best.cost, make_bounders(search, pi)
     children = search.explore(search.root, bounders)
-    if search.incumbent.best.cost < _LEAST_COST_PER_POINT * len(search.problem):
+    if search.incumbent.best.cost < _OUT_OF_SCALE * first_cost:
         return  # `branch_and_price` starts again in a new frame
     if children and not search.run.is_out_of_nodes and not search.run.deadline.expired():
         from bnp.solvers.tree.scip import search_below_root

@@ -223,6 +223,7 @@ def test_minutes_are_converted_on_the_globe_only(read):
         pytest.approx(np.array([[48.5, -9.75], [-0.25, 120.1]]))
         == read(content, metric="haversine").X
     )
+    assert len(read(content, metric="haversine").notices) == 1, "none doubts the order of x and y"
     as_written = [[48.3, -9.45], [-0.15, 120.06]]
     assert read(content).X.tolist() == as_written
     assert read(content.replace("GEO", "GEOM"), metric="haversine").X.tolist() == as_written

@@ -103,6 +103,13 @@ def test_a_point_beyond_the_budget_does_not_spoil_the_choice_of_many_outliers():
     assert sorted(np.argsort(-distances)[:1000] + 1) == result.outliers.tolist()
 
 
+def test_the_tree_branches_when_nearly_all_points_are_outliers():
+    points = np.random.default_rng(1).uniform(size=(200, 2))
+    result = bnp.solve(points, 2, 190, threads=1)
+    assert result.status == "optimal"
+    assert bnp.verify(result, points)
+
+
 def test_a_tight_far_group_does_not_stall_the_search():
     rng = np.random.default_rng(0)
     points = np.r_[rng.normal(size=(70, 2)), 100 + 0.01 * rng.normal(size=(30, 2))]
