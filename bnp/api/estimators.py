@@ -104,7 +104,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         if self.metric == "precomputed" and len(_shape(X)) == 1:
             X = read_rows(X, self.metric).numbers.values  # as from `pdist`
         rows = read_rows(self._validate(X, reset=True), self.metric)
-        n_rows = len(rows.numbers)
+        n_rows = len(rows)
         # Too few rows must draw scikit-learn's own error.
         check_array(np.zeros((n_rows, 1)), estimator=self, ensure_min_samples=fewest_rows)
         weights = as_per_point("sample_weight", sample_weight, X, n_rows)

@@ -64,6 +64,9 @@ class Rows:
         is_swapped = self.metric == "haversine" and self.columns[0] > self.columns[-1]
         return slice(None, None, -1 if is_swapped else 1)
 
+    def __len__(self) -> int:
+        return len(self.numbers)
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.numbers.values, dtype=dtype, copy=copy)
 
