@@ -37,6 +37,8 @@ def distances(points, metric="sqeuclidean"):
         across = np.outer(np.cos(latitude), np.cos(latitude))
         return 2 * 6371.0088 * np.arcsin(np.sqrt(np.minimum(north + across * east, 1)))
     known_as = {"manhattan": "cityblock", "matching": "hamming", "sokalmichener": "rogerstanimoto"}
+    if metric == "jaccard":  # older versions of SciPy also compare values that are not 0
+        points = 1.0 * (points != 0)
     found = cdist(points, points, known_as.get(metric, metric))
     return np.where((points[:, None] == points).all(axis=2), 0, found)
 

@@ -45,8 +45,8 @@ def globe_columns(names: Sequence[str]) -> tuple[list[int], list[str]]:
 
 
 def note_on_units(degrees: Floats) -> list[str]:
-    """In degrees, all such places would lie in the sea off West Africa."""
-    if (np.abs(degrees) <= [math.pi / 2, 2 * math.pi]).all() and np.ptp(degrees, axis=0).any():
+    """In degrees, all such places would lie in the sea off West Africa. Radians are not whole."""
+    if (np.abs(degrees) <= [math.pi / 2, 2 * math.pi]).all() and (degrees % 1).any():
         return [
             "the coordinates look like radians, which scikit-learn expects, but haversine takes "
             "degrees here; if they are radians, multiply them by 180/π"

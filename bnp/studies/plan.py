@@ -122,6 +122,9 @@ def _plan(point: _GridPoint, loader: DatasetLoader) -> PlannedRun:
     if "time_limit" in point.instance and options.get("method") != BASELINE:
         options["time_limit"] = point.instance["time_limit"]
     with locating_errors(point.place):
+        for key, value in (statement | options).items():
+            if isinstance(value, int) and value.bit_length() > 1023:  # no table could hold it
+                raise ValueError(f"{key} is too large")
         dataset = loader.load(point.source, statement.get("metric"))
         statement = _defaults_of(dataset) | statement
         options |= {key: statement[key] for key in MODEL if key in statement}
