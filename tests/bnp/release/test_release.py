@@ -1,4 +1,4 @@
-"""What release 75dc576 wrote and offered keeps working. Never write the samples again."""
+"""What the releases wrote and offered keeps working. Never write the samples again."""
 
 import inspect
 import io
@@ -60,6 +60,17 @@ def test_pickled_estimators_predict_and_fit_again():
     for model in means, medoids:
         assert model.predict(PLANE).tolist() == model.labels_.tolist()
     assert means.fit(PLANE).inertia_ == pytest.approx(OPTIMUM)
+
+
+@pytest.mark.parametrize(
+    "metric", ["sqeuclidean", "seuclidean", "mahalanobis", "haversine", "cosine", "precomputed"]
+)
+def test_what_version_0_4_pickled_under_a_metric(metric):
+    X, result, verdict, estimator, distances = unpickled("metrics-0.4")[metric].values()
+    assert bnp.verify(result, X)
+    assert str(verdict).endswith("Verified.")
+    assert estimator.transform(X) == pytest.approx(distances, abs=1e-9)
+    assert estimator.predict(X).tolist() == estimator.labels_.tolist()
 
 
 def test_the_other_public_classes_unpickle():
